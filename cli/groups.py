@@ -11,7 +11,7 @@ from typing import Any
 def expand_groups(command: Callable[..., None]) -> Callable[..., None]:
     """Show Typer each dataclass parameter as one flag per field, and hand the command the dataclass."""
     hints = typing.get_type_hints(command, include_extras=True)
-    groups = {name: hint for name, hint in hints.items() if dataclasses.is_dataclass(hint)}
+    groups: dict[str, Any] = {name: hint for name, hint in hints.items() if dataclasses.is_dataclass(hint)}
     flat: list[inspect.Parameter] = []
     for name, parameter in inspect.signature(command).parameters.items():
         if name in groups:

@@ -167,7 +167,7 @@ def as_outcome(value: Any, task: Task) -> Label:
     """Check an outcome against the task."""
     if task == "classification":
         return as_label(value)
-    if isinstance(value, float | Real) and abs(value) < math.inf:
+    if isinstance(value, float | Real) and math.isfinite(value):
         return float(value)
     raise InputError(f"a regression outcome must be a finite number, not {value!r}")
 

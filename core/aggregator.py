@@ -1,0 +1,221 @@
+"""The coordinator's arithmetic, with no network: sets in, a merged set out."""
+
+from __future__ import annotations
+
+import copy
+import warnings
+from collections.abc import Mapping
+from dataclasses import asdict
+from typing import Any, Unpack
+
+from flwr_coma.checks import check_name, reading_state
+from flwr_coma.errors import InputError, QuorumError, UnderCoverageWarning, UnknownCaseError
+from flwr_coma.ledger import Ledger
+from flwr_coma.levels import ACI
+from flwr_coma.losses import Loss
+from flwr_coma.options import MergeArguments, MergeOptions
+from flwr_coma.policy import PaperPolicy
+from flwr_coma.prediction import Listener, Prediction
+from flwr_coma.scoreboard import Scoreboard
+from flwr_coma.sets import KINDS, PredictionSet, SetLike, Task, as_outcome, as_set, task_of
+from flwr_coma.summary import SiteSummary, Summary
+from flwr_coma.voting import draw
+
+_FORMAT = "flwr-coma aggregator"
+_VERSION = 1
+
+
+class Aggregator:
+    """Merges each case's sets by weighted vote, and learns the weights as it goes.
+
+    The keyword arguments are those of `MergeOptions`. With `gamma`, the aggregator is centralized: it
+    runs ACI on the merged set, and the sites should answer each case at `level`.
+
+    >>> coma = Aggregator(alpha=0.1)
+    >>> prediction = coma.predict({"north": (1, 4), "south": (2, 5), "west": (0, 9)})
+    >>> print(prediction.set)
+    [1, 5]
+    >>> coma.observe(prediction.case_id, 4.5)
+    True
+    >>> coma.summary().coverage
+    1.0
+    """
+
+    def __init__(
+        self,
+        *,
+        gamma: float | None = None,
+        listener: Listener | None = None,
+        **options: Unpack[MergeArguments],
+    ) -> None:
+        self.options = MergeOptions(**options)
+        self.listener = listener
+        self._task: Task | None = None
+        self._aci = None if gamma is None else ACI(self.options.alpha, gamma)
+        loss = Loss(self.options.loss or ("size" if gamma is None else "bounded"), self.options.scale)
+        self._policy = PaperPolicy(loss, self.options.eta, self.options.priors)
+        self._ledger = Ledger(self.options.max_pending)
+        self._scores = Scoreboard(self.options.alpha)
+
+    @property
+    def level(self) -> float:
+        """The alpha to ask the sites for."""
+        return self.options.alpha if self._aci is None else self._aci.level
+
+    @property
+    def weights(self) -> dict[str, float]:
+        """The weights for the next vote, if every known site answers."""
+        return self._policy.hedge.weights(sorted(self._scores.sites))
+
+    @property
+    def rounds(self) -> int:
+        """How many cases have been predicted."""
+        return self._scores.merged.rounds
+
+    @property
+    def pending(self) -> int:
+        """How many cases wait for an outcome."""
+        return len(self._ledger)
+
+    @property
+    def guarantee(self) -> str:
+        """What is promised of the merged sets, in one sentence."""
+        alpha = self.options.alpha
+        if self._aci is not None:
+            return f"long-run coverage {1 - alpha:g} on any sequence of outcomes"
+        return (
+            f"coverage at least {max(0.0, 1 - 2 * alpha):g}, if each site covers {1 - alpha:g} and weights "
+            "are not positively correlated with misses"
+        )
+
+    def predict(self, sets: Mapping[str, SetLike | None], case_id: str | None = None) -> Prediction:
+        """Merge one case's sets, given by site name. A site that is left out, or None, is absent.
+
+        The case's id is its number, counted from "1", unless given.
+        """
+        case_id = str(self.rounds + 1) if case_id is None else case_id
+        self.check_case(case_id)
+        voters = self._voters(sets, case_id)
+        u = draw(self.options.seed, self.rounds) if self.options.randomize else 0.0
+        merged, weights = self._policy.merge(voters, u)
+        prediction = Prediction(case_id, merged, voters, weights, self.level)
+        self._ledger.issue(prediction)
+        self._scores.add_prediction(prediction)
+        if self.listener is not None:
+            self.listener.predicted(prediction)
+        return prediction
+
+    def observe(self, case_id: str, outcome: Any) -> bool:
+        """Score an outcome against the sets that were issued. A repeat is ignored, and returns False."""
+        if not self.check_outcome(case_id, outcome):
+            return False
+        assert self._task is not None
+        outcome = as_outcome(outcome, self._task)
+        prediction, lag = self._ledger.settle(case_id, outcome)
+        miss = outcome not in prediction.set
+        misses = {site: outcome not in issued for site, issued in prediction.sets.items()}
+        if self._aci is not None:
+            self._aci.update(miss, lag=lag)
+        under_covering = self._scores.add_outcome(prediction, miss, misses)
+        if self.listener is not None:
+            self.listener.observed(prediction, outcome)
+        for site in under_covering:
+            warnings.warn(
+                f"site {site!r} holds weight but misses far more often than alpha = {self.options.alpha:g}, "
+                "so the merged sets may not cover; the robust policy benches such a site",
+                UnderCoverageWarning,
+                stacklevel=2,
+            )
+        return True
+
+    def check_case(self, case_id: str) -> None:
+        """Raise what `predict` would for this id, and change nothing."""
+        self._ledger.check_new(check_name("a case id", case_id))
+
+    def check_outcome(self, case_id: str, outcome: Any) -> bool:
+        """Raise or return what `observe` would, and change nothing."""
+        check_name("a case id", case_id)
+        if self._task is None:
+            raise UnknownCaseError(f"case {case_id!r} was never predicted")
+        return self._ledger.is_new_outcome(case_id, as_outcome(outcome, self._task))
+
+    def summary(self) -> Summary:
+        """The figures so far."""
+        scores, alpha = self._scores, self.options.alpha
+        sites = {
+            site: SiteSummary(
+                **scores.sites[site].figures(), weight=weight, under_covers=site in scores.under_covering
+            )
+            for site, weight in self.weights.items()
+        }
+        figures: dict[str, Any] = {
+            **scores.merged.figures(),
+            **scores.weighted_misses.figures(alpha, scores.sites),
+            **self._policy.figures(),
+        }
+        return Summary(
+            **figures,
+            alpha=alpha,
+            policy=self.options.policy,
+            level=self.level,
+            pending=self.pending,
+            expired=self._ledger.expired,
+            sites=sites,
+        )
+
+    def export_state(self) -> dict[str, Any]:
+        """Everything that `from_state` needs, as versioned, strict JSON values."""
+        return {
+            "format": _FORMAT,
+            "version": _VERSION,
+            "options": asdict(self.options),
+            "task": self._task,
+            "aci": None if self._aci is None else {"gamma": self._aci.gamma, **self._aci.export_state()},
+            "policy": self._policy.export_state(),
+            "ledger": self._ledger.export_state(),
+            "scores": self._scores.export_state(),
+        }
+
+    @classmethod
+    def from_state(cls, state: Mapping[str, Any]) -> Aggregator:
+        """An aggregator that goes on exactly where the exported one stopped."""
+        with reading_state(state, _FORMAT, _VERSION):
+            state = copy.deepcopy(state)
+            restored = cls(gamma=state["aci"] and state["aci"]["gamma"], **state["options"])
+            restored._task = state["task"]
+            if restored._aci is not None:
+                restored._aci.restore_state(state["aci"])
+            restored._policy.restore_state(state["policy"])
+            restored._ledger.restore_state(state["ledger"])
+            restored._scores.restore_state(state["scores"])
+        return restored
+
+    def _voters(self, sets: Mapping[str, SetLike | None], case_id: str) -> dict[str, PredictionSet]:
+        """The checked sets in order of name, with a level outside (0, 1) enforced."""
+        task = self._task
+        voters = {}
+        for site, given in sets.items():
+            if given is None:
+                continue
+            if site not in self._scores.sites:
+                check_name("a site's name", site)
+            try:
+                voter = voters[site] = as_set(given)
+            except InputError as error:
+                raise InputError(f"case {case_id!r}, site {site!r}: {error}") from None
+            task = task or task_of(voter)
+            if task_of(voter) != task:
+                raise InputError(
+                    f"case {case_id!r}: site {site!r} gave a {task_of(voter)} set in a {task} run"
+                )
+        if task is None or len(voters) < self.options.quorum:
+            quorum = self.options.quorum
+            raise QuorumError(
+                f"case {case_id!r}: {len(voters)} of the sites answered; the quorum is {quorum}"
+            )
+        self._task = task
+        if not 0 < self.level < 1:
+            return dict.fromkeys(
+                sorted(voters), KINDS[task].everything() if self.level <= 0 else KINDS[task]()
+            )
+        return {site: voters[site] for site in sorted(voters)}

@@ -1,0 +1,72 @@
+"""The cases that wait for an outcome, and the outcomes that came lately."""
+
+from collections import OrderedDict
+from collections.abc import Mapping
+from dataclasses import asdict
+from typing import Any
+
+from flwr_coma.errors import ConflictError, UnknownCaseError
+from flwr_coma.levels import LagClock
+from flwr_coma.prediction import Prediction
+from flwr_coma.sets import Label
+
+REMEMBERED_OUTCOMES = 10_000
+
+
+class Ledger:
+    """Applies each outcome at most once, in bounded memory. Past `max_pending`, the oldest case expires."""
+
+    def __init__(self, max_pending: int) -> None:
+        self.expired = 0
+        self._max_pending = max_pending
+        self._clock = LagClock()
+        self._pending: OrderedDict[str, tuple[Prediction, int]] = OrderedDict()
+        self._settled: OrderedDict[str, Label] = OrderedDict()
+
+    def __len__(self) -> int:
+        return len(self._pending)
+
+    def check_new(self, case_id: str) -> None:
+        if case_id in self._pending or case_id in self._settled:
+            raise ConflictError(f"case {case_id!r} has already been predicted")
+
+    def is_new_outcome(self, case_id: str, outcome: Label) -> bool:
+        """False for a repeat. Raises for a contradiction or an unknown case."""
+        if case_id in self._pending:
+            return True
+        if case_id not in self._settled:
+            raise UnknownCaseError(f"case {case_id!r} was never predicted, or has expired")
+        if (earlier := self._settled[case_id]) != outcome:
+            raise ConflictError(f"case {case_id!r} already has the outcome {earlier!r}, not {outcome!r}")
+        return False
+
+    def issue(self, prediction: Prediction) -> None:
+        self._pending[prediction.case_id] = (prediction, self._clock.issue())
+        if len(self._pending) > self._max_pending:
+            self._pending.popitem(last=False)
+            self.expired += 1
+
+    def settle(self, case_id: str, outcome: Label) -> tuple[Prediction, int]:
+        """What was issued for a pending case, and its outcome's lag."""
+        prediction, ticket = self._pending.pop(case_id)
+        self._settled[case_id] = outcome
+        if len(self._settled) > REMEMBERED_OUTCOMES:
+            self._settled.popitem(last=False)
+        return prediction, self._clock.settle(ticket)
+
+    def export_state(self) -> dict[str, Any]:
+        return {
+            "expired": self.expired,
+            "clock": asdict(self._clock),
+            "pending": [[prediction.to_dict(), ticket] for prediction, ticket in self._pending.values()],
+            "settled": [list(entry) for entry in self._settled.items()],
+        }
+
+    def restore_state(self, state: Mapping[str, Any]) -> None:
+        self.expired = int(state["expired"])
+        self._clock = LagClock(**state["clock"])
+        self._pending = OrderedDict(
+            (stored["case_id"], (Prediction.from_dict(stored), int(ticket)))
+            for stored, ticket in state["pending"]
+        )
+        self._settled = OrderedDict(state["settled"])

@@ -1,0 +1,49 @@
+"""A merged set, with the votes behind it."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any, Protocol
+
+from flwr_coma.sets import Label, PredictionSet, set_from_dict
+
+
+@dataclass(frozen=True, slots=True)
+class Prediction:
+    """The answer to one case. `outcome in prediction` tests the merged set."""
+
+    case_id: str
+    set: PredictionSet
+    sets: Mapping[str, PredictionSet]
+    """What each site that answered sent."""
+    weights: Mapping[str, float]
+    """The weight that each of those sites had in this vote."""
+    level: float
+    """The alpha that the sites were asked for. It moves only in centralized mode."""
+
+    def __contains__(self, outcome: Any) -> bool:
+        return outcome in self.set
+
+    def to_dict(self) -> dict[str, Any]:
+        return {
+            "case_id": self.case_id,
+            "set": self.set.to_dict(),
+            "sets": {site: voter.to_dict() for site, voter in self.sets.items()},
+            "weights": dict(self.weights),
+            "level": self.level,
+        }
+
+    @classmethod
+    def from_dict(cls, stored: Mapping[str, Any]) -> Prediction:
+        sets = {site: set_from_dict(voter) for site, voter in sorted(stored["sets"].items())}
+        weights = {site: float(stored["weights"][site]) for site in sets}
+        return cls(stored["case_id"], set_from_dict(stored["set"]), sets, weights, float(stored["level"]))
+
+
+class Listener(Protocol):
+    """Sees every prediction and outcome, which an aggregator does not keep."""
+
+    def predicted(self, prediction: Prediction) -> None: ...
+
+    def observed(self, prediction: Prediction, outcome: Label) -> None: ...
