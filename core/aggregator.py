@@ -122,7 +122,8 @@ class Aggregator:
         for site in under_covering:
             warnings.warn(
                 f"site {site!r} holds weight but misses far more often than alpha = {self.options.alpha:g}, "
-                "so the merged sets may not cover; the robust policy benches such a site",
+                "so the merged sets may not cover; "
+                'policy="robust" (--policy robust) benches such a site',
                 UnderCoverageWarning,
                 stacklevel=2,
             )

@@ -21,6 +21,8 @@ class Prediction:
     """The weight that each of those sites had in this vote."""
     level: float
     """The alpha that the sites were asked for. It moves only in centralized mode."""
+    benched: tuple[str, ...] = ()
+    """Those of the sites that the robust policy had benched for under-covering, in order of name."""
 
     def __contains__(self, outcome: Any) -> bool:
         return outcome in self.set
@@ -32,13 +34,15 @@ class Prediction:
             "sets": {site: voter.to_dict() for site, voter in self.sets.items()},
             "weights": dict(self.weights),
             "level": self.level,
+            "benched": list(self.benched),
         }
 
     @classmethod
     def from_dict(cls, stored: Mapping[str, Any]) -> Prediction:
         sets = {site: set_from_dict(voter) for site, voter in sorted(stored["sets"].items())}
         weights = {site: float(stored["weights"][site]) for site in sets}
-        return cls(stored["case_id"], set_from_dict(stored["set"]), sets, weights, float(stored["level"]))
+        merged, benched = set_from_dict(stored["set"]), tuple(stored.get("benched", ()))
+        return cls(stored["case_id"], merged, sets, weights, float(stored["level"]), benched)
 
 
 class Listener(Protocol):

@@ -34,6 +34,8 @@ class SiteSummary(Figures):
     """Its weight in the next vote, if every site answers."""
     under_covers: bool
     """Whether it has held weight while missing far more often than alpha."""
+    benched: bool = False
+    """Whether the robust policy is leaving it out of the vote, until its coverage recovers."""
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
