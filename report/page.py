@@ -1,17 +1,135 @@
-"""The HTML page."""
+"""The HTML page: one file, with no script and no outside resource."""
 
-import html
+from __future__ import annotations
+
+import base64
+import io
 import json
-from os import PathLike
+import os
+import warnings
+from collections.abc import Mapping
+from dataclasses import dataclass
+from importlib import resources
 from pathlib import Path
+from typing import TYPE_CHECKING, Any
 
+from flwr_coma.errors import StateError
+from flwr_coma.metrics import LOCAL_WINDOW
+from flwr_coma.report import figures, findings
 from flwr_coma.report.manifest import PAGE
-from flwr_coma.report.run import load_run
+from flwr_coma.report.run import PlotName, Run, load_run
+from flwr_coma.text import for_terminal
+
+if TYPE_CHECKING:
+    from flwr_coma.report.trace import Trace
 
 
-def write_report(folder: str | PathLike[str]) -> Path:
-    """Make the page again from the folder's other files, and return its path."""
-    path = Path(folder) / PAGE
-    figures = html.escape(json.dumps(load_run(folder).summaries, indent=2))
-    path.write_text(f"<!doctype html><title>COMA report</title><pre>{figures}</pre>", encoding="utf-8")
+@dataclass(frozen=True, slots=True)
+class _Section:
+    """One method that was recorded, or the run's only method."""
+
+    name: str
+    summary: Mapping[str, Any]
+    answer: findings.Answer
+    alerts: list[tuple[str, str]]
+    remarks: list[str]
+    sites: figures.Table
+    labels: bool
+    plots: dict[PlotName, str]
+
+
+def write_report(folder: str | os.PathLike[str]) -> Path:
+    """Make the page from the folder's other files, and return its path."""
+    run = load_run(folder)
+    page = _render(run)
+    path, draft = run.folder / PAGE, run.folder / f".partial-{os.getpid()}.html"
+    try:
+        try:
+            draft.write_text(page, encoding="utf-8")
+            draft.replace(path)
+        finally:
+            draft.unlink(missing_ok=True)
+    except OSError as error:
+        raise StateError(
+            f"cannot write {path} ({error.strerror}): copy the run to a writable folder"
+        ) from None
     return path
+
+
+def _render(run: Run) -> str:
+    import jinja2
+
+    environment = jinja2.Environment(
+        autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True
+    )
+    environment.filters.update(setting=_setting, share=figures.share, number=figures.number)
+    environment.finalize = _printable
+    files = resources.files("flwr_coma.report")
+    several = len(run.summaries) > 1
+    return environment.from_string(files.joinpath("page.html").read_text(encoding="utf-8")).render(
+        css=files.joinpath("page.css").read_text(encoding="utf-8"),
+        run=run,
+        several=several,
+        window=LOCAL_WINDOW,
+        cell=figures.cell,
+        methods=figures.methods_table(run.summaries),
+        methods_plot=_image(run, "methods", None) if several else None,
+        sections=[_section(run, method) for method in (run.rounds_files if several else run.summaries)],
+    )
+
+
+def _section(run: Run, method: str) -> _Section:
+    summary = run.summaries[method]
+    trace = run._trace(method) if method in run.rounds_files else None
+    return _Section(
+        name=method,
+        summary=summary,
+        answer=findings.answer(summary, run._alpha(method)),
+        alerts=findings.site_alerts(summary, trace.benches if trace else {}),
+        remarks=findings.remarks(summary),
+        sites=figures.sites_table(summary.get("sites") or {}),
+        labels=trace is not None and trace.task == "classification",
+        plots={name: _image(run, name, method) for name in _worth_showing(summary, trace)},
+    )
+
+
+def _worth_showing(summary: Mapping[str, Any], trace: Trace | None) -> list[PlotName]:
+    sites: list[PlotName] = ["sites"] if summary.get("sites") and summary.get("coverage") is not None else []
+    if trace is None or not trace.count:
+        return sites
+    scored, voted = bool(trace.misses.count.any()), len(trace.sites) > 1
+    wanted: dict[PlotName, bool] = {
+        "coverage": scored,
+        "weights": voted,
+        "sets": True,
+        "latest": True,
+        "sites": bool(sites),
+        "size": True,
+        "level": trace.level_moves,
+        "covariance": scored and voted,
+        "benched": bool(trace.benched.total.any()),
+    }
+    return [name for name, shown in wanted.items() if shown]
+
+
+def _image(run: Run, name: PlotName, method: str | None) -> str:
+    """The plot as a data URL. Its text stays text, so the browser finds fonts for any script."""
+    import matplotlib.style
+
+    svg = io.BytesIO()
+    look = {"svg.fonttype": "none", "svg.hashsalt": "coma", "font.sans-serif": ["DejaVu Sans", "Verdana"]}
+    with matplotlib.style.context(["default", look]), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing from|Matplotlib currently does not support")
+        run.plot(name, method).savefig(svg, format="svg", metadata={"Date": None})
+    return "data:image/svg+xml;base64," + base64.b64encode(svg.getvalue()).decode()
+
+
+def _setting(value: Any) -> str:
+    return value if isinstance(value, str) else json.dumps(value, ensure_ascii=False)
+
+
+def _printable(value: Any) -> Any:
+    """Spell out control characters, which could otherwise hide or reorder the page's text."""
+    if type(value) is not str or value.isprintable():
+        return value
+    return "\n".join(map(for_terminal, value.split("\n")))

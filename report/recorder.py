@@ -39,6 +39,7 @@ class Recorder:
         self._split: set[str] = set()
         self._benched: set[str] = set()
         self._typed = False
+        self._ascii = True
         self._spool = sqlite3.connect("", check_same_thread=False)
         self._spool.executescript(
             """
@@ -56,6 +57,7 @@ class Recorder:
             votes[str(site)] = (self._bare(issued), float(prediction.weights[site]))
             if isinstance(issued, Intervals) and len(issued.pieces) > 1:
                 self._split.add(site)
+        self._ascii &= prediction.case_id.isascii()
         self._sites.update(votes)
         self._benched.update(prediction.benched)
         benched = [str(site) for site in prediction.benched]
@@ -82,7 +84,7 @@ class Recorder:
         )
         with path.open("w", encoding="utf-8", newline="") as file:
             header = self._header(sites)
-            if not "".join(header).isascii():
+            if not (self._ascii and "".join(header).isascii()):
                 file.write("\ufeff")  # without this mark, Excel assumes a legacy encoding
             writer = csv.writer(file)
             writer.writerow(header)
@@ -107,6 +109,7 @@ class Recorder:
     def _bare_label(self, label: Label) -> Label:
         """Marshal takes exact built-in types only, and a label may be of a subclass, as an enum is."""
         if isinstance(label, str):
+            self._ascii &= label.isascii()
             return str.__str__(label)
         self._typed = True
         if isinstance(label, bool):
