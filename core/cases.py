@@ -80,6 +80,7 @@ def as_rows(features: Any) -> Rows:
     if isinstance(features, Rows):
         return features
     columns: tuple[Any, ...] = ()
+    rows: Any
     if hasattr(features, "columns"):
         columns = tuple(features.columns)
         if len(set(map(str, columns))) < len(columns):

@@ -1,0 +1,3 @@
+"""The wire protocol. Its public part is the .proto files; the Python here is internal."""
+
+__all__: list[str] = []

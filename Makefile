@@ -1,0 +1,68 @@
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(VENV)/bin
+PACKAGES := core proto client strategies server simulations tables report cli
+INSTALL := $(BIN)/pip install --quiet --config-settings editable_mode=strict --editable
+
+export FLWR_TELEMETRY_ENABLED := 0
+export FLWR_DISABLE_UPDATE_CHECK := 1
+export RAY_USAGE_STATS_ENABLED := 0
+
+.PHONY: demo test lint bench stubs check-stubs install clean FORCE
+
+demo: install
+	$(BIN)/coma demo --out coma-demo
+
+test: $(VENV)/installed-dev
+	$(BIN)/pytest -n 2 $(ARGS)
+
+lint: $(VENV)/installed-dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy -p flwr_coma
+	$(BIN)/lint-imports
+
+bench: $(VENV)/installed-dev
+	$(BIN)/python -m benchmarks --out bench.json $(ARGS)
+
+install: $(VENV)/installed
+
+$(BIN)/pip:
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Python 3.11 or later is needed: make PYTHON=...")'
+	$(PYTHON) -m venv $(VENV)
+
+# A strict editable install links each file, so it is redone whenever the list of files changes.
+$(VENV)/files: FORCE | $(BIN)/pip
+	@find $(PACKAGES) -type f -not -path '*/__pycache__/*' | sort > $@.new
+	@if cmp -s $@.new $@; then rm $@.new; else mv $@.new $@; fi
+
+$(VENV)/installed: pyproject.toml $(VENV)/files
+	$(INSTALL) .
+	@touch $@
+
+$(VENV)/installed-dev: pyproject.toml $(VENV)/files
+	$(INSTALL) '.[test,lint]'
+	@touch $@ $(VENV)/installed
+
+# Stubs load only on a protobuf at least as new as their generator, so it is older than our lowest
+# protobuf. That needs an environment of its own.
+.venv-protoc/installed:
+	$(PYTHON) -m venv .venv-protoc
+	.venv-protoc/bin/pip install --quiet --only-binary :all: grpcio-tools==1.67.1
+	@touch $@
+
+build/stubs: .venv-protoc/installed FORCE
+	@rm -rf $@ && mkdir -p $@
+	.venv-protoc/bin/python -m grpc_tools.protoc -Iflwr_coma/proto=proto \
+		--python_out=$@ --pyi_out=$@ --grpc_python_out=$@ proto/*.proto
+
+stubs: build/stubs
+	cp build/stubs/flwr_coma/proto/* proto/
+
+check-stubs: build/stubs
+	@for stub in build/stubs/flwr_coma/proto/*; do \
+		cmp $$stub proto/$${stub##*/} || { echo "The stubs are out of date: run make stubs"; exit 1; }; \
+	done
+
+clean:
+	rm -rf $(VENV) .venv-protoc build *.egg-info

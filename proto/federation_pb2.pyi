@@ -1,0 +1,214 @@
+from google.protobuf.internal import containers as _containers
+from google.protobuf.internal import enum_type_wrapper as _enum_type_wrapper
+from google.protobuf import descriptor as _descriptor
+from google.protobuf import message as _message
+from typing import ClassVar as _ClassVar, Iterable as _Iterable, Mapping as _Mapping, Optional as _Optional, Union as _Union
+
+DESCRIPTOR: _descriptor.FileDescriptor
+
+class Failure(int, metaclass=_enum_type_wrapper.EnumTypeWrapper):
+    __slots__ = ()
+    FAILURE_NONE: _ClassVar[Failure]
+    FAILURE_INTERNAL: _ClassVar[Failure]
+    FAILURE_BAD_QUERY: _ClassVar[Failure]
+    FAILURE_FEATURES: _ClassVar[Failure]
+    FAILURE_MODEL: _ClassVar[Failure]
+    FAILURE_BUDGET: _ClassVar[Failure]
+
+class Task(int, metaclass=_enum_type_wrapper.EnumTypeWrapper):
+    __slots__ = ()
+    TASK_UNSPECIFIED: _ClassVar[Task]
+    TASK_REGRESSION: _ClassVar[Task]
+    TASK_CLASSIFICATION: _ClassVar[Task]
+
+class Mode(int, metaclass=_enum_type_wrapper.EnumTypeWrapper):
+    __slots__ = ()
+    MODE_UNSPECIFIED: _ClassVar[Mode]
+    MODE_IID: _ClassVar[Mode]
+    MODE_DECENTRALIZED: _ClassVar[Mode]
+    MODE_CENTRALIZED: _ClassVar[Mode]
+
+class Tracker(int, metaclass=_enum_type_wrapper.EnumTypeWrapper):
+    __slots__ = ()
+    TRACKER_UNSPECIFIED: _ClassVar[Tracker]
+    TRACKER_ACI: _ClassVar[Tracker]
+    TRACKER_QUANTILE: _ClassVar[Tracker]
+
+class StepRule(int, metaclass=_enum_type_wrapper.EnumTypeWrapper):
+    __slots__ = ()
+    STEP_RULE_UNSPECIFIED: _ClassVar[StepRule]
+    STEP_RULE_CONSTANT: _ClassVar[StepRule]
+    STEP_RULE_DECAYING: _ClassVar[StepRule]
+    STEP_RULE_ADAPTIVE: _ClassVar[StepRule]
+FAILURE_NONE: Failure
+FAILURE_INTERNAL: Failure
+FAILURE_BAD_QUERY: Failure
+FAILURE_FEATURES: Failure
+FAILURE_MODEL: Failure
+FAILURE_BUDGET: Failure
+TASK_UNSPECIFIED: Task
+TASK_REGRESSION: Task
+TASK_CLASSIFICATION: Task
+MODE_UNSPECIFIED: Mode
+MODE_IID: Mode
+MODE_DECENTRALIZED: Mode
+MODE_CENTRALIZED: Mode
+TRACKER_UNSPECIFIED: Tracker
+TRACKER_ACI: Tracker
+TRACKER_QUANTILE: Tracker
+STEP_RULE_UNSPECIFIED: StepRule
+STEP_RULE_CONSTANT: StepRule
+STEP_RULE_DECAYING: StepRule
+STEP_RULE_ADAPTIVE: StepRule
+
+class SiteFrame(_message.Message):
+    __slots__ = ("hello", "reply")
+    HELLO_FIELD_NUMBER: _ClassVar[int]
+    REPLY_FIELD_NUMBER: _ClassVar[int]
+    hello: Hello
+    reply: Reply
+    def __init__(self, hello: _Optional[_Union[Hello, _Mapping]] = ..., reply: _Optional[_Union[Reply, _Mapping]] = ...) -> None: ...
+
+class Hello(_message.Message):
+    __slots__ = ("version", "site", "task", "alpha")
+    VERSION_FIELD_NUMBER: _ClassVar[int]
+    SITE_FIELD_NUMBER: _ClassVar[int]
+    TASK_FIELD_NUMBER: _ClassVar[int]
+    ALPHA_FIELD_NUMBER: _ClassVar[int]
+    version: int
+    site: str
+    task: Task
+    alpha: float
+    def __init__(self, version: _Optional[int] = ..., site: _Optional[str] = ..., task: _Optional[_Union[Task, str]] = ..., alpha: _Optional[float] = ...) -> None: ...
+
+class Reply(_message.Message):
+    __slots__ = ("round", "sets", "failure")
+    ROUND_FIELD_NUMBER: _ClassVar[int]
+    SETS_FIELD_NUMBER: _ClassVar[int]
+    FAILURE_FIELD_NUMBER: _ClassVar[int]
+    round: int
+    sets: _containers.RepeatedCompositeFieldContainer[PredictionSet]
+    failure: Failure
+    def __init__(self, round: _Optional[int] = ..., sets: _Optional[_Iterable[_Union[PredictionSet, _Mapping]]] = ..., failure: _Optional[_Union[Failure, str]] = ...) -> None: ...
+
+class PredictionSet(_message.Message):
+    __slots__ = ("intervals", "labels")
+    INTERVALS_FIELD_NUMBER: _ClassVar[int]
+    LABELS_FIELD_NUMBER: _ClassVar[int]
+    intervals: Intervals
+    labels: Labels
+    def __init__(self, intervals: _Optional[_Union[Intervals, _Mapping]] = ..., labels: _Optional[_Union[Labels, _Mapping]] = ...) -> None: ...
+
+class Intervals(_message.Message):
+    __slots__ = ("ends",)
+    ENDS_FIELD_NUMBER: _ClassVar[int]
+    ends: _containers.RepeatedScalarFieldContainer[float]
+    def __init__(self, ends: _Optional[_Iterable[float]] = ...) -> None: ...
+
+class Labels(_message.Message):
+    __slots__ = ("labels", "everything")
+    LABELS_FIELD_NUMBER: _ClassVar[int]
+    EVERYTHING_FIELD_NUMBER: _ClassVar[int]
+    labels: _containers.RepeatedCompositeFieldContainer[Value]
+    everything: bool
+    def __init__(self, labels: _Optional[_Iterable[_Union[Value, _Mapping]]] = ..., everything: bool = ...) -> None: ...
+
+class CoordinatorFrame(_message.Message):
+    __slots__ = ("welcome", "query")
+    WELCOME_FIELD_NUMBER: _ClassVar[int]
+    QUERY_FIELD_NUMBER: _ClassVar[int]
+    welcome: Welcome
+    query: Query
+    def __init__(self, welcome: _Optional[_Union[Welcome, _Mapping]] = ..., query: _Optional[_Union[Query, _Mapping]] = ...) -> None: ...
+
+class Welcome(_message.Message):
+    __slots__ = ("version",)
+    VERSION_FIELD_NUMBER: _ClassVar[int]
+    version: int
+    def __init__(self, version: _Optional[int] = ...) -> None: ...
+
+class Query(_message.Message):
+    __slots__ = ("version", "run_id", "round", "settings", "level", "outcomes", "cases")
+    VERSION_FIELD_NUMBER: _ClassVar[int]
+    RUN_ID_FIELD_NUMBER: _ClassVar[int]
+    ROUND_FIELD_NUMBER: _ClassVar[int]
+    SETTINGS_FIELD_NUMBER: _ClassVar[int]
+    LEVEL_FIELD_NUMBER: _ClassVar[int]
+    OUTCOMES_FIELD_NUMBER: _ClassVar[int]
+    CASES_FIELD_NUMBER: _ClassVar[int]
+    version: int
+    run_id: str
+    round: int
+    settings: Settings
+    level: float
+    outcomes: _containers.RepeatedCompositeFieldContainer[Outcome]
+    cases: Cases
+    def __init__(self, version: _Optional[int] = ..., run_id: _Optional[str] = ..., round: _Optional[int] = ..., settings: _Optional[_Union[Settings, _Mapping]] = ..., level: _Optional[float] = ..., outcomes: _Optional[_Iterable[_Union[Outcome, _Mapping]]] = ..., cases: _Optional[_Union[Cases, _Mapping]] = ...) -> None: ...
+
+class Settings(_message.Message):
+    __slots__ = ("task", "alpha", "mode", "share_outcomes", "tracker", "gamma", "step_rule", "step", "start")
+    TASK_FIELD_NUMBER: _ClassVar[int]
+    ALPHA_FIELD_NUMBER: _ClassVar[int]
+    MODE_FIELD_NUMBER: _ClassVar[int]
+    SHARE_OUTCOMES_FIELD_NUMBER: _ClassVar[int]
+    TRACKER_FIELD_NUMBER: _ClassVar[int]
+    GAMMA_FIELD_NUMBER: _ClassVar[int]
+    STEP_RULE_FIELD_NUMBER: _ClassVar[int]
+    STEP_FIELD_NUMBER: _ClassVar[int]
+    START_FIELD_NUMBER: _ClassVar[int]
+    task: Task
+    alpha: float
+    mode: Mode
+    share_outcomes: bool
+    tracker: Tracker
+    gamma: float
+    step_rule: StepRule
+    step: float
+    start: float
+    def __init__(self, task: _Optional[_Union[Task, str]] = ..., alpha: _Optional[float] = ..., mode: _Optional[_Union[Mode, str]] = ..., share_outcomes: bool = ..., tracker: _Optional[_Union[Tracker, str]] = ..., gamma: _Optional[float] = ..., step_rule: _Optional[_Union[StepRule, str]] = ..., step: _Optional[float] = ..., start: _Optional[float] = ...) -> None: ...
+
+class Outcome(_message.Message):
+    __slots__ = ("sequence", "case_id", "value", "missed")
+    SEQUENCE_FIELD_NUMBER: _ClassVar[int]
+    CASE_ID_FIELD_NUMBER: _ClassVar[int]
+    VALUE_FIELD_NUMBER: _ClassVar[int]
+    MISSED_FIELD_NUMBER: _ClassVar[int]
+    sequence: int
+    case_id: str
+    value: Value
+    missed: Cases
+    def __init__(self, sequence: _Optional[int] = ..., case_id: _Optional[str] = ..., value: _Optional[_Union[Value, _Mapping]] = ..., missed: _Optional[_Union[Cases, _Mapping]] = ...) -> None: ...
+
+class Cases(_message.Message):
+    __slots__ = ("ids", "columns", "keys")
+    IDS_FIELD_NUMBER: _ClassVar[int]
+    COLUMNS_FIELD_NUMBER: _ClassVar[int]
+    KEYS_FIELD_NUMBER: _ClassVar[int]
+    ids: _containers.RepeatedScalarFieldContainer[str]
+    columns: _containers.RepeatedCompositeFieldContainer[Column]
+    keys: _containers.RepeatedScalarFieldContainer[str]
+    def __init__(self, ids: _Optional[_Iterable[str]] = ..., columns: _Optional[_Iterable[_Union[Column, _Mapping]]] = ..., keys: _Optional[_Iterable[str]] = ...) -> None: ...
+
+class Column(_message.Message):
+    __slots__ = ("name", "numbers", "texts", "values")
+    NAME_FIELD_NUMBER: _ClassVar[int]
+    NUMBERS_FIELD_NUMBER: _ClassVar[int]
+    TEXTS_FIELD_NUMBER: _ClassVar[int]
+    VALUES_FIELD_NUMBER: _ClassVar[int]
+    name: str
+    numbers: _containers.RepeatedScalarFieldContainer[float]
+    texts: _containers.RepeatedScalarFieldContainer[str]
+    values: _containers.RepeatedCompositeFieldContainer[Value]
+    def __init__(self, name: _Optional[str] = ..., numbers: _Optional[_Iterable[float]] = ..., texts: _Optional[_Iterable[str]] = ..., values: _Optional[_Iterable[_Union[Value, _Mapping]]] = ...) -> None: ...
+
+class Value(_message.Message):
+    __slots__ = ("number", "integer", "text", "flag")
+    NUMBER_FIELD_NUMBER: _ClassVar[int]
+    INTEGER_FIELD_NUMBER: _ClassVar[int]
+    TEXT_FIELD_NUMBER: _ClassVar[int]
+    FLAG_FIELD_NUMBER: _ClassVar[int]
+    number: float
+    integer: int
+    text: str
+    flag: bool
+    def __init__(self, number: _Optional[float] = ..., integer: _Optional[int] = ..., text: _Optional[str] = ..., flag: bool = ...) -> None: ...

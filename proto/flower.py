@@ -1,0 +1,51 @@
+"""Our frames inside Flower's messages. Every use of Flower's private API is in this module."""
+
+from flwr.app import ConfigRecord, Error, Message, RecordDict
+from flwr.supercore.run import Run as Run
+from flwr.supercore.task_identity import TaskIdentity
+
+from flwr_coma.errors import ProtocolError
+
+HELLO = "query.hello"
+SETS = "query.sets"
+
+
+def request(frame: bytes, node_id: int, kind: str, *, round_: int = 0, ttl: float | None = None) -> Message:
+    return Message(_content(frame), node_id, kind, group_id=str(round_), ttl=ttl)
+
+
+def reply(frame: bytes, to: Message) -> Message:
+    return Message(_content(frame), reply_to=to)
+
+
+def error_reply(to: Message) -> Message:
+    """Says that no answer will come, and nothing about why."""
+    return Message(Error(code=0), reply_to=to)
+
+
+def frame_of(message: Message) -> bytes:
+    if message.has_error():
+        # The reason is left out: Flower fills it with exception text, which can hold private values.
+        raise ProtocolError(f"the node failed or went away (Flower error code {message.error.code})")
+    record = message.content.get("coma")
+    frame = record.get("frame") if isinstance(record, ConfigRecord) else None
+    if not isinstance(frame, bytes):
+        raise ProtocolError("the message holds no COMA frame")
+    return frame
+
+
+def claim_identity() -> None:
+    """Let this process build messages outside Flower's own runtimes. Inside one, it changes nothing."""
+    try:
+        _ = TaskIdentity.run_id, TaskIdentity.node_id, TaskIdentity.task_id
+    except RuntimeError:
+        TaskIdentity.run_id = TaskIdentity.node_id = TaskIdentity.task_id = 0
+
+
+def stamp(message: Message, message_id: str) -> None:
+    """Give a message its id, which is a Grid's job."""
+    vars(message.metadata)["_message_id"] = message_id
+
+
+def _content(frame: bytes) -> RecordDict:
+    return RecordDict({"coma": ConfigRecord({"frame": frame})})

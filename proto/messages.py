@@ -1,0 +1,71 @@
+"""The protocol's messages as frozen values."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from enum import IntEnum
+
+from flwr_coma.cases import Cases
+from flwr_coma.errors import ProtocolError
+from flwr_coma.proto.limits import VERSION
+from flwr_coma.sets import Label, PredictionSet, Task
+from flwr_coma.settings import Settings
+
+
+@dataclass(frozen=True, slots=True)
+class Hello:
+    site: str
+    task: Task
+    alpha: float | None = None
+
+    def check(self, settings: Settings) -> None:
+        """Refuse a run whose settings disagree with the site's."""
+        if self.task != settings.task:
+            raise ProtocolError(f"site {self.site!r} does {self.task}, and the run is {settings.task}")
+        if self.alpha is not None and self.alpha != settings.alpha:
+            raise ProtocolError(
+                f"site {self.site!r} has alpha {self.alpha}, and the run has {settings.alpha}"
+            )
+
+
+@dataclass(frozen=True, slots=True)
+class Welcome:
+    version: int = VERSION
+
+
+@dataclass(frozen=True, slots=True)
+class Outcome:
+    sequence: int
+    case_id: str
+    value: Label
+    missed: Cases | None = None
+
+
+@dataclass(frozen=True, slots=True)
+class Query:
+    run_id: str
+    round: int
+    settings: Settings
+    level: float
+    outcomes: Sequence[Outcome] = ()
+    cases: Cases | None = None
+
+
+class Failure(IntEnum):
+    NONE = 0
+    INTERNAL = 1
+    BAD_QUERY = 2
+    FEATURES = 3
+    MODEL = 4
+    BUDGET = 5
+
+
+@dataclass(frozen=True, slots=True)
+class Reply:
+    round: int
+    sets: Sequence[PredictionSet | None] = ()
+    failure: Failure = Failure.NONE
+
+    @property
+    def acknowledges(self) -> bool:
+        """Whether the site applied the query's outcomes."""
+        return self.failure not in (Failure.INTERNAL, Failure.BAD_QUERY)
