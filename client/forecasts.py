@@ -1,0 +1,52 @@
+"""A model's private view of one case, from which come its set at any threshold and any outcome's score."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any, TypeAlias
+
+from flwr_coma.sets import Intervals, Label, Labels
+
+
+@dataclass(frozen=True, slots=True)
+class Band:
+    """The score is the distance outside [lower, upper], in units of `spread`."""
+
+    lower: float
+    upper: float
+    spread: float = 1.0
+
+    def score(self, outcome: Any) -> float:
+        return float(max(self.lower - outcome, outcome - self.upper) / self.spread)
+
+    def set_at(self, threshold: float) -> Intervals:
+        radius = threshold * self.spread
+        return Intervals([(self.lower - radius, self.upper + radius)])
+
+    def to_dict(self) -> dict[str, Any]:
+        return {"band": [self.lower, self.upper, self.spread]}
+
+
+@dataclass(frozen=True, slots=True)
+class LabelScores:
+    """A score for each label that the model knows. Any other label scores infinity."""
+
+    scores: Mapping[Label, float]
+
+    def score(self, outcome: Any) -> float:
+        return self.scores.get(outcome, math.inf)
+
+    def set_at(self, threshold: float) -> Labels:
+        if threshold == math.inf:
+            return Labels.everything()
+        return Labels([label for label, score in self.scores.items() if score <= threshold])
+
+    def to_dict(self) -> dict[str, Any]:
+        return {"scores": [list(pair) for pair in self.scores.items()]}
+
+
+Forecast: TypeAlias = Band | LabelScores
+
+
+def forecast_from_dict(stored: Mapping[str, Any]) -> Forecast:
+    return Band(*stored["band"]) if "band" in stored else LabelScores(dict(stored["scores"]))

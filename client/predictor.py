@@ -1,0 +1,79 @@
+"""What a site wraps: something that turns cases into sets."""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Mapping, Sequence
+from typing import Any, TypeAlias
+
+from flwr_coma.cases import Rows, as_rows
+from flwr_coma.checks import check_alpha
+from flwr_coma.client.calibration import Calibration
+from flwr_coma.client.forecasts import Forecast
+from flwr_coma.sets import Label, PredictionSet, Task
+
+Issued: TypeAlias = tuple[PredictionSet, Forecast | None]
+
+
+class Predictor(ABC):
+    """A source of sets. One that learns nothing from outcomes needs only `task` and `issue`."""
+
+    task: Task
+    needs_features = False
+    """Whether `learn` uses the features of a case that was answered, so that the site must keep them."""
+
+    def predict(self, features: Any, alpha: float = 0.1) -> list[PredictionSet]:
+        """One set for each row of `features`."""
+        self.check_ready(check_alpha(alpha), "this model")
+        return [prediction_set for prediction_set, _ in self.issue(as_rows(features), alpha)]
+
+    @abstractmethod
+    def issue(self, rows: Rows, alpha: float) -> Sequence[Issued]:
+        """Each row's set at an alpha in (0, 1), with the forecast behind it if there is one."""
+
+    def check_ready(self, alpha: float, owner: str) -> None:  # noqa: B027
+        """Raise or warn if useful sets cannot be given at this alpha."""
+
+    def learn(self, row: Rows | None, forecast: Forecast | None, outcome: Label) -> None:  # noqa: B027
+        """Take in an outcome. A case that the site missed has a row and no forecast."""
+
+    def reset(self) -> None:  # noqa: B027
+        """Forget every outcome that `learn` was given."""
+
+    def export_state(self) -> dict[str, Any]:
+        """What `learn` has changed, apart from the model itself, as strict JSON values."""
+        return {}
+
+    def restore_state(self, state: Mapping[str, Any]) -> None:  # noqa: B027
+        """The inverse of `export_state`."""
+
+
+class ScoredPredictor(Predictor):
+    """A predictor whose set is every outcome with a score up to a threshold. It can track quantiles."""
+
+    calibration: Calibration
+
+    @abstractmethod
+    def forecast(self, rows: Rows) -> Sequence[Forecast]: ...
+
+    def issue(self, rows: Rows, alpha: float) -> Sequence[Issued]:
+        forecasts = self.forecast(rows)
+        threshold = self.calibration.threshold(alpha)
+        return [(forecast.set_at(threshold), forecast) for forecast in forecasts]
+
+    def check_ready(self, alpha: float, owner: str) -> None:
+        self.calibration.warn_if_short(alpha, owner)
+
+    def learn(self, row: Rows | None, forecast: Forecast | None, outcome: Label) -> None:
+        if self.calibration.scores.maxlen is None:
+            return
+        if forecast is None and row is not None:
+            forecast = self.forecast(row)[0]
+        if forecast is not None:
+            self.calibration.add(forecast.score(outcome))
+
+    def export_state(self) -> dict[str, Any]:
+        return {"scores": [None if score == math.inf else score for score in self.calibration.scores]}
+
+    def restore_state(self, state: Mapping[str, Any]) -> None:
+        scores = (math.inf if score is None else score for score in state["scores"])
+        self.calibration = Calibration(scores, self.calibration.scores.maxlen)

@@ -1,0 +1,78 @@
+"""A site's end of the protocol: a frame in, a frame out. What goes wrong stays in the site's log."""
+
+import logging
+from collections.abc import Sequence
+
+from flwr_coma.cases import Cases, Rows
+from flwr_coma.client.site import Site
+from flwr_coma.errors import InputError, ProtocolError
+from flwr_coma.proto.codec import decode_request, encode_hello, encode_reply
+from flwr_coma.proto.messages import Failure, Hello, Outcome, Query, Reply, Welcome
+from flwr_coma.sets import PredictionSet
+
+_log = logging.getLogger(__name__)
+
+
+def respond(site: Site, frame: bytes) -> bytes:
+    """Answer one frame. Raises `ProtocolError` if it cannot be read."""
+    request = decode_request(frame)
+    if isinstance(request, Welcome):
+        return encode_hello(hello(site))
+    return encode_reply(answer(site, request))
+
+
+def hello(site: Site) -> Hello:
+    return Hello(site.name, site.predictor.task, site.alpha)
+
+
+def answer(site: Site, query: Query) -> Reply:
+    """Apply the query's new outcomes, and then give a set for each of its cases."""
+    if query.run_id != site.run_id:
+        hello(site).check(query.settings)
+        site.start(query.settings, query.run_id)
+    elif query.settings != site.settings:
+        raise ProtocolError("the settings changed within a run")
+    for outcome in query.outcomes:
+        if outcome.sequence > site.applied:
+            site.applied = outcome.sequence
+            _apply(site, outcome)
+    if not query.cases:
+        return Reply(query.round)
+    try:
+        return Reply(query.round, _predict(site, query.cases, query.level))
+    except Exception as error:
+        bad_features = isinstance(error, InputError)
+        _log.error(
+            "site %r cannot answer round %d: %s", site.name, query.round, error, exc_info=not bad_features
+        )
+        if len(query.cases) > 1 and any(sets := _one_by_one(site, query.cases, query.level)):
+            return Reply(query.round, sets)
+        return Reply(query.round, failure=Failure.FEATURES if bad_features else Failure.MODEL)
+
+
+def _apply(site: Site, outcome: Outcome) -> None:
+    try:
+        site.observe(outcome.case_id, outcome.value, outcome.missed and outcome.missed.features)
+    except Exception as error:  # sending it again would not help, so the round goes on
+        _log.warning("site %r cannot learn from case %r: %s", site.name, outcome.case_id, error)
+
+
+def _features(site: Site, cases: Cases) -> Rows:
+    if cases.features is None:
+        raise InputError("the cases came as keys, and this site has no table to look them up in")
+    return cases.features
+
+
+def _predict(site: Site, cases: Cases, level: float) -> Sequence[PredictionSet | None]:
+    return site.predict(_features(site, cases), cases.ids, level)
+
+
+def _one_by_one(site: Site, cases: Cases, level: float) -> list[PredictionSet | None]:
+    """So that one bad case does not cost the others in its batch their sets."""
+    sets: list[PredictionSet | None] = []
+    for position in range(len(cases)):
+        try:
+            sets += _predict(site, cases.take([position]), level)
+        except Exception:
+            sets.append(None)
+    return sets
