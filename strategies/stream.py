@@ -1,0 +1,55 @@
+"""Recorded cases, replayed as if they came live."""
+
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+from flwr_coma.cases import Cases, as_rows
+from flwr_coma.checks import check_count
+from flwr_coma.errors import InputError
+
+
+class Stream:
+    """Cases in order, `batch` to a round. An outcome is revealed once `delay` later cases are predicted.
+
+    Give `features`, or the `keys` that sites look up. An outcome of None never comes. The case ids
+    count from "1". A stream holds no position, so one can serve many strategies.
+    """
+
+    def __init__(
+        self,
+        features: Any = None,
+        outcomes: Any = None,
+        *,
+        keys: Sequence[Any] | None = None,
+        batch: int = 1,
+        delay: int = 0,
+    ) -> None:
+        if (features is None) == (keys is None):
+            raise InputError("a stream has either features or keys: give one of the two")
+        self.features = None if features is None else as_rows(features)
+        self.keys = None if keys is None else [str(key) for key in keys]
+        self.outcomes: list[Any] = [None] * len(self) if outcomes is None else list(outcomes)
+        if len(self.outcomes) != len(self):
+            raise InputError(f"there are {len(self)} cases and {len(self.outcomes)} outcomes")
+        self.batch = check_count("batch", batch)
+        self.delay = check_count("delay", delay, least=0)
+
+    def __len__(self) -> int:
+        return len(self.features or self.keys or ())
+
+    def batch_from(self, start: int) -> Cases:
+        """The batch whose first case is at this position."""
+        positions = range(start, min(start + self.batch, len(self)))
+        ids = [str(position + 1) for position in positions]
+        if self.features is not None:
+            return Cases(ids, self.features.take(positions))
+        return Cases(ids, keys=(self.keys or [])[positions.start : positions.stop])
+
+    def revealed_by(self, start: int) -> Iterator[tuple[str, Any]]:
+        """The outcomes that follow the batch at this position. After the last batch, all that are left."""
+        stop = start + self.batch
+        for position in range(
+            max(0, start - self.delay), stop - self.delay if stop < len(self) else len(self)
+        ):
+            if self.outcomes[position] is not None:
+                yield str(position + 1), self.outcomes[position]
