@@ -1,0 +1,6 @@
+"""Several sites on one machine."""
+
+from flwr_coma.simulations.local_grid import LocalGrid
+from flwr_coma.simulations.runtimes import simulate
+
+__all__ = ["LocalGrid", "simulate"]

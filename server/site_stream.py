@@ -1,0 +1,84 @@
+"""The coordinator's end of one site's stream. It lives on the Grid's event loop."""
+
+import asyncio
+from collections.abc import Callable
+from typing import Any
+
+import grpc
+from flwr.app import Message
+
+from flwr_coma.errors import ProtocolError
+from flwr_coma.proto import flower
+from flwr_coma.proto.codec import encode_welcome, reply_round
+
+
+class SiteStream:
+    """Carries one query at a time, and drops any frame that does not answer it."""
+
+    def __init__(self, site: str, hello: bytes, context: Any, receive: Callable[[Message], None]) -> None:
+        self.site = site
+        self._hello = hello
+        self._context = context
+        self._receive = receive
+        self._asked: Message | None = None
+        self._outgoing: asyncio.Queue[bytes] = asyncio.Queue()
+        self._outgoing.put_nowait(encode_welcome())
+        self._ending: asyncio.Future[tuple[grpc.StatusCode, str]] = asyncio.get_running_loop().create_future()
+
+    @property
+    def is_free(self) -> bool:
+        return self._asked is None and not self._ending.done()
+
+    def send(self, message: Message) -> None:
+        if message.metadata.message_type == flower.HELLO:
+            self._receive(flower.reply(self._hello, message))
+            return
+        try:
+            self._outgoing.put_nowait(flower.frame_of(message))
+        except ProtocolError:  # not a COMA message, which is all that this wire carries
+            self._receive(flower.error_reply(message))
+        else:
+            self._asked = message
+
+    def end(self, code: grpc.StatusCode, reason: str) -> None:
+        if not self._ending.done():
+            self._ending.set_result((code, reason))
+
+    async def serve(self) -> None:
+        """Run until either side ends the stream."""
+        tasks = [asyncio.create_task(self._read()), asyncio.create_task(self._write())]
+        for task in tasks:
+            task.add_done_callback(self._broken)
+        try:
+            code, reason = await self._ending
+        finally:
+            for task in tasks:
+                task.cancel()
+            if self._asked is not None:
+                self._receive(flower.error_reply(self._asked))
+        if code != grpc.StatusCode.OK:
+            await self._context.abort(code, reason)
+
+    def _broken(self, task: asyncio.Task[None]) -> None:
+        if not task.cancelled():
+            failed = task.exception() is not None
+            self.end(grpc.StatusCode.UNAVAILABLE if failed else grpc.StatusCode.OK, "the stream broke")
+
+    async def _write(self) -> None:
+        while True:
+            await self._context.write(await self._outgoing.get())
+
+    async def _read(self) -> None:
+        while (frame := await self._context.read()) is not grpc.aio.EOF:
+            asked = self._asked
+            if asked is not None and _answers(frame, asked):
+                self._asked = None
+                self._receive(flower.reply(frame, asked))
+
+
+def _answers(frame: bytes, asked: Message) -> bool:
+    """Unreadable bytes count as the answer, so that the round need not wait for a better one."""
+    try:
+        return str(reply_round(frame)) == asked.metadata.group_id
+    except ProtocolError:
+        return True

@@ -1,0 +1,40 @@
+"""Sites for a simulation, from model names and private rows."""
+
+from collections import Counter
+from collections.abc import Callable, Mapping, Sequence
+from functools import partial
+from itertools import cycle, islice
+from typing import Any
+
+from flwr_coma.client.factory import make_predictor
+from flwr_coma.client.site import Site
+from flwr_coma.errors import InputError
+from flwr_coma.sets import Task
+from flwr_coma.simulations.partition import Sample
+
+
+def site_names(models: Sequence[str], count: int) -> list[str]:
+    """Sites are named after their models, with a number where several have the same one."""
+    names = list(islice(cycle(models), count))
+    totals, seen = Counter(names), Counter[str]()
+    for position, name in enumerate(names):
+        seen[name] += 1
+        names[position] = f"{name}-{seen[name]}" if totals[name] > 1 else name
+    return names
+
+
+def site_builders(
+    private: Mapping[str, Sample], models: Sequence[str], task: Task, **options: Any
+) -> list[Callable[[], Site]]:
+    """The sites take the models in turn. Each builder holds its own site's rows and no others."""
+    return [
+        partial(_build, name, model, task, sample, options)
+        for (name, sample), model in zip(private.items(), cycle(models))
+    ]
+
+
+def _build(name: str, model: str, task: Task, sample: Sample, options: Mapping[str, Any]) -> Site:
+    try:
+        return Site(name, make_predictor(model, task, sample.features, sample.outcomes, **options))
+    except ValueError as error:  # which is also how scikit-learn refuses data
+        raise InputError(f"site {name!r} cannot use {model} on its {len(sample)} rows: {error}") from error
