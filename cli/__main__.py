@@ -1,0 +1,3 @@
+from flwr_coma.cli import main
+
+main()

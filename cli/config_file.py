@@ -1,0 +1,31 @@
+"""Reads the TOML files that `coma init` writes."""
+
+import tomllib
+from pathlib import Path
+from typing import TypeVar
+
+from flwr_coma.config import read_config
+from flwr_coma.errors import InputError
+
+_T = TypeVar("_T")
+VERSION = 1
+
+
+def read_config_file(schema: type[_T], path: Path) -> _T:
+    """The file's `version` key, which may be left out, is checked here and is not part of the schema."""
+    try:
+        data = path.read_bytes()
+        values = tomllib.loads(
+            data.decode("utf-16" if data[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig")
+        )
+    except OSError as error:
+        raise InputError(f"{path}: {error.strerror}; `coma init` writes such a file") from None
+    except UnicodeDecodeError:
+        raise InputError(f"{path} is not UTF-8 text: save it as UTF-8") from None
+    except tomllib.TOMLDecodeError as error:
+        raise InputError(f"{path} is not valid TOML: {error}") from None
+    if (version := values.pop("version", VERSION)) != VERSION:
+        raise InputError(
+            f"{path} has version {version!r}, and this release reads {VERSION}: upgrade flwr-coma"
+        )
+    return read_config(schema, values, str(path))
