@@ -1,48 +1,173 @@
-"""Turns a table into features and outcomes."""
+"""Turns tables into features and outcomes."""
 
 import os
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
+import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
+from flwr_coma.checks import MAX_NAME_LENGTH
+from flwr_coma.errors import InputError
 from flwr_coma.sets import Label, Task
-from flwr_coma.tables.names import find_column
-from flwr_coma.tables.options import Preparation, ReadOptions
-from flwr_coma.tables.reading import read_table
+from flwr_coma.tables.columns import Column, Kind, as_series
+from flwr_coma.tables.names import counted, listed, quoted
+from flwr_coma.tables.options import DETECT, Preparation, ReadOptions
+from flwr_coma.tables.roles import Roles, assign_roles
+from flwr_coma.tables.sheet import PathLike, Sheet, open_sheet
+from flwr_coma.tables.targets import read_targets
+from flwr_coma.text import for_terminal
+
+_EXTENSIONS = re.compile(r"(?<=.)(\.(csv|tsv|tab|txt|data?|xls[xm]|parquet|pq|gz|bz2|xz|zip))+$", re.I)
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Dataset:
+    """One file's rows that have a target, in the order in which they are to be predicted."""
+
     name: str
+    """A site name made from the file's name."""
     features: pd.DataFrame
     outcomes: list[Label]
     target: str
     task: Task
     kept: pd.DataFrame
+    """The `keep` columns, as written."""
     notes: list[str]
+    """What was assumed, skipped or ignored: sentences to show to the user."""
 
 
-def load_dataset(
-    path: str | os.PathLike[str],
-    preparation: Preparation,
-    options: ReadOptions = ReadOptions(),  # noqa: B008
-) -> Dataset:
-    frame = read_table(path, options, text_columns=preparation.keep)
-    target = find_column(frame.columns, preparation.target)
-    kept = [find_column(frame.columns, name) for name in preparation.keep]
-    dropped = [find_column(frame.columns, name) for name in preparation.drop]
-    frame = frame[frame[target].notna()].reset_index(drop=True)
-    task = preparation.task or ("regression" if frame[target].dtype.kind in "if" else "classification")
-    outcomes = (frame[target].astype(float) if task == "regression" else frame[target]).tolist()
-    features = frame.drop(columns=[target, *kept, *dropped])
-    return Dataset(Path(path).stem, features, outcomes, target, task, frame[kept], [])
+def load_dataset(path: PathLike, preparation: Preparation, options: ReadOptions = DETECT) -> Dataset:
+    """Read one file for modelling. The path `-` is standard input."""
+    return load_datasets([path], preparation, options)[0]
 
 
 def load_datasets(
-    paths: Sequence[str | os.PathLike[str]],
-    preparation: Preparation,
-    options: ReadOptions = ReadOptions(),  # noqa: B008
+    paths: Sequence[PathLike], preparation: Preparation, options: ReadOptions = DETECT
 ) -> list[Dataset]:
-    return [load_dataset(path, preparation, options) for path in paths]
+    """Read one file for each site. All get the same task, labels, column names and kinds of column."""
+    if not paths:
+        raise InputError("no data file was given")
+    sheets = [open_sheet(path, options) for path in paths]
+    files = list(zip(sheets, assign_roles(sheets, preparation), strict=True))
+    lead = files[0][1]
+    task, targets = read_targets([Column(sheet, roles.target) for sheet, roles in files], preparation.task)
+    features = {
+        name: _read_alike([Column(sheet, roles.features[position]) for sheet, roles in files])
+        for position, name in enumerate(lead.features)
+    }
+    datasets = []
+    for index, (name, (sheet, roles)) in enumerate(zip(_site_names(paths), files, strict=True)):
+        rows = pd.RangeIndex(len(sheet.cells))
+        table = pd.DataFrame({column: as_series(own[index]) for column, own in features.items()}, rows)
+        aside = (as_series(Column(sheet, column, verbatim=True).text()) for column in roles.keep)
+        kept = pd.DataFrame(dict(zip(lead.keep, aside, strict=True)), rows)
+        outcomes = as_series(targets[index])
+        if roles.order_by:
+            outcomes = outcomes.iloc[_order(sheet, roles.order_by)]
+        usable = _has_target(outcomes, sheet, roles)
+        if preparation.lags:
+            lags, complete = _lags(outcomes, kept, preparation.lags, sheet)
+            table = table.join(lags.add_prefix(f"{lead.target}_lag"), rsuffix=" (2)")
+            usable &= complete
+        if not usable.any():
+            raise InputError(f"{sheet.source}: --lags {preparation.lags} leaves no row: give fewer")
+        outcomes = outcomes[usable]
+        table, kept = (frame.loc[outcomes.index].reset_index(drop=True) for frame in (table, kept))
+        datasets.append(Dataset(name, table, outcomes.tolist(), lead.target, task, kept, sheet.notes))
+    return datasets
+
+
+def _read_alike(columns: Sequence[Column]) -> list[NDArray[Any]]:
+    """One feature in every file. A file in which it is empty follows the others."""
+    kinds: set[Kind] = {column.kind() for column in columns}
+    known = kinds - {"empty"} or kinds
+    if known == {"numbers", "truths"}:
+        return [column.typed().astype(float) for column in columns]
+    if len(known) > 1:
+        columns[0].note(f"holds {' and '.join(sorted(known))} in different files, so it is text in all")
+    kind = known.pop() if len(known) == 1 else "text"
+    features = [column.typed(kind) for column in columns]
+    for column, values in zip(columns, features, strict=True):
+        if values.dtype.kind == "f" and (infinite := np.isinf(values)).any():
+            values[infinite] = np.nan
+            column.note(f"has {counted(int(infinite.sum()), 'infinite value')}, counted as missing")
+        if pd.isna(values).all():
+            column.note("has no values")
+    if len({values.dtype for values in features}) > 1:
+        return [values.astype(float) for values in features]
+    return features
+
+
+def _order(sheet: Sheet, names: Sequence[str]) -> NDArray[np.intp]:
+    """Row positions in ascending order; ties keep the file's order."""
+    keys = []
+    for name in names:
+        column = Column(sheet, name)
+        values = column.typed()
+        if (missing := pd.isna(values)).any():
+            raise column.error_at(int(missing.argmax()), "gives --order-by nothing to sort by: fill it in")
+        if values.dtype == object:
+            if all(map(str.isdecimal, values)):
+                values = np.array([cell.zfill(40) for cell in values], dtype=object)
+            else:
+                column.note("is text, so --order-by sorts it alphabetically")
+        keys.append(pd.factorize(values, sort=True)[0])
+    return np.lexsort(keys[::-1])
+
+
+def _has_target(outcomes: "pd.Series[Any]", sheet: Sheet, roles: Roles) -> "pd.Series[bool]":
+    known = outcomes.notna()
+    if not known.any():
+        raise InputError(f"{sheet.source}: the target {quoted(roles.target)} has no values: check --target")
+    if not known.all():
+        cells = sheet.cells[roles.target].iloc[np.sort(outcomes.index[~known])]
+        markers = [cell for cell in cells.unique() if cell]
+        sheet.notes.append(
+            f"Left out {counted(len(cells), 'row')} with no {quoted(roles.target)}, starting at row "
+            f"{cells.index[0]}" + (f" (taken as missing: {listed(markers)})." if markers else ".")
+        )
+    return known
+
+
+def _lags(
+    outcomes: "pd.Series[Any]", kept: pd.DataFrame, count: int, sheet: Sheet
+) -> tuple[pd.DataFrame, "pd.Series[bool]"]:
+    """Earlier outcomes, and the rows that have enough rows before them.
+
+    A kept column whose values repeat names sites, each with a series of its own. A key does not repeat.
+    """
+    sites = [name for name in kept.columns if 2 * kept[name].nunique() <= len(kept)]
+    keys = [kept[name] for name in sites] or [pd.Series(0, index=kept.index)]
+    if outcomes.dtype == object:
+        outcomes = outcomes.map(str, na_action="ignore").astype(object)
+    series = outcomes.groupby(keys, dropna=False, sort=False)
+    complete = series.cumcount() >= count
+    within = f" within each {listed(sites)}" if sites else ""
+    sheet.notes.append(f"Left out the first {counted(count, 'row')}{within}, to fill the lags.")
+    steps = range(1, count + 1) if complete.any() else ()
+    return pd.DataFrame({step: series.shift(step) for step in steps}, outcomes.index), complete
+
+
+def _site_names(paths: Sequence[PathLike]) -> list[str]:
+    """File names without extensions or shared dotted prefixes; folder names where the files are namesakes."""
+    files = [Path("stdin" if os.fspath(path) == "-" else path).absolute() for path in paths]
+    stems = [_EXTENSIONS.sub("", file.name) for file in files]
+    if len(set(stems)) > 1:
+        prefix = os.path.commonprefix(stems).rfind(".") + 1  # noqa: RUF071
+        stems = [stem[prefix:] or stem for stem in stems]
+    elif len({file.parent.name for file in files}) > 1:
+        stems = [file.parent.name or stem for file, stem in zip(files, stems, strict=True)]
+    names: list[str] = []
+    for stem in stems:
+        name = short = for_terminal(stem)[: MAX_NAME_LENGTH - 8]
+        copy = 1
+        while name in names:
+            copy += 1
+            name = f"{short}-{copy}"
+        names.append(name)
+    return names

@@ -67,9 +67,26 @@ def find_column(columns: Iterable[str], wanted: str | int) -> str:
         if 1 <= int(key) <= len(names):
             return names[int(key) - 1]
         raise InputError(f"there is no column {key}: columns are numbered from 1 to {len(names)}")
+    if names and names[-1] == f"c{len(names)}" and names[0] == "c1":
+        raise InputError(
+            f"there is no column {quoted(wanted)}, since no header was found: "
+            f"give a number from 1 to {len(names)} or `last`, or force a header with --header"
+        )
     by_key = {folded(name): name for name in names}
     close = difflib.get_close_matches(folded(key), by_key, n=1, cutoff=0.7)
     close = close or [known for known in by_key if len(key) > 2 and folded(key) in known][:1]
     if close:
         raise InputError(f"there is no column {quoted(wanted)}: did you mean {quoted(by_key[close[0]])}?")
     raise InputError(f"there is no column {quoted(wanted)}: give a number, `last`, or one of {listed(names)}")
+
+
+def split_columns(columns: Sequence[str], wanted: Iterable[str]) -> list[str]:
+    """Split entries such as `a,b`, except those that name a column as they stand."""
+    entries = (
+        [entry] if "," in entry and match_column(columns, entry) else entry.split(",") for entry in wanted
+    )
+    return [item.strip() for entry in entries for item in entry if item.strip()]
+
+
+def find_columns(columns: Sequence[str], wanted: Iterable[str]) -> list[str]:
+    return list(dict.fromkeys(find_column(columns, item) for item in split_columns(columns, wanted)))

@@ -87,3 +87,6 @@ def _freeze(options: object, *fields: str) -> None:
         given = getattr(options, field) or ()
         values = (given,) if isinstance(given, str | int) else given
         object.__setattr__(options, field, tuple(map(str, values)))
+
+
+DETECT = ReadOptions()

@@ -1,28 +1,31 @@
 """Reads a file into a typed table."""
 
-import os
-import sys
+import warnings
 from collections.abc import Sequence
 
 import pandas as pd
 
-from flwr_coma.tables.options import ReadOptions
+from flwr_coma.errors import ComaWarning
+from flwr_coma.tables.columns import Column, as_series
+from flwr_coma.tables.names import match_column
+from flwr_coma.tables.options import DETECT, ReadOptions
+from flwr_coma.tables.sheet import PathLike, blaming, open_sheet
 
 
 def read_table(
-    path: str | os.PathLike[str],
-    options: ReadOptions = ReadOptions(),  # noqa: B008
-    *,
-    text_columns: Sequence[str] = (),
+    path: PathLike, options: ReadOptions = DETECT, *, text_columns: Sequence[str] = ()
 ) -> pd.DataFrame:
-    frame = pd.read_csv(
-        sys.stdin if path == "-" else path,
-        sep=options.delimiter or ",",
-        header=None if options.header is False else 0,
-        na_values=["?", *options.na_values],
-        dtype=dict.fromkeys(text_columns, str),
-        float_precision="round_trip",
-    )
-    if options.header is False:
-        frame.columns = [f"c{number + 1}" for number in range(frame.shape[1])]
-    return frame
+    """Read columns of numbers, text, truths and dates. The path `-` is standard input.
+
+    Those of `text_columns` that exist, such as ids, stay as written. Whatever had to be assumed about the
+    file is reported as a `ComaWarning`.
+    """
+    sheet = open_sheet(path, options)
+    with blaming(sheet.source):
+        verbatim = {match_column(sheet.names, name) for name in text_columns}
+    columns = {
+        name: as_series(Column(sheet, name, verbatim=name in verbatim).typed()) for name in sheet.names
+    }
+    for note in sheet.notes:
+        warnings.warn(f"{sheet.source}: {note}", ComaWarning, stacklevel=2)
+    return pd.DataFrame(columns)

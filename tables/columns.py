@@ -1,0 +1,204 @@
+"""Gives one column its type, or says which cell stands in the way."""
+
+import re
+from collections.abc import Callable, Sequence
+from typing import Any, Literal, TypeAlias
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from flwr_coma.errors import InputError
+from flwr_coma.tables.dates import looks_like_date, parse_dates, plausible_orders
+from flwr_coma.tables.labels import TRUTHS
+from flwr_coma.tables.missing import MISSING, is_gap
+from flwr_coma.tables.names import quoted
+from flwr_coma.tables.numbers import is_code, looks_numeric, parse_numbers, split_unit
+from flwr_coma.tables.sheet import Sheet
+from flwr_coma.text import from_spreadsheet
+
+Kind: TypeAlias = Literal["empty", "numbers", "truths", "dates", "text"]
+
+_SURELY = 0.9
+_MOST_TYPOS = 3
+_MOST_CATEGORIES = 12
+_MOST_PROBED = 1000
+_CLEAR_POINT = re.compile(r"-?0?\.\d+|-?\d+\.(\d\d?|\d{4,})")
+
+
+class Column:
+    """Works on the distinct cells, in order of first appearance, and spreads the result over the rows."""
+
+    def __init__(self, sheet: Sheet, name: str, *, verbatim: bool = False) -> None:
+        self.sheet, self.name = sheet, name
+        self.verbatim = verbatim or name in sheet.text_columns
+        self._codes, self._distinct = pd.factorize(sheet.cells[name].to_numpy())
+        self._marked = self._where(_marker_test(sheet.markers(name)))
+        self._present = ~(self._marked | self._where(is_gap))
+        self._cells: list[str] = self._distinct[self._present].tolist()
+        self._counts = np.bincount(self._codes)[self._present]
+
+    def kind(self) -> Kind:
+        """What the column mostly holds. Reading it as such may still meet a bad cell."""
+        cells = self._cells
+        if self.verbatim:
+            return "text"
+        if not cells:
+            return "empty" if pd.isna(self.text()).all() else "text"
+        if all(cell.lower() in TRUTHS for cell in cells):
+            return "truths"
+        if self._dominates(looks_like_date):
+            return "dates"
+        if not self._dominates(looks_numeric):
+            return "text"
+        if any(map(is_code, cells)) and not any("." in cell or "," in cell for cell in cells):
+            return "text"
+        # Times, ranges and phone numbers look numeric too, and no reading makes numbers of them.
+        probe = cells[:_MOST_PROBED]
+        probe = (split_unit(probe) or ("", probe))[1]
+        readable = ~(np.isnan(parse_numbers(probe, ".")) & np.isnan(parse_numbers(probe, ",")))
+        if 2 * self._counts[:_MOST_PROBED][readable].sum() >= self._counts[:_MOST_PROBED].sum():
+            return "numbers"
+        if len(cells) > _MOST_CATEGORIES:
+            self.note(f"is read as text, though its cells hold figures such as {quoted(cells[0])}")
+        return "text"
+
+    def typed(self, kind: Kind | None = None) -> NDArray[Any]:
+        """The rows as this kind. Whole numbers and truths become floats if any is missing."""
+        kind = kind or self.kind()
+        if kind == "text":
+            return self.text()
+        if kind == "dates":
+            return self.dates()
+        if kind == "truths":
+            truths = self._spread(np.array([TRUTHS[cell.lower()] for cell in self._cells], float), np.nan)
+            return truths.astype(bool) if self._present.all() else truths
+        numbers = self.numbers(f", or --as-text {quoted(self.name)} if the column is text")
+        whole = (np.abs(numbers) < 2**53).all() and (numbers == np.rint(numbers)).all()
+        return numbers.astype(np.int64) if whole else numbers
+
+    def text(self) -> NDArray[np.object_]:
+        """Strings, and NaN where missing."""
+        missing = self._marked | self._where((frozenset({""}) if self.verbatim else MISSING).__contains__)
+        values = np.array([from_spreadsheet(cell) for cell in self._distinct], dtype=object)
+        values[missing] = np.nan
+        return values.take(self._codes)
+
+    def numbers(self, other_cure: str = "") -> NDArray[np.float64]:
+        cells = self._cells
+        if split := split_unit(cells):
+            unit, cells = split
+            self.note(f"is read as numbers, without the {quoted(unit)}")
+        values = self._best_numbers(cells)
+        if (bad := np.isnan(values)).any():
+            cell = self._cells[int(bad.argmax())]
+            if not np.isnan([parse_numbers([cell], mark) for mark in ".,"]).all():
+                raise self.error(cell, "has another decimal mark than expected: mend it, or check --decimal")
+            raise self.error(
+                cell, f"is not a number: mend it, or give --na-values if it is missing{other_cure}"
+            )
+        return self._spread(values, np.nan)
+
+    def dates(self) -> NDArray[np.datetime64]:
+        given = self.sheet.options.date_order
+        orders = [given] if given else plausible_orders(next(filter(looks_like_date, self._cells), ""))
+        readings = sorted((parse_dates(self._cells, o) for o in orders), key=lambda r: np.isnat(r).sum())
+        if (bad := np.isnat(readings[0])).any():
+            raise self.error(
+                self._cells[int(bad.argmax())],
+                "is not a date like the others: mend it, or give --date-order, --na-values or --as-text",
+            )
+        for other in readings[1:]:
+            if not np.isnat(other).any() and (differs := other != readings[0]).any():
+                cure = f"give --date-order {' or '.join(orders)}"
+                raise self.error(self._cells[int(differs.argmax())], f"could be either of two dates: {cure}")
+        return self._spread(readings[0], np.datetime64("NaT", "us"))
+
+    def gaps(self) -> NDArray[np.bool_]:
+        """The rows that would be missing among numbers."""
+        return ~self._present.take(self._codes)
+
+    def note(self, remark: str) -> None:
+        if (note := f"Column {quoted(self.name)} {remark}.") not in self.sheet.notes:
+            self.sheet.notes.append(note)
+
+    def error(self, cell: str, complaint: str) -> InputError:
+        """An error about the first row that holds this cell."""
+        return self.error_at(int((self._distinct == cell)[self._codes].argmax()), complaint)
+
+    def error_at(self, index: int, complaint: str) -> InputError:
+        cell = self._distinct[self._codes[index]]
+        place = f"{self.sheet.source}, row {self.sheet.cells.index[index]}, column {quoted(self.name)}"
+        return InputError(f"{place}: {quoted(cell) if cell else 'a blank cell'} {complaint}")
+
+    def _best_numbers(self, cells: Sequence[str]) -> NDArray[np.float64]:
+        """The column's own cells settle the decimal mark if they can, and otherwise the rest of the table."""
+        sheet = self.sheet
+        if sheet.options.decimal:
+            return parse_numbers(cells, sheet.options.decimal)
+        point = parse_numbers(cells, ".")
+        has_commas = any("," in cell for cell in cells)
+        if not has_commas and (sheet.delimiter is None or any(map(_CLEAR_POINT.fullmatch, cells))):
+            return point
+        comma = parse_numbers(cells, ",")
+        point_misses, comma_misses = (self._counts[np.isnan(values)].sum() for values in (point, comma))
+        if point_misses != comma_misses:
+            return point if point_misses < comma_misses else comma
+        if point_misses or (point == comma).all():
+            return point
+        first = int((point != comma).argmax())
+        if sheet.decimal == ".":
+            return point
+        if sheet.decimal == "," and (has_commas or sheet.delimiter != ","):
+            return comma
+        if not (sheet.decimal or has_commas or sheet.delimiter == ";"):
+            if sheet.delimiter == "\t":
+                self.note(f"has {quoted(cells[first])}, read with a decimal point; --decimal overrides this")
+            return point
+        raise self.error(
+            self._cells[first],
+            f"could be {point[first]:g} or {comma[first]:g}: give --decimal . or --decimal ,",
+        )
+
+    def _dominates(self, test: Callable[[str], bool]) -> bool:
+        """Whether the cells that fail the test are slips in a column of those that pass."""
+        if len(self._cells) > _MOST_PROBED:  # a sample of the rows will do
+            rows = self._codes[self._present[self._codes]]
+            sample = self._distinct[rows[:: -(-len(rows) // _MOST_PROBED)]]
+            passes, counts = np.array([test(cell) for cell in sample]), np.ones(len(sample), dtype=np.intp)
+        else:
+            passes, counts = np.array([test(cell) for cell in self._cells]), self._counts
+        share = counts[passes].sum() / counts.sum()
+        categories = len(passes) <= min(_MOST_CATEGORIES, counts.sum() / 3)
+        if share >= _SURELY or (share > 0.5 and (~passes).sum() <= _MOST_TYPOS and not categories):
+            return True
+        if share > 0.5:
+            odd = next(cell for cell in self._cells if not test(cell))
+            self.note(f"is read as text because of cells such as {quoted(odd)}; see --na-values")
+        return False
+
+    def _where(self, test: Callable[[str], bool]) -> NDArray[np.bool_]:
+        return np.fromiter(map(test, self._distinct), dtype=bool, count=len(self._distinct))
+
+    def _spread(self, values: NDArray[Any], missing: Any) -> NDArray[Any]:
+        distinct = np.full(len(self._distinct), missing, dtype=values.dtype)
+        distinct[self._present] = values
+        return distinct.take(self._codes)
+
+
+def as_series(values: NDArray[Any]) -> "pd.Series[Any]":
+    """Text keeps the `object` dtype, in every version of pandas."""
+    return pd.Series(values, dtype=values.dtype)
+
+
+def _marker_test(markers: set[str]) -> Callable[[str], bool]:
+    """A marker that is a number matches it however it is written: -999, -999.0 or -999,0."""
+    numbers = {number for number in parse_numbers(list(markers), ".").tolist() if number == number}
+
+    def is_marked(cell: str) -> bool:
+        try:
+            return cell in markers or float(cell.replace(",", ".")) in numbers
+        except ValueError:
+            return False
+
+    return is_marked if numbers else markers.__contains__

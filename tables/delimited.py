@@ -1,0 +1,77 @@
+"""Splits text into rows of cells."""
+
+import csv
+import io
+import re
+from collections import Counter
+from collections.abc import Iterable, Iterator
+from itertools import chain, islice
+
+from flwr_coma.errors import InputError
+from flwr_coma.tables.layout import SAMPLE_ROWS, Row
+from flwr_coma.tables.numbers import looks_numeric
+from flwr_coma.tables.options import ReadOptions
+
+
+def split_rows(text: str, options: ReadOptions) -> tuple[str, Iterator[Row]]:
+    """The delimiter, and the rows below `skip_rows`. A row's number is that of its first line."""
+    if re.match(r'\s*(\{\s*"|\[\s*[\[{]|<[?!]|<html|<table)', text):
+        raise InputError("this is JSON or markup, not a table: export it as CSV, xlsx or Parquet")
+    skipped = options.skip_rows or 0
+    # StringIO would hold four bytes for each character.
+    stream = io.TextIOWrapper(io.BytesIO(text.encode()), encoding="utf-8", newline="")
+    lines = ("\n" if line.startswith("```") else line for line in islice(stream, skipped, None))
+    head = list(islice(lines, SAMPLE_ROWS))
+    declared = re.fullmatch(r'"?sep=(.)"?\s*', head[0], re.IGNORECASE) if head else None
+    if declared:
+        head[0] = "\n"
+    delimiter = options.delimiter or (declared[1] if declared else _detect(head, options.decimal))
+    return delimiter, _rows(chain(head, lines), delimiter, skipped)
+
+
+def _rows(lines: Iterable[str], delimiter: str, skipped: int) -> Iterator[Row]:
+    reader = csv.reader(_spaced(lines, delimiter), delimiter=delimiter, skipinitialspace=True, strict=True)
+    number = skipped + 1
+    try:
+        for cells in reader:
+            yield number, list(map(str.strip, cells))
+            number = skipped + reader.line_num + 1
+    except csv.Error as error:
+        raise InputError(
+            f"row {number} has a quote that is not closed, or an overlong cell ({error}): "
+            'put such a cell in "quotes" and double the quotes inside it, or check --delimiter'
+        ) from None
+
+
+def _spaced(lines: Iterable[str], delimiter: str) -> Iterable[str]:
+    return (line.strip() + "\n" for line in lines) if delimiter == " " else lines
+
+
+def _detect(head: list[str], decimal: str | None) -> str:
+    """The delimiter on which most rows agree. A comma loses ties, since it may be a decimal mark."""
+    lines = [line for line in head if line.strip() and not line.startswith("# ")]
+    if not lines:
+        return ","
+    one_column = all(re.fullmatch(r"(-?\d+(,\d+)?|NA|\?)\s*", line) for line in lines[1:])
+    if one_column and (decimal == "," or not re.search(r"[,;\t]", lines[0])):
+        return ";"
+    agreement = {delimiter: _agreement(lines, delimiter) for delimiter in "\t;,|"}
+    # Pipes also join labels, and spaces words: they count only where nothing contradicts them.
+    if agreement["|"] < 1 and (agreement["|"] < 0.9 or any(agreement[other] for other in "\t;,")):
+        del agreement["|"]
+    best = max(agreement, key=agreement.__getitem__)
+    if agreement[best]:
+        return best
+    if _agreement(lines, " ") == 1 and any(map(looks_numeric, lines[-1].split())):
+        return " "
+    return next((delimiter for delimiter in "\t;" if delimiter in lines[0]), ",")
+
+
+def _agreement(lines: list[str], delimiter: str) -> float:
+    """The share of rows that have the commonest number of cells, or 0 if that number is one."""
+    try:
+        rows = list(csv.reader(_spaced(lines, delimiter), delimiter=delimiter, skipinitialspace=True))
+    except csv.Error:
+        return 0.0
+    count, width = max((count, width) for width, count in Counter(map(len, rows)).items())
+    return count / len(rows) if width > 1 else 0.0

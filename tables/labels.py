@@ -1,0 +1,41 @@
+"""Decides which cells are the same class label."""
+
+import math
+import re
+from collections.abc import Iterable
+
+from flwr_coma.sets import Label
+
+TRUTHS = {"true": True, "false": False}
+
+_WHOLE = re.compile(r"(0|-?[1-9]\d{0,99})(\.0+|,00?)?", re.ASCII)
+_FRACTION = re.compile(r"-?(0|[1-9]\d*)?(\.\d+|,\d\d?)|-?\d([.,]\d+)?[eE][-+]\d+", re.ASCII)
+
+
+def type_labels(cells: Iterable[str]) -> dict[str, Label]:
+    """Map cells to labels of one type: truths, numbers, or else text.
+
+    >>> type_labels(["0", "0.0", "1"])
+    {'0': 0, '0.0': 0, '1': 1}
+    >>> type_labels(["007", "7"])
+    {'007': '007', '7': '7'}
+    """
+    distinct = list(dict.fromkeys(cells))
+    if all(cell.lower() in TRUTHS for cell in distinct):
+        return {cell: TRUTHS[cell.lower()] for cell in distinct}
+    numbers = {cell: number for cell in distinct if (number := _number(cell)) is not None}
+    fractions = [(cell.replace(",", "."), n) for cell, n in numbers.items() if isinstance(n, float)]
+    # Codes such as 1.1 and 1.10 are two labels, which only text can tell apart.
+    if len(numbers) == len(distinct) and len(dict(fractions)) == len({n for _, n in fractions}):
+        return dict(numbers)
+    return {cell: whole[1] if (whole := _WHOLE.fullmatch(cell)) else cell for cell in distinct}
+
+
+def _number(cell: str) -> int | float | None:
+    if whole := _WHOLE.fullmatch(cell):
+        return int(whole[1])
+    if cell == "+1":  # the other half of -1
+        return 1
+    if _FRACTION.fullmatch(cell) and math.isfinite(number := float(cell.replace(",", "."))):
+        return int(number) if number.is_integer() else number
+    return None

@@ -1,0 +1,90 @@
+"""Works out which columns of each file are the target, the features and the rest."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from flwr_coma.errors import InputError
+from flwr_coma.tables.names import listed, match_column, quoted, split_columns
+from flwr_coma.tables.options import Preparation
+from flwr_coma.tables.sheet import Sheet, blaming
+
+
+@dataclass(frozen=True)
+class Roles:
+    """Column names as one file spells them. The lists of all files line up."""
+
+    target: str
+    features: list[str]
+    order_by: list[str]
+    keep: list[str]
+
+
+def assign_roles(sheets: Sequence[Sheet], preparation: Preparation) -> list[Roles]:
+    """Numbers and `last` count in the first file; the other files follow it by name."""
+    first = sheets[0]
+    target, *more = first.find([preparation.target], "--target") or [""]
+    if more or not target:
+        raise InputError(f"--target is one column, not {quoted(preparation.target)}")
+    keep = first.find(preparation.keep, "the site or key column")
+    if target in keep:
+        raise InputError(f"{quoted(target)} cannot be both the target and the site or key column")
+    dropped = _dropped(sheets, preparation.drop)
+    chosen = first.find(preparation.features, "--features")
+    if target in chosen or target in dropped:
+        raise InputError(f"{quoted(target)} is the target: take it out of --drop and --features")
+    others = {target, *keep, *dropped, *([] if chosen else _row_numbers(first))}
+    features = [name for name in chosen or first.names if name not in others]
+    if not (features or keep or preparation.lags):
+        raise InputError(
+            f"{first.source}: no column is left to predict from: check --delimiter, or add --lags"
+        )
+    order_by = first.find(preparation.order_by, "--order-by")
+    roles = [Roles(target, features, order_by, keep)]
+    for sheet in sheets[1:]:
+        if sheet.names[-1] == f"c{len(sheet.names)}" and len(sheet.names) != len(first.names):
+            raise InputError(
+                f"{sheet.source}: has {len(sheet.names)} columns and {first.source} has {len(first.names)}, "
+                "with no names to match them by: add a header to each"
+            )
+        own = [_counterparts(sheet, names, first) for names in ([target], features, order_by, keep)]
+        roles.append(Roles(own[0][0], *own[1:]))
+        known = {match_column(sheet.names, name) for name in (*first.names, *dropped)}
+        if not chosen and (extra := [name for name in sheet.names if name not in known]):
+            sheet.notes.append(f"Ignored columns that {first.source} lacks: {listed(extra)}.")
+    return roles
+
+
+def _dropped(sheets: Sequence[Sheet], wanted: Sequence[str]) -> list[str]:
+    """A column to drop need not be in every file."""
+    first = sheets[0]
+    elsewhere = [name for sheet in sheets[1:] for name in sheet.names]
+    with blaming(f"{first.source}: --drop"):
+        items = split_columns(first.names + elsewhere, wanted)
+        foreign = [i for i in items if not match_column(first.names, i) and i in elsewhere]
+    return first.find([item for item in items if item not in foreign], "--drop") + foreign
+
+
+def _row_numbers(sheet: Sheet) -> list[str]:
+    """The unnamed first column in which pandas and R save their row numbers."""
+    name = sheet.names[0]
+    if name not in ("c1", "Unnamed: 0") or sheet.names[1:2] == ["c2"]:
+        return []
+    cells = sheet.cells[name]
+    if not (cells.is_unique and all(map(str.isdecimal, cells))):
+        return []
+    sheet.notes.append(f"Ignored the unnamed first column, {quoted(name)}, which numbers the rows.")
+    return [name]
+
+
+def _counterparts(sheet: Sheet, names: Sequence[str], first: Sheet) -> list[str]:
+    found = []
+    for name in names:
+        with blaming(sheet.source):
+            own = match_column(sheet.names, name)
+        if own is None:
+            raise InputError(
+                f"{sheet.source}: lacks the column {quoted(name)} that {first.source} has: "
+                "name it alike in both, or leave it out with --drop"
+            )
+        found.append(own)
+    return found

@@ -1,0 +1,105 @@
+"""A file's table as cells of text, before any column is given a type."""
+
+import os
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import TypeAlias
+
+import numpy as np
+import pandas as pd
+
+from flwr_coma.errors import InputError
+from flwr_coma.tables.binary import parquet_rows, workbook_rows
+from flwr_coma.tables.decoding import decode
+from flwr_coma.tables.delimited import split_rows
+from flwr_coma.tables.layout import arrange
+from flwr_coma.tables.names import find_column, find_columns
+from flwr_coma.tables.numbers import parse_numbers
+from flwr_coma.tables.options import ReadOptions
+from flwr_coma.tables.source import ZIP_MARK, read_bytes
+from flwr_coma.text import for_terminal
+
+PathLike: TypeAlias = str | os.PathLike[str]
+
+_EVIDENCE_ROWS = 2000
+
+
+@dataclass(frozen=True)
+class Sheet:
+    source: str
+    """The file, as messages call it."""
+    cells: pd.DataFrame
+    """Trimmed text, indexed by row number in the file."""
+    delimiter: str | None
+    options: ReadOptions
+    notes: list[str]
+
+    @cached_property
+    def names(self) -> list[str]:
+        return list(self.cells.columns)
+
+    def find(self, wanted: Sequence[str], flag: str) -> list[str]:
+        with blaming(f"{self.source}: {flag}"):
+            return find_columns(self.names, wanted)
+
+    @cached_property
+    def text_columns(self) -> list[str]:
+        return self.find(self.options.as_text, "--as-text")
+
+    def markers(self, name: str) -> set[str]:
+        """The user's own ways to say "missing" in this column."""
+        markers = set()
+        for entry in self.options.na_values:
+            for item in entry.split(","):
+                column, _, value = item.rpartition("=")
+                with blaming(f"{self.source}: --na-values"):
+                    if not column or find_column(self.names, column) == name:
+                        markers.add(value.strip())
+        return markers
+
+    @cached_property
+    def decimal(self) -> str | None:
+        """The decimal mark, if the table's numbers show one and only one."""
+        marks = set()
+        for name in self.names:
+            cells = [
+                cell for cell in set(self.cells[name].iloc[:_EVIDENCE_ROWS]) if "." in cell or "," in cell
+            ]
+            point, comma = (~np.isnan(parse_numbers(cells, mark)) for mark in ".,")
+            marks |= {mark for mark, only in ((".", point & ~comma), (",", comma & ~point)) if only.any()}
+        return marks.pop() if len(marks) == 1 else None
+
+
+def open_sheet(path: PathLike, options: ReadOptions) -> Sheet:
+    """Read any supported file. Its content, not its name, tells the format."""
+    path = os.fspath(path)
+    source = "standard input" if path == "-" else for_terminal(path)
+    notes: list[str] = []
+    delimiter = None
+    with blaming(source):
+        data = read_bytes(path, options.max_size)
+        if data.startswith(b"\xd0\xcf\x11\xe0"):
+            raise InputError("this is an old or encrypted Excel file: save it as xlsx or CSV")
+        if data.startswith(b"PAR1\x15"):
+            options = replace(options, header=True, skip_rows=0, decimal=".")
+            rows = parquet_rows(data, options, notes)
+        elif data.startswith(ZIP_MARK):
+            rows = workbook_rows(data, options, notes)
+        else:
+            delimiter, rows = split_rows(decode(data, options.encoding, notes), options)
+        del data
+        cells = arrange(
+            rows, notes, header=options.header, find_top=options.skip_rows is None, ragged=delimiter is None
+        )
+    return Sheet(source, cells, delimiter, options, notes)
+
+
+@contextmanager
+def blaming(culprit: str) -> Iterator[None]:
+    """Put the file or flag in front of any `InputError`."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{culprit}: {error}") from None

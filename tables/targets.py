@@ -1,0 +1,69 @@
+"""Reads the target column of one or several files: one task, and one meaning for each label."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from flwr_coma.errors import InputError
+from flwr_coma.sets import Task
+from flwr_coma.tables.columns import Column
+from flwr_coma.tables.labels import type_labels
+from flwr_coma.tables.names import counted, quoted
+
+_MOST_NUMBERED_CLASSES = 10
+_MOST_RARE_LABELS = 50
+
+
+def read_targets(columns: Sequence[Column], task: Task | None) -> tuple[Task, list[NDArray[Any]]]:
+    """The task, and each file's outcomes with NaN where there is none."""
+    task = task or _infer_task(columns)
+    if task == "regression":
+        return task, [finite_numbers(column) for column in columns]
+    texts = [column.text() for column in columns]
+    for column, text in zip(columns, texts, strict=True):
+        if column.kind() in ("numbers", "truths"):
+            text[column.gaps()] = np.nan
+    cells = [cell for text in texts for cell in pd.unique(text) if isinstance(cell, str)]
+    labels = {cell: cell for cell in cells} if columns[0].verbatim else type_labels(cells)
+    return task, [np.array([labels.get(cell, np.nan) for cell in text], dtype=object) for text in texts]
+
+
+def finite_numbers(column: Column) -> NDArray[np.float64]:
+    numbers = column.numbers()
+    if (infinite := np.isinf(numbers)).any():
+        raise column.error_at(int(infinite.argmax()), "cannot be an outcome: mend it, or give --na-values")
+    return numbers
+
+
+def _infer_task(columns: Sequence[Column]) -> Task:
+    first = columns[0]
+    kinds = {column.kind() for column in columns} - {"empty"}
+    target = f"{first.sheet.source}: the target {quoted(first.name)}"
+    if "dates" in kinds:
+        raise InputError(f"{target} holds dates: choose another --target, or give --task classification")
+    if kinds <= {"numbers"}:
+        values = np.concatenate([column.typed("numbers") for column in columns]).astype(float)
+    else:
+        values = np.concatenate([column.text() for column in columns])
+    values = values[~pd.isna(values)]
+    distinct = pd.unique(values)
+    repeated = 2 * len(distinct) <= len(values)
+    if kinds <= {"numbers"}:
+        if not (
+            repeated and len(distinct) <= _MOST_NUMBERED_CLASSES and (distinct == distinct.round()).all()
+        ):
+            return "regression"
+        for column in columns:
+            column.note(
+                f"has only {counted(len(distinct), 'whole number')}, taken for classes; "
+                "--task regression overrides this"
+            )
+    elif len(distinct) > _MOST_RARE_LABELS and not repeated:
+        raise InputError(
+            f"{target} holds text such as {quoted(distinct[0])}, with {len(distinct):,} values in "
+            f"{len(values):,} rows: choose another --target, or give --task"
+        )
+    return "classification"
