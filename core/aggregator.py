@@ -3,22 +3,22 @@
 from __future__ import annotations
 
 import copy
-import warnings
 from collections.abc import Mapping
 from dataclasses import asdict
 from typing import Any, Unpack
 
 from flwr_coma.checks import check_name, reading_state
-from flwr_coma.errors import InputError, QuorumError, UnderCoverageWarning, UnknownCaseError
+from flwr_coma.errors import InputError, QuorumError, UnknownCaseError
 from flwr_coma.ledger import Ledger
 from flwr_coma.levels import ACI
 from flwr_coma.losses import Loss
 from flwr_coma.options import MergeArguments, MergeOptions
 from flwr_coma.policy import PaperPolicy
 from flwr_coma.prediction import Listener, Prediction
-from flwr_coma.scoreboard import Scoreboard
+from flwr_coma.robust import RobustPolicy
+from flwr_coma.scoreboard import Scoreboard, warn_of_under_coverage
 from flwr_coma.sets import KINDS, PredictionSet, SetLike, Task, as_outcome, as_set, task_of
-from flwr_coma.summary import SiteSummary, Summary
+from flwr_coma.summary import Summary
 from flwr_coma.voting import draw
 
 _FORMAT = "flwr-coma aggregator"
@@ -52,8 +52,7 @@ class Aggregator:
         self.listener = listener
         self._task: Task | None = None
         self._aci = None if gamma is None else ACI(self.options.alpha, gamma)
-        loss = Loss(self.options.loss or ("size" if gamma is None else "bounded"), self.options.scale)
-        self._policy = PaperPolicy(loss, self.options.eta, self.options.priors)
+        self._policy = _policy(self.options, centralized=gamma is not None)
         self._ledger = Ledger(self.options.max_pending)
         self._scores = Scoreboard(self.options.alpha)
 
@@ -65,7 +64,7 @@ class Aggregator:
     @property
     def weights(self) -> dict[str, float]:
         """The weights for the next vote, if every known site answers."""
-        return self._policy.hedge.weights(sorted(self._scores.sites))
+        return self._policy.weights(sorted(self._scores.sites))
 
     @property
     def rounds(self) -> int:
@@ -81,6 +80,8 @@ class Aggregator:
     def guarantee(self) -> str:
         """What is promised of the merged sets, in one sentence."""
         alpha = self.options.alpha
+        if self.options.policy == "robust":
+            return f"long-run coverage at least {1 - alpha:g} of the outcomes received, whatever sites send"
         if self._aci is not None:
             return f"long-run coverage {1 - alpha:g} on any sequence of outcomes"
         return (
@@ -96,9 +97,9 @@ class Aggregator:
         case_id = str(self.rounds + 1) if case_id is None else case_id
         self.check_case(case_id)
         voters = self._voters(sets, case_id)
-        u = draw(self.options.seed, self.rounds) if self.options.randomize else 0.0
-        merged, weights = self._policy.merge(voters, u)
-        prediction = Prediction(case_id, merged, voters, weights, self.level)
+        merged, weights = self._policy.merge(voters, self._draw(self.rounds))
+        benched = tuple(filter(self._policy.benched.__contains__, voters)) if self._policy.benched else ()
+        prediction = Prediction(case_id, merged, voters, weights, self.level, benched)
         self._ledger.issue(prediction)
         self._scores.add_prediction(prediction)
         if self.listener is not None:
@@ -114,19 +115,19 @@ class Aggregator:
         prediction, lag = self._ledger.settle(case_id, outcome)
         miss = outcome not in prediction.set
         misses = {site: outcome not in issued for site, issued in prediction.sets.items()}
-        if self._aci is not None:
-            self._aci.update(miss, lag=lag)
         under_covering = self._scores.add_outcome(prediction, miss, misses)
+        if isinstance(self._policy, RobustPolicy):
+            under_covering = []  # no warning: the bench deals with them
+            u = self._draw(-self._scores.merged.outcomes)  # any draw gives the score the same distribution
+            vote_missed = self._policy.observe(prediction, outcome, misses, lag, u)
+            if self._aci is not None:
+                self._policy.steer(self._aci, vote_missed, lag)
+        elif self._aci is not None:
+            self._aci.update(miss, lag=lag)
         if self.listener is not None:
             self.listener.observed(prediction, outcome)
         for site in under_covering:
-            warnings.warn(
-                f"site {site!r} holds weight but misses far more often than alpha = {self.options.alpha:g}, "
-                "so the merged sets may not cover; "
-                'policy="robust" (--policy robust) benches such a site',
-                UnderCoverageWarning,
-                stacklevel=2,
-            )
+            warn_of_under_coverage(site, self.options.alpha)
         return True
 
     def check_case(self, case_id: str) -> None:
@@ -142,26 +143,14 @@ class Aggregator:
 
     def summary(self) -> Summary:
         """The figures so far."""
-        scores, alpha = self._scores, self.options.alpha
-        sites = {
-            site: SiteSummary(
-                **scores.sites[site].figures(), weight=weight, under_covers=site in scores.under_covering
-            )
-            for site, weight in self.weights.items()
-        }
-        figures: dict[str, Any] = {
-            **scores.merged.figures(),
-            **scores.weighted_misses.figures(alpha, scores.sites),
-            **self._policy.figures(),
-        }
-        return Summary(
-            **figures,
-            alpha=alpha,
+        return self._scores.summary(
+            self.weights,
+            self._policy.benched,
             policy=self.options.policy,
             level=self.level,
             pending=self.pending,
             expired=self._ledger.expired,
-            sites=sites,
+            **self._policy.figures(),
         )
 
     def export_state(self) -> dict[str, Any]:
@@ -190,6 +179,9 @@ class Aggregator:
             restored._ledger.restore_state(state["ledger"])
             restored._scores.restore_state(state["scores"])
         return restored
+
+    def _draw(self, index: int) -> float:
+        return draw(self.options.seed, index) if self.options.randomize else 0.0
 
     def _voters(self, sets: Mapping[str, SetLike | None], case_id: str) -> dict[str, PredictionSet]:
         """The checked sets in order of name, with a level outside (0, 1) enforced."""
@@ -220,3 +212,10 @@ class Aggregator:
                 sorted(voters), KINDS[task].everything() if self.level <= 0 else KINDS[task]()
             )
         return {site: voters[site] for site in sorted(voters)}
+
+
+def _policy(options: MergeOptions, *, centralized: bool) -> PaperPolicy | RobustPolicy:
+    loss = Loss(options.loss or ("bounded" if centralized else "size"), options.scale)
+    if options.policy == "robust":
+        return RobustPolicy(options.alpha, loss, options.eta, options.priors)
+    return PaperPolicy(loss, options.eta, options.priors)

@@ -2,11 +2,15 @@
 
 import math
 
+ODDS_RATIO = 4
+"""The higher miss rate has this many times the odds of alpha (0.31 against 0.1), so any alpha has one."""
+
+
+def evidence_step(miss: bool, alpha: float) -> float:
+    """One outcome's log-likelihood ratio, of a far higher miss rate against `alpha`."""
+    return miss * math.log(ODDS_RATIO) - math.log1p((ODDS_RATIO - 1) * alpha)
+
 
 def miss_evidence(evidence: float, miss: bool, alpha: float) -> float:
-    """One step of Page's CUSUM: the log-likelihood ratio of a far higher miss rate against `alpha`.
-
-    The higher rate has four times the odds of `alpha` (0.31 against 0.1), so it exists for any alpha.
-    """
-    odds_ratio = 4
-    return max(0.0, evidence + miss * math.log(odds_ratio) - math.log1p((odds_ratio - 1) * alpha))
+    """One step of Page's CUSUM of that ratio."""
+    return max(0.0, evidence + evidence_step(miss, alpha))

@@ -1,6 +1,6 @@
 """The paper's policy: a weighted majority vote, with weights learned from the sets' sizes."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import asdict
 from typing import Any
 
@@ -14,11 +14,16 @@ from flwr_coma.weights import AdaHedge, Hedge
 class PaperPolicy:
     """Algorithm 1 of Gasparin and Ramdas. It never looks at an outcome."""
 
+    benched: Collection[str] = ()
+
     def __init__(self, loss: Loss, eta: float | None, priors: Mapping[str, float] | None) -> None:
         self.hedge = AdaHedge(priors) if eta is None else Hedge(eta, priors)
         self._loss = loss
         self._regret = Regret()
         self._bounded_regret = eta is None and not priors
+
+    def weights(self, sites: Collection[str]) -> dict[str, float]:
+        return self.hedge.weights(sites)
 
     def merge(self, sets: Mapping[str, PredictionSet], u: float) -> tuple[PredictionSet, dict[str, float]]:
         """One round: the merged set, and the weights that made it."""

@@ -1,15 +1,20 @@
 """Keeps score of the merged sets and of every site's own."""
 
-from collections.abc import Mapping
+import warnings
+from collections.abc import Collection, Mapping
 from dataclasses import asdict
 from typing import Any
 
+from flwr_coma.errors import UnderCoverageWarning
 from flwr_coma.evidence import miss_evidence
 from flwr_coma.metrics import Tally, WeightedMisses
 from flwr_coma.prediction import Prediction
+from flwr_coma.summary import SiteSummary, Summary
 
 ALARM_EVIDENCE = 20.0
 """A site whose misses are independent, at rate alpha, gets here less than once in e^20 outcomes."""
+HOLDS_WEIGHT = 0.5
+"""A site holds weight when it has this much of an equal share."""
 
 
 class Scoreboard:
@@ -42,11 +47,25 @@ class Scoreboard:
             evidence = self._evidence.get(site, 0.0)
             if missed or evidence:
                 evidence = self._evidence[site] = miss_evidence(evidence, missed, allowed)
-            holds_weight = prediction.weights[site] * len(misses) >= 0.5
+            holds_weight = prediction.weights[site] * len(misses) >= HOLDS_WEIGHT
             if evidence > ALARM_EVIDENCE and holds_weight and site not in self.under_covering:
                 self.under_covering.add(site)
                 found.append(site)
         return found
+
+    def summary(self, weights: Mapping[str, float], benched: Collection[str], **rest: Any) -> Summary:
+        """The figures so far. `rest` holds the fields of `Summary` that are not scores."""
+        sites = {
+            site: SiteSummary(
+                **self.sites[site].figures(),
+                weight=weight,
+                under_covers=site in self.under_covering,
+                benched=site in benched,
+            )
+            for site, weight in weights.items()
+        }
+        figures = self.merged.figures() | self.weighted_misses.figures(self._alpha, self.sites)
+        return Summary(**figures, **rest, alpha=self._alpha, sites=sites)
 
     def export_state(self) -> dict[str, Any]:
         return {
@@ -63,6 +82,16 @@ class Scoreboard:
         self.weighted_misses = WeightedMisses(**state["weighted_misses"])
         self.under_covering = set(state["under_covering"])
         self._evidence = dict(state["evidence"])
+
+
+def warn_of_under_coverage(site: str, alpha: float) -> None:
+    """The warning points at the caller of this function's caller."""
+    warnings.warn(
+        f"site {site!r} holds weight but misses far more often than alpha = {alpha:g}, so the merged sets "
+        'may not cover; policy="robust" (--policy robust) benches such a site',
+        UnderCoverageWarning,
+        stacklevel=3,
+    )
 
 
 def _stored(tally: Tally) -> dict[str, Any]:

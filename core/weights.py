@@ -10,6 +10,12 @@ RELATIVE_TIE = 1e-9
 """Losses that agree this closely are equal. AdaHedge has no scale, so it would take noise for evidence."""
 
 
+def check_losses(losses: Mapping[str, float]) -> None:
+    for site, loss in losses.items():
+        if not 0 <= loss < math.inf:
+            check_positive(f"the loss of {site!r}", loss, or_zero=True)
+
+
 class Hedge:
     """Weights proportional to `prior * exp(-eta * total loss)`. At `eta=0` they stay at the priors.
 
@@ -41,9 +47,7 @@ class Hedge:
 
     def update(self, losses: Mapping[str, float]) -> None:
         """Learn from one round's losses, one for each site that was present."""
-        for site, loss in losses.items():
-            if not 0 <= loss < math.inf:
-                check_positive(f"the loss of {site!r}", loss, or_zero=True)
+        check_losses(losses)
         if not losses:
             return
         for site, loss in losses.items():
