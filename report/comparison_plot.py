@@ -80,7 +80,10 @@ def _scale(axes: Axes, sizes: list[float]) -> None:
         axes.yaxis.set_major_formatter("{x:g}")
         axes.yaxis.set_minor_formatter(NullFormatter())
     else:
-        axes.set(ylim=(0, 1.1 * max(sizes) or 1), ylabel="Mean size")
+        # A least span, so that sizes that are all but equal look equal.
+        pad = 0.04 * max(sizes) or 1.0
+        bottom, top = axes.get_ylim()
+        axes.set(ylim=(min(bottom, min(sizes) - pad), max(top, max(sizes) + pad)), ylabel="Mean size")
 
 
 def _name_points(axes: Axes, points: dict[str, tuple[float, float]], featured: Collection[str]) -> None:
@@ -94,7 +97,7 @@ def _name_points(axes: Axes, points: dict[str, tuple[float, float]], featured: C
     level = (np.maximum.accumulate(slack) + np.minimum.accumulate(slack[::-1])[::-1]) / 2
     for name, height in zip(names, level.clip(0.02, 0.98 - offsets[-1]) + offsets, strict=True):
         axes.annotate(
-            style.literal(name, 24),
+            style.literal(name, 22),
             points[name],
             (1.04, height),
             textcoords="axes fraction",

@@ -30,16 +30,15 @@ def yes_no(value: Any) -> str:
 
 _COLUMNS: dict[str, tuple[str, Callable[[Any], str]]] = {
     "coverage": ("Coverage", share),
-    "held_coverage": ("Held coverage", yes_no),
-    "worst_local_coverage": ("Worst local coverage", share),
     "mean_size": ("Mean size", number),
     "median_size": ("Median size", number),
     "total_size": ("Total size", total),
+    "held_coverage": ("Held coverage", yes_no),
+    "worst_local_coverage": ("Worst local coverage", share),
     "empty_share": ("Empty", share),
     "unbounded_share": ("Unbounded", share),
     "bytes_per_round": ("Bytes per round", count),
     "messages_per_round": ("Messages per round", number),
-    "discloses": ("Discloses", str),
     "weight": ("Weight now", share),
     "rounds": ("Cases answered", count),
 }
@@ -52,7 +51,6 @@ class Cell:
     text: str
     error: str = ""
     paper: str = ""
-    prose: bool = False
 
 
 @dataclass(frozen=True, slots=True)
@@ -84,6 +82,15 @@ def sites_table(sites: Mapping[str, Mapping[str, Any]]) -> Table:
     return _table({site: sites[site] for site in order}, keys)
 
 
+def disclosures(summaries: Mapping[str, Mapping[str, Any]]) -> dict[str, list[str]]:
+    """The methods, grouped by what they disclose."""
+    groups: dict[str, list[str]] = {}
+    for method, summary in summaries.items():
+        if summary.get("discloses"):
+            groups.setdefault(str(summary["discloses"]), []).append(method)
+    return groups
+
+
 def cell(figures: Mapping[str, Any], key: str) -> Cell:
     show = _column(key)[1]
 
@@ -94,7 +101,7 @@ def cell(figures: Mapping[str, Any], key: str) -> Cell:
     if isinstance(error, int | float):
         error = f"{100 * error:.2g}%" if show is share else count(error) if error >= 10 else f"{error:.2g}"
     paper = (figures.get("paper") or {}).get(key)
-    return Cell(text(figures.get(key), "\N{EN DASH}"), text(error, ""), text(paper, ""), key == "discloses")
+    return Cell(text(figures.get(key), "\N{EN DASH}"), text(error, ""), text(paper, ""))
 
 
 def _table(rows: Mapping[str, Mapping[str, Any]], keys: list[str]) -> Table:

@@ -7,6 +7,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, Literal
 
+from flwr_coma.metrics import LOCAL_WINDOW
 from flwr_coma.report.figures import count, share
 
 if TYPE_CHECKING:
@@ -33,6 +34,14 @@ def answer(summary: Mapping[str, Any], alpha: float | None) -> Answer:
     if alpha is None:
         return Answer("unknown", "No target stated", sentence)
     sentence += f" The target is {100 * (1 - alpha):.4g}%."
+    lately = summary.get("local_coverage")
+    if (
+        lately is not None
+        and (outcomes or 0) > LOCAL_WINDOW
+        and _falls_short(lately, LOCAL_WINDOW, 1 - 2 * alpha)
+    ):
+        sentence += f" Over the last {LOCAL_WINDOW} outcomes it covered only {share(lately)}."
+        return Answer("bad", "Far below target" + " lately" * (coverage >= 1 - 2 * alpha), sentence)
     held = summary.get("held_coverage")
     if _falls_short(coverage, outcomes, 1 - alpha) if held is None else not held:
         if _falls_short(coverage, outcomes, 1 - 2 * alpha):
@@ -54,7 +63,9 @@ def site_alerts(summary: Mapping[str, Any], benches: Mapping[str, Bench]) -> lis
         facts = []
         if figures.get("under_covers"):
             facts.append("under-covers: it held weight while missing far more often than it should")
-        if bench is not None and bench.spells:
+        if bench is not None and now and bench.ongoing and bench.spells == 1:
+            facts.append(f"has been benched since round {count(bench.latest[0][0])}")
+        elif bench is not None and bench.spells:
             facts.append(("is benched now. It " if now else "") + f"was benched {_when(bench)}")
         elif now:
             facts.append("is benched now")

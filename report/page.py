@@ -26,7 +26,7 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, slots=True)
 class _Section:
-    """One method that was recorded, or the run's only method."""
+    """A method in detail: one that was recorded, has a site in trouble, or is the run's only one."""
 
     name: str
     summary: Mapping[str, Any]
@@ -66,6 +66,11 @@ def _render(run: Run) -> str:
     environment.finalize = _printable
     files = resources.files("flwr_coma.report")
     several = len(run.summaries) > 1
+    detailed = [
+        method
+        for method, summary in run.summaries.items()
+        if not several or method in run.rounds_files or findings.site_alerts(summary, {})
+    ]
     return environment.from_string(files.joinpath("page.html").read_text(encoding="utf-8")).render(
         css=files.joinpath("page.css").read_text(encoding="utf-8"),
         run=run,
@@ -73,8 +78,9 @@ def _render(run: Run) -> str:
         window=LOCAL_WINDOW,
         cell=figures.cell,
         methods=figures.methods_table(run.summaries),
+        disclosures=figures.disclosures(run.summaries),
         methods_plot=_image(run, "methods", None) if several else None,
-        sections=[_section(run, method) for method in (run.rounds_files if several else run.summaries)],
+        sections=[_section(run, method) for method in detailed],
     )
 
 

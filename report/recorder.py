@@ -7,10 +7,11 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from flwr_coma.checks import check_choice, check_count
 from flwr_coma.errors import StateError
 from flwr_coma.prediction import Prediction
 from flwr_coma.report.cells import hull_cells, labels_cell, union_cell
-from flwr_coma.sets import Intervals, Label, PredictionSet, Task, task_of
+from flwr_coma.sets import KINDS, Intervals, Label, PredictionSet, Task, task_of
 from flwr_coma.text import for_spreadsheet
 
 
@@ -23,6 +24,10 @@ class Layout:
     task: Task
     sites: list[str]
     typed_labels: bool
+
+    def __post_init__(self) -> None:
+        check_count("count", self.count, least=0)
+        check_choice("task", self.task, KINDS)
 
 
 class Recorder:

@@ -95,9 +95,7 @@ class Run:
         merged = "merged set"
         while merged in sites:
             merged += " "
-        ranked = sorted(
-            sites, key=lambda s: (not sites[s].get("under_covers"), sites[s].get("mean_size") or 0.0)
-        )
+        ranked = sorted(sites, key=lambda site: sites[site].get("mean_size") or 0.0)
         points = {merged: summary} | {site: sites[site] for site in ranked}
         return size_against_coverage(points, self._alpha(method), [merged], most_names=13)
 

@@ -14,7 +14,7 @@ BLUE, ORANGE, GREEN, PURPLE, SKY, RED = "#0072B2", "#E69F00", "#009E73", "#CC79A
 COLOURS = (BLUE, ORANGE, GREEN, PURPLE, SKY, RED)
 INK, GREY, PALE = "#1b1f24", "#6b7280", "#c9ced6"
 
-WIDTH = 4.6
+WIDTH = 4.2
 """Inches. So narrow that the text can still be read on a phone; a wide page puts two side by side."""
 FONT_SIZE = 9
 
@@ -50,7 +50,7 @@ def legend(figure: Figure, entries: Sequence[tuple[Artist, str]]) -> None:
     if not entries:
         return
     labels = [literal(label, 26) for _, label in entries]
-    columns = max(1, min(4, len(entries), 66 // (max(map(_ems, labels)) + 5)))
+    columns = max(1, min(4, len(entries), 62 // (max(map(_ems, labels)) + 5)))
     box = figure.legend(
         [artist for artist, _ in entries],
         ["-"] * len(entries),  # set afterwards, since matplotlib may drop a label that starts with "_"

@@ -5,6 +5,7 @@ from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
+from matplotlib.ticker import FuncFormatter
 
 from flwr_coma.metrics import LOCAL_WINDOW
 from flwr_coma.report import style
@@ -12,7 +13,7 @@ from flwr_coma.report.reader import Array
 from flwr_coma.report.style import BLUE, COLOURS, GREY, INK, PALE, RED
 from flwr_coma.report.trace import Trace, ratio
 
-MOST_BENCH_ROWS = 15
+MOST_ROWS = 25
 
 
 def coverage(trace: Trace, alpha: float) -> Figure:
@@ -26,7 +27,7 @@ def coverage(trace: Trace, alpha: float) -> Figure:
         axes.set_ylabel("Coverage so far")
     else:
         entries = _lines(axes, trace, trace.local.mean, trace.middles)
-        axes.set_ylabel(f"Coverage of the last {LOCAL_WINDOW} outcomes")
+        axes.set_ylabel("Local coverage")
         if trace.width > LOCAL_WINDOW / 10:  # the mean of a wide bin would hide a dip
             low, high = trace.local.low[:, 0], trace.local.high[:, 0]
             spread = axes.fill_between(trace.middles, low, high, color=INK, alpha=0.14, lw=0)
@@ -42,12 +43,15 @@ def coverage(trace: Trace, alpha: float) -> Figure:
 
 
 def weights(trace: Trace) -> Figure:
+    """Stacked bands, unless the sites that have no colour of their own hold much of the weight."""
+    named, others = _named_sites(trace)
+    if len(others) > 1 and trace.weights.total[:, others].sum() > 0.1 * trace.count:
+        return _weight_rows(trace)
     figure, axes = _new_plot(trace)
     if not trace.count:
         style.nothing_to_show(axes, "No rounds yet")
         return figure
     mean = trace.weights.mean
-    named, others = _named_sites(trace)
     layers = [(mean[:, k], colour, trace.sites[k]) for k, colour in named.items()]
     if others:
         layers.append((mean[:, others].sum(axis=1), PALE, _others(trace, others)))
@@ -110,8 +114,8 @@ def covariance(trace: Trace, alpha: float) -> Figure:
 
 def benched(trace: Trace) -> Figure:
     totals = trace.benched.total.sum(axis=0)
-    longest = sorted(k for k in np.argsort(-totals, kind="stable")[:MOST_BENCH_ROWS] if totals[k])
-    figure, axes = _new_plot(trace, height=max(1.4, 0.8 + 0.2 * len(longest)))
+    longest = sorted(k for k in np.argsort(-totals, kind="stable")[:MOST_ROWS] if totals[k])
+    figure, axes = _new_plot(trace, height=max(1.4, 0.8 + 0.16 * len(longest)))
     if not longest:
         style.nothing_to_show(axes, "No site was benched")
         return figure
@@ -123,6 +127,27 @@ def benched(trace: Trace) -> Figure:
     axes.set_ylim(len(longest) - 0.3, -0.7)
     if (ever := np.count_nonzero(totals)) > len(longest):
         axes.set_ylabel(f"The {len(longest)} of {ever} sites benched longest")
+    return figure
+
+
+def _weight_rows(trace: Trace) -> Figure:
+    ranked = np.argsort(-trace.weights.total.sum(axis=0), kind="stable").tolist()
+    shown, others = sorted(ranked[:MOST_ROWS]), ranked[MOST_ROWS:]
+    mean, names = trace.weights.mean, [trace.sites[k] for k in shown]
+    rows = [mean[:, k] for k in shown]
+    if others:
+        rows.append(mean[:, others].sum(axis=1))
+        names.append(_others(trace, others))
+    figure, axes = _new_plot(trace, height=max(3.0, 0.6 + 0.15 * len(rows)))
+    extent = (0.5, len(trace.ends) * trace.width + 0.5, len(rows) - 0.5, -0.5)
+    image = axes.imshow(
+        np.array(rows), "Blues", vmin=0, aspect="auto", interpolation="nearest", extent=extent
+    )
+    axes.set_yticks(range(len(rows)), [style.literal(name, 16) for name in names])
+    axes.grid(visible=False)
+    scale = figure.colorbar(image, format=FuncFormatter(style.percent), aspect=40, pad=0.03)
+    scale.ax.tick_params(labelsize=style.FONT_SIZE)
+    scale.set_label("Share of the vote", fontsize=style.FONT_SIZE)
     return figure
 
 
@@ -145,7 +170,7 @@ def _lines(axes: Axes, trace: Trace, values: Array, rounds: Array) -> list[tuple
         (line,) = axes.plot(*points(k + 1).T, color=colour, linewidth=1, zorder=3)
         entries.append((line, trace.sites[k]))
     if others:
-        rest = LineCollection([points(k + 1) for k in others], colors=PALE, linewidths=0.5, zorder=0.9)
+        rest = LineCollection([points(k + 1) for k in others], colors=PALE, linewidths=0.8, zorder=0.9)
         entries.append((axes.add_collection(rest), _others(trace, others)))
         axes.autoscale_view(scalex=False)
     return entries

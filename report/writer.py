@@ -76,8 +76,11 @@ class RunWriter:
             try:
                 self._stage(staging, manifest.plain(summaries), verdict, notes)
                 self._swap_in(staging)
-            finally:
-                shutil.rmtree(staging, ignore_errors=True)
+            except BaseException:
+                if not any(staging.glob("earlier-*")):  # or else they could not be moved back
+                    shutil.rmtree(staging, ignore_errors=True)
+                raise
+            shutil.rmtree(staging, ignore_errors=True)
         except (OSError, sqlite3.Error) as error:
             raise StateError(f"cannot write the run to {self._folder}: {error}") from None
         return self._folder / PAGE
