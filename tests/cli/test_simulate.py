@@ -1,0 +1,55 @@
+import pandas as pd
+import pytest
+
+from support.command import coma
+from support.sites import linear_data
+
+
+@pytest.fixture
+def table(tmp_path):
+    x, y = linear_data(300, 0)
+    frame = pd.DataFrame({"a": x[:, 0], "b": x[:, 1], "ward": ["east", "west", "west"] * 100, "y": y})
+    frame.to_csv(tmp_path / "data.csv", index=False)
+    return tmp_path / "data.csv"
+
+
+def test_data_and_a_target_are_enough(table):
+    finished = coma("simulate", table, "--target", "y", "--json")
+    assert finished.json["rounds"] == 150
+    assert list(finished.json["sites"]) == ["boosting", "forest", "knn", "linear"]
+    assert [said for said in ("regression", "decentralized", "at random") if said not in finished.err] == []
+
+
+def test_local_and_grpc_give_the_same_summary_for_one_seed(table):
+    flags = ["simulate", table, "--target", "y", "--models", "linear,forest", "--window", 30, "--json"]
+    local = coma(*flags, "--seed", 3).json
+    assert coma(*flags, "--seed", 3, "--runtime", "grpc").json == local
+    assert coma(*flags, "--seed", 4).json != local
+
+
+def test_a_column_can_name_the_sites(table):
+    summary = coma("simulate", table, "--target", "y", "--site-column", "ward", "--rounds", 9, "--json").json
+    assert (list(summary["sites"]), summary["rounds"]) == (["east", "west"], 9)
+
+
+@pytest.mark.parametrize(
+    ("flags", "cause"),
+    [
+        (["--models", "forrest"], "forest"),
+        (["--models", "forrest", "--runtime", "grpc"], "forest"),
+        (["--sites", 100], "fewer sites"),
+        (["--mode", "iid", "--gamma", 0.1], "gamma has no effect in iid mode"),
+    ],
+)
+def test_bad_flags_exit_with_2(table, flags, cause):
+    finished = coma("simulate", table, "--target", "y", *flags)
+    assert (finished.code, finished.out) == (2, "")
+    assert cause in finished.err.splitlines()[-1]
+
+
+@pytest.mark.parametrize(("mode", "slack"), [("centralized", 0.01), ("decentralized", 0.02), ("iid", 0.1)])
+def test_diamonds_cover_in_each_mode(shared, mode, slack):
+    flags = ["--target", "price", "--rounds", 2000, "--mode", mode, "--models", "linear,tree,ridge", "--json"]
+    assert coma("simulate", shared / "data/diamonds.csv", *flags).json["coverage"] == pytest.approx(
+        0.9, abs=slack
+    )

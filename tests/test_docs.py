@@ -1,0 +1,58 @@
+"""Runs the examples in the manual and in the docstrings, and follows the manual's links."""
+
+import doctest
+import importlib
+import re
+from pathlib import Path
+
+import pytest
+
+ROOT = Path(__file__).resolve().parents[1]
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md")), *sorted(ROOT.glob("examples/*/README.md"))]
+PACKAGES = ["core", "proto", "client", "strategies", "server", "simulations", "tables", "report"]
+BLOCK = re.compile(r"(?:<!-- tested in (\S+) -->\n+)?```python\n(.*?)```", re.DOTALL)
+
+
+def page_id(page):
+    return str(page.relative_to(ROOT))
+
+
+@pytest.mark.parametrize("page", [page for page in PAGES if BLOCK.search(page.read_text())], ids=page_id)
+def test_the_python_examples_run(page, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    names = {"__name__": "example"}
+    for tested_in, code in BLOCK.findall(page.read_text()):
+        if tested_in:
+            assert (ROOT / tested_in).is_file()
+        elif code.startswith(">>>"):
+            example = doctest.DocTestParser().get_doctest(code, names, page.name, str(page), 0)
+            assert not doctest.DocTestRunner().run(example, clear_globs=False).failed
+            names = example.globs
+        else:
+            exec(compile(code, str(page), "exec"), names)
+
+
+@pytest.mark.parametrize("page", PAGES, ids=page_id)
+def test_links_lead_somewhere(page):
+    prose = re.sub(r"```.*?```|`[^`\n]*`", "", page.read_text(), flags=re.DOTALL)
+    for path, anchor in re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", prose):
+        target = page.parent / path if path else page
+        assert target.exists(), path
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", target.read_text(), flags=re.MULTILINE)
+            assert anchor in [re.sub(r"[^\w\- ]", "", title.lower()).replace(" ", "-") for title in headings]
+
+
+@pytest.mark.parametrize(
+    "module",
+    [
+        ".".join(("flwr_coma", *file.relative_to(ROOT).with_suffix("").parts)).replace(".core.", ".")
+        for package in PACKAGES
+        for file in sorted((ROOT / package).rglob("*.py"))
+        if ">>> " in file.read_text()
+    ],
+)
+def test_the_docstring_examples_run(module):
+    results = doctest.testmod(importlib.import_module(module.removesuffix(".__init__")))
+    assert results.attempted
+    assert not results.failed
