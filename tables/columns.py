@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Callable, Sequence
+from itertools import filterfalse
 from typing import Any, Literal, TypeAlias
 
 import numpy as np
@@ -13,7 +14,7 @@ from flwr_coma.tables.dates import looks_like_date, parse_dates, plausible_order
 from flwr_coma.tables.labels import TRUTHS
 from flwr_coma.tables.missing import MISSING, is_gap
 from flwr_coma.tables.names import quoted
-from flwr_coma.tables.numbers import is_code, looks_numeric, parse_numbers, split_unit
+from flwr_coma.tables.numbers import is_code, is_number, looks_numeric, parse_numbers, split_unit
 from flwr_coma.tables.sheet import Sheet
 from flwr_coma.text import from_spreadsheet
 
@@ -49,18 +50,13 @@ class Column:
             return "truths"
         if self._dominates(looks_like_date):
             return "dates"
-        if not self._dominates(looks_numeric):
-            return "text"
         if any(map(is_code, cells)) and not any("." in cell or "," in cell for cell in cells):
             return "text"
-        # Times, ranges and phone numbers look numeric too, and no reading makes numbers of them.
-        probe = cells[:_MOST_PROBED]
-        probe = (split_unit(probe) or ("", probe))[1]
-        readable = ~(np.isnan(parse_numbers(probe, ".")) & np.isnan(parse_numbers(probe, ",")))
-        if 2 * self._counts[:_MOST_PROBED][readable].sum() >= self._counts[:_MOST_PROBED].sum():
+        if self._dominates(is_number) or split_unit(cells):
             return "numbers"
-        if len(cells) > _MOST_CATEGORIES:
-            self.note(f"is read as text, though its cells hold figures such as {quoted(cells[0])}")
+        if len(cells) > _MOST_CATEGORIES and all(map(looks_numeric, cells[:_MOST_CATEGORIES])):
+            odd = next(filterfalse(is_number, cells))
+            self.note(f"is read as text because of cells such as {quoted(odd)}")
         return "text"
 
     def typed(self, kind: Kind | None = None) -> NDArray[Any]:
@@ -92,7 +88,7 @@ class Column:
         values = self._best_numbers(cells)
         if (bad := np.isnan(values)).any():
             cell = self._cells[int(bad.argmax())]
-            if not np.isnan([parse_numbers([cell], mark) for mark in ".,"]).all():
+            if is_number(cell):
                 raise self.error(cell, "has another decimal mark than expected: mend it, or check --decimal")
             raise self.error(
                 cell, f"is not a number: mend it, or give --na-values if it is missing{other_cure}"
@@ -173,8 +169,8 @@ class Column:
         if share >= _SURELY or (share > 0.5 and (~passes).sum() <= _MOST_TYPOS and not categories):
             return True
         if share > 0.5:
-            odd = next(cell for cell in self._cells if not test(cell))
-            self.note(f"is read as text because of cells such as {quoted(odd)}; see --na-values")
+            odd = next(filterfalse(test, self._cells))
+            self.note(f"is read as text because of cells such as {quoted(odd)}")
         return False
 
     def _where(self, test: Callable[[str], bool]) -> NDArray[np.bool_]:

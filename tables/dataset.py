@@ -72,7 +72,10 @@ def load_datasets(
         usable = _has_target(outcomes, sheet, roles)
         if preparation.lags:
             lags, complete = _lags(outcomes, kept, preparation.lags, sheet)
-            table = table.join(lags.add_prefix(f"{lead.target}_lag"), rsuffix=" (2)")
+            lags = lags.add_prefix(f"{lead.target}_lag")
+            if taken := [column for column in lags.columns if column in features]:
+                raise InputError(f"{sheet.source}: --lags would replace {listed(taken)}: --drop those first")
+            table = table.join(lags)
             usable &= complete
         if not usable.any():
             raise InputError(f"{sheet.source}: --lags {preparation.lags} leaves no row: give fewer")

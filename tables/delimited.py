@@ -56,8 +56,10 @@ def _detect(head: list[str], decimal: str | None) -> str:
     if one_column and (decimal == "," or not re.search(r"[,;\t]", lines[0])):
         return ";"
     agreement = {delimiter: _agreement(lines, delimiter) for delimiter in "\t;,|"}
-    # Pipes also join labels, and spaces words: they count only where nothing contradicts them.
-    if agreement["|"] < 1 and (agreement["|"] < 0.9 or any(agreement[other] for other in "\t;,")):
+    # Pipes also join labels, and spaces words, so these two need more evidence.
+    piped = [any(map(looks_numeric, line.strip().split("|"))) for line in lines if "|" in line]
+    names_over_figures = piped and not piped[0] and all(piped[1:])
+    if agreement["|"] < 1 and (not names_over_figures or any(agreement[other] for other in "\t;,")):
         del agreement["|"]
     best = max(agreement, key=agreement.__getitem__)
     if agreement[best]:

@@ -129,12 +129,13 @@ def _refuse_second_header(first: Row, second: Row, sample: _Sample) -> None:
 
 
 def _without_footer(rows: Iterable[Row], width: int, notes: list[str]) -> Iterator[Row]:
-    """Hold back rows with a lone phrase, and leave out those that end the file."""
+    """Hold back rows that look like a remark, and leave out those that end the file."""
     held: list[Row] = []
     for row in rows:
         cells = row[1]
-        lone = width > 2 and (len(cells) == 1 or not cells[1]) and not any(cells[1:])
-        if lone and " " in cells[0] and not _is_figure(cells[0]) and len(held) < _MOST_FOOTER_ROWS:
+        lone = width > 2 and " " in cells[0] and not any(cells[1:]) and not _is_figure(cells[0])
+        is_remark = lone and (len(cells) == 1 or ": " in cells[0] or cells[0].count(" ") > 3)
+        if is_remark and len(held) < _MOST_FOOTER_ROWS:
             held.append(row)
             continue
         if held:
@@ -169,7 +170,7 @@ def _gather(
         numbers.append(number)
     if repeats:
         notes.append(f"Skipped {counted(repeats, 'repeat')} of the header.")
-    return pd.DataFrame(np.array(flat, dtype=object).reshape(-1, width), index=numbers, dtype=object)
+    return pd.DataFrame(np.array(flat, dtype=object).reshape(-1, width), numbers, dtype=object, copy=False)
 
 
 def _without_totals(cells: pd.DataFrame, notes: list[str]) -> pd.DataFrame:

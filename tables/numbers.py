@@ -29,6 +29,13 @@ def parse_numbers(cells: Sequence[str], decimal: str) -> NDArray[np.float64]:
     return np.array([float(cell) if plain(cell) else _dressed(cell) for cell in cells], dtype=float)
 
 
+def is_number(cell: str) -> bool:
+    """Whether a cell is a number with one decimal mark or the other."""
+    return bool(_PLAIN.fullmatch(cell)) or any(
+        not math.isnan(_dressed(written)) for written in (cell, cell.translate(_SWAP_MARKS))
+    )
+
+
 def looks_numeric(cell: str) -> bool:
     """Whether a cell is a number, date or time of some kind, rather than a word."""
     cell = _normal(cell)

@@ -1,8 +1,9 @@
 """Writes CSV in which no text can run as a formula."""
 
-import csv
 import os
+import re
 from collections.abc import Iterable, Sequence
+from itertools import chain
 from pathlib import Path
 from typing import TextIO
 
@@ -10,6 +11,8 @@ import pandas as pd
 
 from flwr_coma.errors import InputError
 from flwr_coma.text import for_spreadsheet
+
+_SEPARATORS = re.compile(r'[,;\t\r\n"]')
 
 
 def write_csv(
@@ -27,14 +30,15 @@ def write_csv(
 
 
 def _write(stream: TextIO, header: Sequence[str], rows: Iterable[Iterable[object]]) -> None:
-    writer = csv.writer(stream, lineterminator="\n")
-    writer.writerow(map(_cell, header))
-    writer.writerows(map(_cell, row) for row in rows)
+    for row in chain([header], rows):
+        stream.write((",".join(map(_cell, row)) or '""') + "\n")
 
 
 def _cell(value: object) -> str:
-    if isinstance(value, str):
-        return for_spreadsheet(value)
     if value is None or value is pd.NA or value != value:
         return ""
-    return str(value) if pd.api.types.is_number(value) else for_spreadsheet(str(value))
+    if pd.api.types.is_number(value):
+        return str(value)
+    text = for_spreadsheet(str(value))
+    # csv.writer leaves a semicolon, a tab and a lone CR bare; a spreadsheet may start a new cell at each.
+    return '"' + text.replace('"', '""') + '"' if _SEPARATORS.search(text) else text
