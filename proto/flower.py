@@ -1,5 +1,9 @@
 """Our frames inside Flower's messages. Every use of Flower's private API is in this module."""
 
+import sys
+from collections.abc import Callable
+from functools import partial
+
 from flwr.app import ConfigRecord, Error, Message, RecordDict
 from flwr.supercore.run import Run as Run
 from flwr.supercore.task_identity import TaskIdentity
@@ -45,6 +49,19 @@ def claim_identity() -> None:
 def stamp(message: Message, message_id: str) -> None:
     """Give a message its id, which is a Grid's job."""
     vars(message.metadata)["_message_id"] = message_id
+
+
+def simulation_engine() -> Callable[..., object]:
+    """The function with which `flwr run` simulates. Its public wrapper, `run_simulation`, is deprecated."""
+    from flwr.simulation.run_simulation import _run_simulation
+    from flwr.supercore.telemetry import EventType
+
+    return partial(_run_simulation, exit_event=EventType.PYTHON_API_RUN_SIMULATION_LEAVE)
+
+
+def is_simulating() -> bool:
+    """Whether this process has loaded the simulation engine, as a SuperNode's never does."""
+    return "flwr.simulation" in sys.modules
 
 
 def _content(frame: bytes) -> RecordDict:

@@ -41,15 +41,20 @@ def process_grid(builders: Sequence[Callable[[], ClientApp]]) -> Iterator[GrpcGr
         yield grid
 
 
-@contextmanager
-def _process() -> Iterator[subprocess.Popen[bytes]]:
-    process = subprocess.Popen(
-        [sys.executable, "-P", "-c", f"import {__name__} as module; module.run_site()"],
+def start_child(main: Callable[[], None]) -> subprocess.Popen[bytes]:
+    """Run a module's function in a new interpreter, with a pipe each way."""
+    return subprocess.Popen(
+        [sys.executable, "-P", "-c", f"import {main.__module__} as module; module.{main.__name__}()"],
         stdin=subprocess.PIPE,
         stdout=subprocess.PIPE,
         env=os.environ | QUIET_ENVIRONMENT | _ONE_THREAD,
         start_new_session=True,  # Ctrl-C reaches the parent alone, which then ends its children
     )
+
+
+@contextmanager
+def _process() -> Iterator[subprocess.Popen[bytes]]:
+    process = start_child(run_site)
     try:
         yield process
     finally:

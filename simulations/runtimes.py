@@ -14,12 +14,13 @@ from flwr_coma.checks import check_choice
 from flwr_coma.client.app import site_app
 from flwr_coma.client.site import Site
 from flwr_coma.errors import InputError
+from flwr_coma.simulations.engine import engine_grid
 from flwr_coma.simulations.local_grid import LocalGrid
 from flwr_coma.simulations.processes import process_grid
 from flwr_coma.strategies.base import ComaStrategy
 from flwr_coma.summary import Summary
 
-Runtime: TypeAlias = Literal["local", "grpc"]
+Runtime: TypeAlias = Literal["local", "grpc", "flower"]
 SiteSource: TypeAlias = Site | Callable[[], Site]
 """A site, or a function that builds it where it will run."""
 
@@ -47,13 +48,21 @@ def open_grid(sites: Sequence[SiteSource], runtime: Runtime, mods: Sequence[Mod]
         with process_grid([partial(_app, source, mods) for source in sites]) as grid:
             yield grid
         return
+    if runtime == "flower":
+        with engine_grid([partial(_site, source) for source in sites], mods) as engine:
+            _check_names(list(engine.names.values()))
+            yield engine
+        return
     # One thread, as in a site's own process: sums then round alike, and single cases are faster.
     with threadpool_limits(1):
         built = [_site(source) for source in sites]
-        names = [site.name for site in built]
-        if twice := sorted({name for name in names if names.count(name) > 1}):
-            raise InputError(f"two sites are named {twice[0]!r}")
+        _check_names([site.name for site in built])
         yield LocalGrid(site_app(site, mods=mods) for site in built)
+
+
+def _check_names(names: Sequence[str]) -> None:
+    if twice := sorted({name for name in names if names.count(name) > 1}):
+        raise InputError(f"two sites are named {twice[0]!r}")
 
 
 def _site(source: SiteSource) -> Site:
