@@ -9,6 +9,7 @@ from flwr.clientapp.typing import ClientAppCallable, Mod
 
 from flwr_coma.client.responder import respond
 from flwr_coma.client.site import Site
+from flwr_coma.client.stored import StoredSite
 from flwr_coma.errors import ComaError, ProtocolError
 from flwr_coma.proto import flower
 from flwr_coma.proto.codec import encode_reply
@@ -17,15 +18,24 @@ from flwr_coma.proto.messages import Failure, Reply
 _log = logging.getLogger(__name__)
 
 
-def site_app(site: Site | Callable[[Context], Site], *, mods: Sequence[Mod] = ()) -> ClientApp:
+def site_app(
+    site: Site | StoredSite | Callable[[Context], Site | StoredSite], *, mods: Sequence[Mod] = ()
+) -> ClientApp:
     """A ClientApp that answers with sets and nothing else.
 
-    `site` is a Site, or a function that finds the Site for a message's Context.
+    `site` is a Site or a StoredSite, or a function that finds one for a message's Context. A StoredSite
+    that the function returns is closed after the message, so that any process may serve the next.
     """
 
     def handle(message: Message, context: Context) -> Message:
-        found = site if isinstance(site, Site) else site(context)
-        return flower.reply(respond(found, flower.frame_of(message)), message)
+        frame = flower.frame_of(message)
+        found = site(context) if callable(site) else site
+        try:
+            answer = respond(found, frame) if isinstance(found, Site) else found.respond(frame)
+        finally:
+            if found is not site and isinstance(found, StoredSite):
+                found.close()
+        return flower.reply(answer, message)
 
     app = ClientApp(mods=[_keep_errors_private, *mods])
     for kind in (flower.HELLO, flower.SETS):

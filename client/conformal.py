@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import logging
-from collections import deque
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, Self
@@ -18,10 +17,11 @@ from flwr_coma.cases import Cell, Rows, as_rows
 from flwr_coma.checks import check_choice, check_count
 from flwr_coma.client.calibration import Calibration
 from flwr_coma.client.encoding import Encoder
-from flwr_coma.client.forecasts import Forecast
+from flwr_coma.client.forecasts import Forecast, LabelScores
 from flwr_coma.client.inputs import ArrayInput, FrameInput, select
 from flwr_coma.client.predictor import ScoredPredictor
 from flwr_coma.client.scores import SCORES, Score, ScoreName, at_quantile
+from flwr_coma.client.spelling import own_label
 from flwr_coma.errors import InputError
 from flwr_coma.sets import Label, as_outcome
 
@@ -144,27 +144,37 @@ class SplitConformal(ScoredPredictor):
             row = select(row, self._columns, self._width)
             if forecast is None and (self._window or self._refit_every):
                 forecast = self._fit.forecast(row)[0]  # which also keeps an unusable row out of the history
+        outcome = _as_known(outcome, forecast)
         super().learn(None, forecast, outcome)
         if row is not None and self._refit_every is not None:
-            self._history.append((row.values[0], outcome))
+            self._history.append((list(row.values[0]), outcome))
             self._learned += 1
 
     def reset(self) -> None:
         self._fit, scores, examples = self._started()
         self.calibration = Calibration(scores, self._window)
-        self._history = deque(examples, maxlen=self._refit_window)
+        self._history = list(examples)
         self._learned = self._refitted_at = 0
+        # The last refit that worked used the history's first `_trained` rows, so it can be done again.
+        self._trained = self._trained_at = 0
 
     def export_state(self) -> dict[str, Any]:
         return super().export_state() | {
             "history": [[list(row), outcome] for row, outcome in self._history],
             "learned": self._learned,
             "refitted_at": self._refitted_at,
+            "trained": self._trained,
+            "trained_at": self._trained_at,
         }
 
     def restore_state(self, state: Mapping[str, Any]) -> None:
         super().restore_state(state)
-        self._history = deque(((row, y) for row, y in state["history"]), maxlen=self._refit_window)
+        history: list[Example] = [(list(row), y) for row, y in state["history"]]
+        trained, trained_at = int(state["trained"]), int(state["trained_at"])
+        if (trained_at, history[:trained]) != (self._trained_at, self._history[: self._trained]):
+            self._fit = self._train(history[:trained], trained_at)[0] if trained else self._started()[0]
+            self.revision += 1
+        self._history, self._trained, self._trained_at = history, trained, trained_at
         self._learned, self._refitted_at = int(state["learned"]), int(state["refitted_at"])
 
     def _started(self) -> tuple[Fit, list[float], list[Example]]:
@@ -199,7 +209,7 @@ class SplitConformal(ScoredPredictor):
 
     def _scores(self, fit: Fit, examples: Sequence[Example]) -> list[float]:
         forecasts = fit.forecast(self._rows(examples))
-        return [forecast.score(y) for forecast, (_, y) in zip(forecasts, examples, strict=True)]
+        return [f.score(_as_known(y, f)) for f, (_, y) in zip(forecasts, examples, strict=True)]
 
     def _train(self, examples: Sequence[Example], learned: int) -> tuple[Fit, list[float]]:
         cut = len(examples) - int(self._share * len(examples))
@@ -218,11 +228,15 @@ class SplitConformal(ScoredPredictor):
 
     def _refit(self) -> None:
         self._refitted_at = self._learned
+        self.revision += 1
+        latest = self._history[-(self._refit_window or 0) :]
         try:
-            self._fit, scores = self._train(list(self._history), self._learned)
+            self._fit, scores = self._train(latest, self._learned)
         except Exception:
             _log.exception("refitting failed, so the earlier model stays")
+            del self._history[self._trained : -len(latest)]
         else:
+            self._history, self._trained, self._trained_at = latest, len(latest), self._learned
             if self._share:
                 self.calibration = Calibration(scores, self._window)
 
@@ -235,6 +249,10 @@ class SplitConformal(ScoredPredictor):
             unset = [k for k, v in model.get_params().items() if k.endswith("random_state") and v is None]
             model.set_params(**dict.fromkeys(unset, self._seed))
         return models
+
+
+def _as_known(outcome: Label, forecast: Forecast | None) -> Label:
+    return own_label(outcome, forecast.scores) if isinstance(forecast, LabelScores) else outcome
 
 
 def _is_classifier(model: Any) -> bool:

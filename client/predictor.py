@@ -15,11 +15,25 @@ Issued: TypeAlias = tuple[PredictionSet, Forecast | None]
 
 
 class Predictor(ABC):
-    """A source of sets. One that learns nothing from outcomes needs only `task` and `issue`."""
+    """A source of sets. One that learns nothing from outcomes needs only `task` and `issue`.
+
+    A `StoredSite` keeps a predictor in two parts. What `export_state` returns is JSON in its database.
+    The object itself is pickled as a cache, which may be lost. To go on after a restart, it loads the
+    cache (or builds the predictor anew), calls `restore_state` with no `reset` before it, and repeats the
+    calls to `learn` since that export. It repeats no call to `issue`.
+    """
 
     task: Task
     needs_features = False
     """Whether `learn` uses the features of a case that was answered, so that the site must keep them."""
+    revision = 0
+    """Add 1 whenever something changes that `export_state` leaves out, and whenever `issue` changes anything.
+
+    The object is then pickled again: at once after a change in `issue`, such as a refit, and with the
+    next export after one in `learn`, so an online model may add 1 for every outcome.
+    """
+    cacheable = True
+    """False for one that is cheap to build or cannot be pickled. It is built anew at every start."""
 
     def predict(self, features: Any, alpha: float = 0.1) -> list[PredictionSet]:
         """One set for each row of `features`."""
@@ -37,14 +51,14 @@ class Predictor(ABC):
         """Take in an outcome. A case that the site missed has a row and no forecast."""
 
     def reset(self) -> None:  # noqa: B027
-        """Forget every outcome that `learn` was given."""
+        """Forget every outcome that `learn` was given, in the model too. A new run begins with this."""
 
     def export_state(self) -> dict[str, Any]:
         """What `learn` has changed, apart from the model itself, as strict JSON values."""
         return {}
 
     def restore_state(self, state: Mapping[str, Any]) -> None:  # noqa: B027
-        """The inverse of `export_state`."""
+        """The inverse of `export_state`. The model is the one of that time, or else a newly built one."""
 
 
 class ScoredPredictor(Predictor):

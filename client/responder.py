@@ -2,8 +2,10 @@
 
 import logging
 from collections.abc import Sequence
+from typing import Any
 
-from flwr_coma.cases import Cases, Rows
+from flwr_coma.cases import Cases
+from flwr_coma.client.budget import BudgetError
 from flwr_coma.client.site import Site
 from flwr_coma.errors import InputError, ProtocolError
 from flwr_coma.proto.codec import decode_request, encode_hello, encode_reply
@@ -40,6 +42,9 @@ def answer(site: Site, query: Query) -> Reply:
         return Reply(query.round)
     try:
         return Reply(query.round, _predict(site, query.cases, query.level))
+    except BudgetError as error:
+        _log.warning("site %r refuses round %d: %s", site.name, query.round, error)
+        return Reply(query.round, failure=Failure.BUDGET)
     except Exception as error:
         bad_features = isinstance(error, InputError)
         _log.error(
@@ -52,19 +57,24 @@ def answer(site: Site, query: Query) -> Reply:
 
 def _apply(site: Site, outcome: Outcome) -> None:
     try:
-        site.observe(outcome.case_id, outcome.value, outcome.missed and outcome.missed.features)
+        site.observe(outcome.case_id, outcome.value, outcome.missed and _features(site, outcome.missed))
     except Exception as error:  # sending it again would not help, so the round goes on
         _log.warning("site %r cannot learn from case %r: %s", site.name, outcome.case_id, error)
 
 
-def _features(site: Site, cases: Cases) -> Rows:
-    if cases.features is None:
-        raise InputError("the cases came as keys, and this site has no table to look them up in")
-    return cases.features
+def _features(site: Site, case: Cases) -> Any:
+    """Those of one missed case, or None. The site may have answered it after all, so this must not raise."""
+    try:
+        return case.features if case.keys is None else site.look_up(case.keys[0])
+    except Exception as error:
+        _log.warning("site %r cannot look up case %r: %s", site.name, case.ids[0], error)
+        return None
 
 
 def _predict(site: Site, cases: Cases, level: float) -> Sequence[PredictionSet | None]:
-    return site.predict(_features(site, cases), cases.ids, level)
+    if cases.keys is not None:
+        return site.predict_keys(cases.keys, cases.ids, level)
+    return site.predict(cases.features, cases.ids, level)
 
 
 def _one_by_one(site: Site, cases: Cases, level: float) -> list[PredictionSet | None]:

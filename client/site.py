@@ -1,23 +1,31 @@
 """One institution: a private predictor, and what it has learned in the current run."""
 
+import logging
 import math
 from collections import OrderedDict
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import asdict
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 from flwr_coma.cases import Rows, as_rows
 from flwr_coma.checks import check_alpha, check_name, reading_state
-from flwr_coma.client.forecasts import Forecast, forecast_from_dict
+from flwr_coma.client.budget import Budget, Spending
+from flwr_coma.client.forecasts import Forecast, LabelScores, forecast_from_dict
+from flwr_coma.client.lookup import as_lookup
 from flwr_coma.client.predictor import Issued, Predictor, ScoredPredictor
+from flwr_coma.client.rounding import Rounding
+from flwr_coma.client.spelling import own_label
 from flwr_coma.errors import InputError
 from flwr_coma.levels import ACI, LagClock, QuantileTracker
 from flwr_coma.options import MAX_PENDING
-from flwr_coma.sets import KINDS, PredictionSet, as_outcome, set_from_dict
+from flwr_coma.sets import KINDS, Intervals, Label, Labels, PredictionSet, as_outcome, set_from_dict
 from flwr_coma.settings import Settings
+
+_log = logging.getLogger(__name__)
 
 _FORMAT = "flwr-coma site"
 _VERSION = 1
+_MOST_WARNINGS = 20
 
 
 class _Pending(NamedTuple):
@@ -30,23 +38,48 @@ class _Pending(NamedTuple):
 class Site:
     """A named predictor that answers cases with sets, and in decentralized mode adapts to its own misses.
 
-    `site_app` puts it in a federation. With `alpha`, it refuses a run at any other.
+    `site_app` puts it in a federation.
+
+    Args:
+        alpha: Refuse a run at any other miscoverage rate.
+        table: Where cases that come as keys are looked up: a DataFrame whose index holds the keys, a
+            mapping from each key to a dict of features, or a function that returns that dict or None.
+        budget: The most cases to answer in a period. Beyond it, `predict` raises `BudgetError`.
+        round_to: Round the ends of each interval outward to multiples of this.
     """
 
     _pending: OrderedDict[str, _Pending]
 
-    def __init__(self, name: str, predictor: Predictor, *, alpha: float | None = None) -> None:
+    def __init__(
+        self,
+        name: str,
+        predictor: Predictor,
+        *,
+        alpha: float | None = None,
+        table: Any = None,
+        budget: Budget | None = None,
+        round_to: float | None = None,
+    ) -> None:
         if not isinstance(predictor, Predictor):
             raise InputError(
                 f"a site takes a predictor, such as SplitConformal(model), not {predictor!r:.80}"
             )
+        if not isinstance(budget, Budget | None):
+            raise InputError(f"a budget is a Budget(cases, period), not {budget!r:.80}")
+        if round_to is not None and predictor.task != "regression":
+            raise InputError("only intervals can be rounded, and this site's sets hold labels")
         self.name = check_name("a site's name", name)
         self.predictor = predictor
         self.alpha = None if alpha is None else check_alpha(alpha)
+        self._lookup = None if table is None else as_lookup(table)
+        self._budget, self._spending = budget, Spending()
+        self._rounding = None if round_to is None else Rounding(round_to)
+        self._warned: set[Label] = set()
         self._begin(Settings(task=predictor.task, alpha=alpha or 0.1), "")
 
     def start(self, settings: Settings, run_id: str = "") -> None:
         """Begin a new run, and forget what the last one's outcomes taught."""
+        self.predictor.reset()
         self._begin(settings, run_id)
         if not isinstance(self._tracker, QuantileTracker):
             self.predictor.check_ready(settings.alpha, f"site {self.name!r}")
@@ -59,25 +92,51 @@ class Site:
         rows = as_rows(features)
         if len(rows) != len(ids):
             raise InputError(f"there are {len(ids)} case ids for {len(rows)} cases")
-        issued = self._issue(rows, self.settings.alpha if level is None else level)
+        level = self._level(level)
+        if self._budget is not None:
+            self._charge(self._budget, _questions(ids, rows, level))
+        issued = self._issue(rows, level)
+        if self._rounding is not None:
+            # The tracker scores these too. Misses of the exact sets would give their ends away.
+            issued = [(self._rounding.outward(cast("Intervals", exact)), f) for exact, f in issued]
         if self.settings.share_outcomes:
+            keep_rows = self.predictor.needs_features
             for position, (case_id, answer) in enumerate(zip(ids, issued, strict=True)):
-                earlier = self._pending.get(case_id)
-                row = rows.take([position]) if self.predictor.needs_features else None
-                ticket = self._clock.issue() if earlier is None else earlier.ticket
-                self._pending[case_id] = _Pending(*answer, row, ticket)
-            while len(self._pending) > MAX_PENDING:
-                self._pending.popitem(last=False)
+                self._keep(case_id, answer, rows.take([position]) if keep_rows else None)
         return [prediction_set for prediction_set, _ in issued]
+
+    def predict_keys(
+        self, keys: Sequence[str], ids: Sequence[str], level: float | None = None
+    ) -> list[PredictionSet | None]:
+        """`predict` for cases in the site's table, with None for each key that is not there."""
+        if len(keys) != len(ids):
+            raise InputError(f"there are {len(ids)} case ids for {len(keys)} keys")
+        found = dict(zip(ids, map(self.look_up, keys), strict=True))
+        known = [case_id for case_id in ids if found[case_id] is not None]
+        rows = as_rows([found[case_id] for case_id in known])
+        if self._budget is not None:  # whether the site knows a key is an answer too
+            unknown = [pair for pair in zip(ids, keys, strict=True) if found[pair[0]] is None]
+            self._charge(self._budget, [*_questions(known, rows, self._level(level)), *unknown])
+        sets = dict(zip(known, self.predict(rows, known, level) if known else (), strict=True))
+        return [sets.get(case_id) for case_id in ids]
+
+    def look_up(self, key: str) -> Mapping[str, Any] | None:
+        """A case's features from the site's table, if it is there."""
+        if self._lookup is None:
+            raise InputError("the cases came as keys, and this site has no table to look them up in")
+        return self._lookup(key)
 
     def observe(self, case_id: str, outcome: Any, missed: Any = None) -> None:
         """Learn an outcome. For a case that this site never answered, that needs its features, `missed`."""
         outcome = as_outcome(outcome, self.predictor.task)
+        self._spending.paid.clear()  # from now on the same question may get another answer
         pending = self._pending.pop(case_id, None)
         if pending is None:
             if missed is not None:
                 self.predictor.learn(as_rows(missed), None, outcome)
             return
+        if isinstance(pending.set, Labels):
+            outcome = self._own_label(outcome, pending.set, pending.forecast)
         miss, lag = outcome not in pending.set, self._clock.settle(pending.ticket)
         if isinstance(self._tracker, ACI):
             self._tracker.update(miss, lag=lag)
@@ -95,7 +154,8 @@ class Site:
             "settings": asdict(self.settings),
             "tracker": self._tracker and self._tracker.export_state(),
             "clock": asdict(self._clock),
-            "pending": [[case_id, *_stored(pending)] for case_id, pending in self._pending.items()],
+            "pending": [[case, p.ticket, *store_answer(*p[:3])] for case, p in self._pending.items()],
+            "spending": self._spending.export_state(),
             "predictor": self.predictor.export_state(),
         }
 
@@ -107,23 +167,53 @@ class Site:
             if self._tracker is not None:
                 self._tracker.restore_state(state["tracker"])
             self._clock = LagClock(**state["clock"])
-            self._pending = OrderedDict((case_id, _restored(*rest)) for case_id, *rest in state["pending"])
+            self._pending = OrderedDict(
+                (case, _Pending(*read_answer(*rest), ticket)) for case, ticket, *rest in state["pending"]
+            )
+            self._spending.restore_state(state["spending"])
             self.predictor.restore_state(state["predictor"])
 
     def _begin(self, settings: Settings, run_id: str) -> None:
-        self.predictor.reset()
+        self._spending.paid.clear()
         self.settings, self.run_id = settings, run_id
         self.applied = 0  # the sequence number of the last outcome from the coordinator
         self._tracker = _tracker(settings, self.predictor)
         self._clock = LagClock()
         self._pending = OrderedDict()
 
+    def _level(self, level: float | None) -> float:
+        if isinstance(self._tracker, ACI):
+            return self._tracker.level
+        return self.settings.alpha if level is None or self._tracker is not None else level
+
+    def _charge(self, budget: Budget, questions: Iterable[Any]) -> None:
+        self._spending.charge(budget, questions)
+
+    def _keep(self, case_id: str, issued: Issued, row: Rows | None) -> None:
+        earlier = self._pending.get(case_id)
+        ticket = self._clock.issue() if earlier is None else earlier.ticket
+        self._pending[case_id] = _Pending(*issued, row, ticket)
+        if len(self._pending) > MAX_PENDING:
+            self._pending.popitem(last=False)
+
+    def _own_label(self, outcome: Label, issued: Labels, forecast: Forecast | None) -> Label:
+        known = forecast.scores if isinstance(forecast, LabelScores) else issued.labels
+        label = own_label(outcome, known)
+        is_strange = label != outcome or (forecast is not None and label not in known)
+        if is_strange and outcome not in self._warned and len(self._warned) < _MOST_WARNINGS:
+            self._warned.add(outcome)
+            if label in known:
+                text = f"takes the outcome {outcome!r} for its label {label!r}, but the coordinator may count"
+                text += " it as a miss: write labels the same way at every site and in the outcomes"
+            else:
+                text = f"has no label {outcome!r}, so it misses such outcomes unless its set is everything"
+            _log.warning("site %r %s", self.name, text)
+        return label
+
     def _issue(self, rows: Rows, level: float) -> Sequence[Issued]:
         if isinstance(self._tracker, QuantileTracker):
             assert isinstance(self.predictor, ScoredPredictor)
             return [(f.set_at(self._tracker.threshold), f) for f in self.predictor.forecast(rows)]
-        if self._tracker is not None:
-            level = self._tracker.level
         if 0 < level < 1:
             return self.predictor.issue(rows, level)
         # The predictor is still asked, because a sliding calibration needs the forecasts.
@@ -144,11 +234,22 @@ def _tracker(settings: Settings, predictor: Predictor) -> ACI | QuantileTracker 
     )
 
 
-def _stored(pending: _Pending) -> list[Any]:
-    row = None if pending.row is None else [list(pending.row.columns), list(pending.row.values[0])]
-    return [pending.set.to_dict(), pending.forecast and pending.forecast.to_dict(), row, pending.ticket]
+def _questions(ids: Sequence[str], rows: Rows, level: float) -> list[Any]:
+    return [(case_id, rows.columns, tuple(row), level) for case_id, row in zip(ids, rows.values, strict=True)]
 
 
-def _restored(issued: Any, forecast: Any, row: Any, ticket: int) -> _Pending:
-    features = row and Rows(tuple(row[0]), [row[1]])
-    return _Pending(set_from_dict(issued), forecast and forecast_from_dict(forecast), features, ticket)
+def store_answer(issued: PredictionSet, forecast: Forecast | None, row: Rows | None) -> list[Any]:
+    """What a site keeps of a case until its outcome comes, as JSON values."""
+    return [issued.to_dict(), forecast and forecast.to_dict(), row and store_rows(row)]
+
+
+def read_answer(issued: Any, forecast: Any, row: Any) -> tuple[PredictionSet, Forecast | None, Rows | None]:
+    return set_from_dict(issued), forecast and forecast_from_dict(forecast), row and read_rows(row)
+
+
+def store_rows(rows: Rows) -> list[Any]:
+    return [list(rows.columns), *map(list, rows.values)]
+
+
+def read_rows(stored: Sequence[Any]) -> Rows:
+    return Rows(tuple(stored[0]), stored[1:])

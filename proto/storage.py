@@ -21,7 +21,7 @@ _CAUSES = {
     sqlite3.SQLITE_BUSY: "is in use by another process: stop that one, or give this one its own state folder",
     sqlite3.SQLITE_IOERR: "cannot be read or written: check that the disk is not full or failing",
     sqlite3.SQLITE_READONLY: "cannot be written: check the owner and the permissions of its folder",
-    sqlite3.SQLITE_CANTOPEN: "cannot be opened: check its folder's permissions, and that the disk is not full",
+    sqlite3.SQLITE_CANTOPEN: "cannot be opened: check its folder's permissions, and that the disk has room",
 }
 
 
