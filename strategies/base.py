@@ -43,8 +43,8 @@ class ComaStrategy(Strategy):
         self.settings = settings
         self.stream = stream
         self.min_sites = check_count("min_sites", min_sites, least=0)
-        self._outbox = Outbox(aggregator.options.max_pending)
-        self.exchange = Exchange(settings, uuid.uuid4().hex, self._outbox)
+        self.outbox = Outbox(aggregator.options.max_pending)
+        self.exchange = Exchange(settings, uuid.uuid4().hex, self.outbox)
         self._timeout = DEFAULT_TIMEOUT
         self._waited = False
         self._position = 0
@@ -77,7 +77,7 @@ class ComaStrategy(Strategy):
         """Score an outcome. Where outcomes are shared, the sites get it with their next query."""
         outcome = self._checked_outcome(case_id, outcome)
         if self.settings.share_outcomes and self.aggregator.check_outcome(case_id, outcome):
-            self._outbox.add(case_id, outcome)
+            self.outbox.add(case_id, outcome)
         return self.aggregator.observe(case_id, outcome)
 
     def ask(self, grid: Grid, cases: Cases, timeout: float) -> Answers:
@@ -101,7 +101,7 @@ class ComaStrategy(Strategy):
         for position, sets in enumerate(answers):
             predictions.append(self.aggregator.predict(sets, cases.ids[position]))
             if self.settings.share_outcomes:
-                self._outbox.note_answers(cases, position, sets)
+                self.outbox.note_answers(cases, position, sets)
         return predictions
 
     def configure_train(
@@ -182,7 +182,7 @@ class ComaStrategy(Strategy):
             "settings": asdict(self.settings),
             "position": self._position,
             "aggregator": self.aggregator.export_state(),
-            "outbox": self._outbox.export_state(),
+            "outbox": self.outbox.export_state(),
         }
 
     def restore_state(self, state: Mapping[str, Any]) -> None:
@@ -197,7 +197,7 @@ class ComaStrategy(Strategy):
             outbox.restore_state(state["outbox"])
             exchange, position = Exchange(self.settings, state["run_id"], outbox), int(state["position"])
         aggregator.listener = self.aggregator.listener
-        self.aggregator, self._outbox, self.exchange, self._position = aggregator, outbox, exchange, position
+        self.aggregator, self.outbox, self.exchange, self._position = aggregator, outbox, exchange, position
 
     def _stream(self) -> Stream:
         if self.stream is None:

@@ -25,9 +25,24 @@ class Outbox:
         self._acknowledged: dict[str, int] = {}
         self._missed: OrderedDict[str, tuple[Cases, frozenset[str]]] = OrderedDict()
 
+    @property
+    def sites(self) -> list[str]:
+        return list(self._acknowledged)
+
     def enrol(self, site: str) -> None:
         """A new site gets the outcomes from now on."""
         self._acknowledged.setdefault(site, self._last)
+
+    def dismiss(self, site: str) -> None:
+        """Keep nothing more for a site that will not be back."""
+        if self._acknowledged.pop(site, None) is None:
+            return
+        self._missed = OrderedDict(
+            (case_id, (case, absent - {site}))
+            for case_id, (case, absent) in self._missed.items()
+            if absent != {site}
+        )
+        self.acknowledge({})
 
     def note_answers(self, cases: Cases, position: int, answered: Collection[str]) -> None:
         """Keep a case for the sites that did not answer it, to send with its outcome."""
@@ -59,7 +74,7 @@ class Outbox:
 
     def acknowledge(self, sequences: Mapping[str, int]) -> None:
         self._acknowledged.update(sequences)
-        everyone = min(self._acknowledged.values(), default=0)
+        everyone = min(self._acknowledged.values(), default=self._last)
         while self._log and self._log[0][0].sequence <= everyone:
             self._log.popleft()
 

@@ -150,3 +150,17 @@ def test_an_errors_text_stays_in_the_sites_log(mods, code, caplog):
 def test_one_bad_case_does_not_cost_a_site_the_rest_of_its_batch():
     predictions = IidComa().predict(LocalGrid([leaky_app(), app("b")]), [[0], [13], [0]])
     assert [list(prediction.sets) for prediction in predictions] == [["a", "b"], ["b"], ["a", "b"]]
+
+
+def test_nothing_is_kept_for_a_dismissed_site():
+    grid, strategy = LocalGrid([app("a")]), DecentralizedComa()
+    node = grid.add(app("gone"))
+    strategy.predict(grid, [[0]])
+    grid.remove(node)
+    strategy.predict(grid, [[0]] * 2)
+    strategy.observe("2", 1.0)
+    strategy.predict(grid, [[0]])
+    kept = strategy.outbox.export_state()
+    assert (len(kept["log"]), len(kept["missed"])) == (1, 2)
+    strategy.outbox.dismiss("gone")
+    assert strategy.outbox.export_state() == {"last": 1, "acknowledged": {"a": 1}, "log": [], "missed": []}
