@@ -16,6 +16,7 @@ from flwr_coma.cases import Cell, Rows
 from flwr_coma.errors import InputError
 
 MOST_CATEGORIES = 30
+_FARTHEST = 1e12  # in standard deviations: trees work in 32 bits, and refuse what does not fit
 
 
 class Encoder:
@@ -42,7 +43,8 @@ class Encoder:
         gaps = np.isnan(block)
         flags_at, categories_at = block.shape[1], block.shape[1] + len(self._flagged)
         encoded = np.zeros((len(rows), max(1, categories_at + len(self._categories))))
-        encoded[:, :flags_at] = (np.where(gaps, self._median, block) - self._mean) / self._spread
+        standard = (np.where(gaps, self._median, block) - self._mean) / self._spread
+        encoded[:, :flags_at] = standard.clip(-_FARTHEST, _FARTHEST)
         encoded[:, flags_at:categories_at] = gaps[:, self._flagged]
         for position in self._texts:
             for index, row in enumerate(rows.values):

@@ -7,6 +7,8 @@ from typing import Any, TypeAlias
 
 from flwr_coma.sets import Intervals, Label, Labels
 
+_MOST_NUDGES = 4  # three roundings lie between an outcome and its set's radius
+
 
 @dataclass(frozen=True, slots=True)
 class Band:
@@ -17,7 +19,13 @@ class Band:
     spread: float = 1.0
 
     def score(self, outcome: Any) -> float:
-        return float(max(self.lower - outcome, outcome - self.upper) / self.spread)
+        score = float(max(self.lower - outcome, outcome - self.upper) / self.spread)
+        # Rounding can leave an outcome just outside the set at its own score, and with it all that tie.
+        for _ in range(_MOST_NUDGES):
+            if self.lower - score * self.spread <= outcome <= self.upper + score * self.spread:
+                break
+            score = math.nextafter(score, math.inf)
+        return score
 
     def set_at(self, threshold: float) -> Intervals:
         radius = threshold * self.spread

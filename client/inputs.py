@@ -59,6 +59,35 @@ class FrameInput:
         return pd.DataFrame(columns, copy=False)
 
 
+class FittedInput:
+    """For a model that was fitted elsewhere: a DataFrame if it knows its columns' names, or else an array."""
+
+    def __init__(self, model: Any, example: Any = None) -> None:
+        self._names = tuple(getattr(model, "feature_names_in_", ()))
+        self._width: int | None = getattr(model, "n_features_in_", None)
+        self._typed = None
+        if self._names and isinstance(example, pd.DataFrame):
+            select(Rows(tuple(map(str, example.columns)), []), self._names, len(self._names))
+            self._typed = FrameInput(example[list(self._names)])
+
+    def __call__(self, rows: Rows) -> Any:
+        rows = select(rows, self._names, self._width or len(rows.values[0]))
+        if not self._names:
+            return ArrayInput(rows, flat=self._width is None and len(rows.values[0]) == 1)(rows)
+        # A column with only gaps may be text, and as objects it suits either kind of transformer.
+        return as_frame(rows, blank=object) if self._typed is None else self._typed(rows)
+
+
+def as_frame(rows: Rows, *, blank: type = float) -> pd.DataFrame:
+    """The rows with NaN for a gap. `blank` is the type of a column that has nothing else."""
+    columns = {}
+    for position, cells in enumerate(zip(*rows.values, strict=True)):
+        dtype = blank if all(cell is None for cell in cells) else None
+        name = rows.columns[position] if rows.columns else position
+        columns[name] = pd.Series(_nan_for_none(cells), dtype=dtype)
+    return pd.DataFrame(columns, copy=False)
+
+
 def _column(cells: Sequence[Cell], dtype: Any) -> Any:
     if isinstance(dtype, pd.CategoricalDtype):
         return pd.Categorical.from_codes(dtype.categories.get_indexer(pd.Index(cells)), dtype=dtype)

@@ -8,6 +8,7 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
+import cloudpickle
 import joblib
 
 from flwr_coma.errors import ComaWarning, InputError
@@ -59,9 +60,12 @@ def _import_file(path: Path) -> str:
     if not path.is_file():
         raise InputError(f"there is no Python file {str(path)!r}")
     _search_last(path.resolve().parent)
-    found = getattr(importlib.import_module(path.stem), "__file__", None)
+    module = importlib.import_module(path.stem)
+    found = getattr(module, "__file__", None)
     if found is None or not path.samefile(found):
         raise InputError(f"another module is already called {path.stem!r}: rename {str(path)!r}")
+    # A cached model is opened, and a simulated site started, where this folder is not searched.
+    cloudpickle.register_pickle_by_value(module)
     return path.stem
 
 

@@ -9,15 +9,11 @@ from sklearn.compose import TransformedTargetRegressor
 from sklearn.preprocessing import StandardScaler
 
 from flwr_coma.checks import check_choice
+from flwr_coma.client.estimators import Forgiving, LocalQuantile
+from flwr_coma.errors import InputError
 from flwr_coma.sets import Task
 
 DEFAULT_MODELS = ("linear", "forest", "boosting", "knn")
-
-
-def _unitless(model: Callable[..., Any], **parameters: Any) -> Callable[[], Any]:
-    """For a regressor whose settings would otherwise depend on the units of y."""
-    return lambda: TransformedTargetRegressor(model(**parameters), transformer=StandardScaler())
-
 
 _FOREST = {"n_estimators": 30, "min_samples_leaf": 3}
 _NETWORK = {"hidden_layer_sizes": (32,), "early_stopping": True, "learning_rate_init": 0.01}
@@ -27,13 +23,13 @@ PRESETS: dict[Task, dict[str, Callable[[], Any]]] = {
         # A slight penalty keeps least squares stable when columns are collinear or outnumber the rows.
         "linear": partial(linear_model.Ridge, alpha=0.1),
         "ridge": partial(linear_model.RidgeCV, alphas=(0.1, 1, 10, 100, 1000)),
-        "lasso": _unitless(linear_model.Lasso, alpha=0.02),
+        "lasso": partial(linear_model.Lasso, alpha=0.02),
         "tree": partial(tree.DecisionTreeRegressor, min_samples_leaf=10),
         "forest": partial(ensemble.RandomForestRegressor, **_FOREST),
         "boosting": ensemble.GradientBoostingRegressor,
         "knn": partial(neighbors.KNeighborsRegressor, n_neighbors=7),
-        "svm": _unitless(svm.SVR),
-        "mlp": _unitless(neural_network.MLPRegressor, **_NETWORK),
+        "svm": svm.SVR,
+        "mlp": partial(neural_network.MLPRegressor, **_NETWORK),
     },
     "classification": {
         "linear": partial(linear_model.LogisticRegression, max_iter=1000),
@@ -49,8 +45,40 @@ PRESETS: dict[Task, dict[str, Callable[[], Any]]] = {
 }
 
 
-def preset(name: str, task: Task) -> Any:
-    """A new, unfitted estimator. It takes numbers, so give it to `SplitConformal` with `encode=True`."""
+_UNITLESS = ("lasso", "svm", "mlp")  # regressors whose settings would otherwise depend on the units of y
+
+# A tail quantile needs more rows in a neighbourhood than a mean does.
+_QUANTILE_PRESETS: dict[str, Callable[[], Any]] = {
+    "linear": partial(linear_model.QuantileRegressor, alpha=0.001, solver="highs-ipm"),
+    "tree": partial(tree.DecisionTreeRegressor, min_samples_leaf=30),
+    "forest": partial(ensemble.RandomForestRegressor, n_estimators=30, min_samples_leaf=10),
+    "boosting": ensemble.GradientBoostingRegressor,
+    "knn": partial(neighbors.KNeighborsRegressor, n_neighbors=30),
+}
+
+
+def preset(name: str, task: Task, /, **parameters: Any) -> Any:
+    """A new, unfitted estimator. It takes numbers, so give it to `SplitConformal` with `encode=True`.
+
+    `parameters` are those of the scikit-learn class behind the name.
+    """
     check_choice("task", task, PRESETS)
     check_choice(f"a model for {task}", name, PRESETS[task])
-    return PRESETS[task][name]()
+    model = _configured(PRESETS[task][name](), parameters)
+    if task == "regression" and name in _UNITLESS:
+        model = TransformedTargetRegressor(model, transformer=StandardScaler())
+    return Forgiving(model) if task == "classification" or name in ("lasso", "knn", "mlp") else model
+
+
+def quantile_preset(name: str, /, **parameters: Any) -> Any:
+    """A preset's counterpart for the `quantile` score."""
+    check_choice("a model for the quantile score", name, _QUANTILE_PRESETS)
+    model = _configured(_QUANTILE_PRESETS[name](), parameters)
+    return model if name in ("linear", "boosting") else LocalQuantile(model)
+
+
+def _configured(model: Any, parameters: dict[str, Any]) -> Any:
+    known = model.get_params()
+    if unknown := [name for name in parameters if name not in known]:
+        raise InputError(f"{type(model).__name__} has no parameter {unknown[0]}: it has {', '.join(known)}")
+    return model.set_params(**parameters)

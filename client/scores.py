@@ -6,6 +6,7 @@ from typing import Any, Literal, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 from sklearn.base import clone
+from sklearn.dummy import DummyRegressor
 from sklearn.model_selection import KFold, cross_val_predict
 from sklearn.pipeline import Pipeline
 
@@ -26,6 +27,8 @@ class Score:
         self.models = list(models)
 
     def train(self, x: Any, y: Sequence[Label]) -> None:
+        if len(y) == 1:  # which many estimators refuse, and from which none can learn more than this
+            self.models = [DummyRegressor() for _ in self.models]
         for model in self.models:
             model.fit(x, np.asarray(y))
 
@@ -47,13 +50,16 @@ class Normalized(Score):
     floor = 1e-12  # keeps a spread that is given already fitted above 0
 
     def train(self, x: Any, y: Sequence[Label]) -> None:
+        if len(y) < 3:  # too few for folds
+            self.models = [DummyRegressor().fit(x, y), DummyRegressor().fit(x, np.ones(len(y)))]
+            return
         model, spread = self.models
         # Out of fold, because a flexible model's residuals on its own training rows are too small.
         folds = KFold(min(5, len(y)), shuffle=True, random_state=0)
         residuals = np.abs(np.asarray(y) - cross_val_predict(model, x, np.asarray(y), cv=folds))
         model.fit(x, np.asarray(y))
         spread.fit(x, residuals)
-        self.floor = 0.1 * float(residuals.mean()) or self.floor
+        self.floor = 0.1 * float(residuals.mean()) or 1.0  # with no residuals, any constant will do
 
     def forecast(self, x: Any) -> Sequence[Forecast]:
         pairs = zip(_predict(self.models[0], x), _predict(self.models[1], x), strict=True)

@@ -42,7 +42,7 @@ def model_label(spec: str) -> str:
     """
     name, _ = parse_model(spec)
     label = PurePath(name).stem if is_saved(name) else re.split(r"[.:]", name)[-1]
-    return re.sub(r"[^\w.-]+", "-", label)[:_LONGEST_LABEL] or "model"
+    return re.sub(r"[^\w.-]+", "-", label)[:_LONGEST_LABEL].strip("-") or "model"
 
 
 def parse_model(spec: str) -> tuple[str, dict[str, Any]]:
@@ -50,7 +50,7 @@ def parse_model(spec: str) -> tuple[str, dict[str, Any]]:
     if not (isinstance(spec, str) and spec.strip()):
         raise InputError(f"a model is named by text, such as forest or sklearn.svm.SVR, not {spec!r:.80}")
     spec = spec.strip()
-    if is_saved(spec) or "(" not in spec:
+    if not spec.endswith(")"):
         return spec, {}
     if (match := _CALL.fullmatch(spec)) is None:
         raise _unreadable(spec)
