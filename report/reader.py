@@ -71,15 +71,20 @@ def read_blocks(path: Path, layout: Layout) -> Iterator[Block]:
 
 
 def _frames(path: Path, layout: Layout) -> Iterator[pd.DataFrame]:
-    header = pd.read_csv(path, nrows=0).columns
-    text = {"case_id", "merged_union", "merged_labels", "y" if layout.task == "classification" else ""}
-    types = {name: object if name in text or name.endswith(("_set", "_pieces")) else float for name in header}
+    """Only the run's own columns are read, so a user may add others."""
+    numbers = ["round", "covered", "level", "merged_min", "merged_max", "merged_size"]
+    types: dict[str, type] = dict.fromkeys(numbers, float) | {"merged_union": object, "merged_labels": object}
+    types["y"] = float if layout.task == "regression" else object
+    for site in layout.sites:
+        for suffix in ("lower", "upper", "weight", "benched", "set", "pieces"):
+            types[for_spreadsheet(f"{site}_{suffix}")] = object if suffix in ("set", "pieces") else float
     with pd.read_csv(
         path,
+        usecols=types.__contains__,
         dtype=types,
         keep_default_na=False,
         na_values=[""],
-        chunksize=max(1, CELLS_PER_BLOCK // len(header)),
+        chunksize=max(1, CELLS_PER_BLOCK // len(types)),
         **_EXACT_FLOATS,
     ) as frames:
         yield from frames

@@ -109,10 +109,11 @@ def _interval_bars(axes: Axes, cases: list[Case]) -> tuple[Artist, dict[int, flo
         lower.clip(bottom, top) - thinnest,
         upper.clip(bottom, top) + thinnest,
         color=_SET,
-        linewidth=min(8.0, 210 / len(cases)),
+        linewidth=min(8.0, 185 / len(cases)),
     )
     for unbounded, edge, marker in ((upper > top, top, "^"), (lower < bottom, bottom, "v")):
-        axes.plot(rounds[unbounded], np.full(unbounded.sum(), edge), marker, color=BLUE, ms=3, clip_on=False)
+        if len(where := rounds[unbounded]):
+            axes.plot(where, np.full(len(where), edge), marker, color=BLUE, ms=3, clip_on=False)
     axes.set(ylim=(bottom, top), ylabel="Outcome")
     return bars, heights
 
@@ -136,7 +137,7 @@ def _label_grid(axes: Axes, cases: list[Case]) -> tuple[Artist, dict[int, float]
         held = {rows.get(label, len(shown)) for label in case.set.labels}
         cells += [(case.round, row) for row in (range(len(names)) if case.set.size == np.inf else held)]
     rounds, middles = np.array(sorted(cells)).reshape(-1, 2).T
-    bars = axes.vlines(rounds, middles - 0.4, middles + 0.4, color=_SET, linewidth=min(8.0, 190 / len(cases)))
+    bars = axes.vlines(rounds, middles - 0.4, middles + 0.4, color=_SET, linewidth=min(8.0, 170 / len(cases)))
     axes.set_yticks(range(len(names)), names)
     axes.set_ylim(len(names) - 0.5, -0.5)
     return bars, {c.round: rows.get(c.outcome, len(shown)) for c in cases if c.outcome is not None}

@@ -153,6 +153,14 @@ def test_damage_is_named_and_the_page_is_kept(tmp_path, name, old, new, message)
     assert (folder / "report.html").read_text() == "earlier"
 
 
+def test_a_column_that_a_user_added_is_ignored(tmp_path):
+    record(tmp_path, intervals(5))
+    before = load_run(tmp_path)._trace("coma").latest
+    path = tmp_path / "rounds.csv"
+    path.write_text("".join(f"checked,{line}\n" for line in path.read_text().splitlines()))
+    assert load_run(tmp_path)._trace("coma").latest == before
+
+
 def test_a_file_that_was_cut_short_is_named(tmp_path):
     record(tmp_path, intervals(5))
     path = tmp_path / "rounds.csv"
