@@ -1,8 +1,16 @@
 """A site's TOML file: its schema, and the commented file that `coma init` writes."""
 
 import json
+import re
 from dataclasses import dataclass, field
+from pathlib import Path
 from typing import Any, Literal
+
+from flwr_coma.checks import check_alpha, check_count, check_name, check_positive
+from flwr_coma.errors import InputError
+
+_ADDRESS = re.compile(r"(?:[\w.-]+|\[[\w:.%]+\]):(\d{1,5})", re.ASCII)
+_MOST_HOURS = 1_000_000
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -10,7 +18,6 @@ class Tls:
     ca: str
     certificate: str
     key: str
-    server_name: str | None = None
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -63,12 +70,27 @@ class Model:
     refit_window: int | None = None
     seed: int = 0
 
+    def __post_init__(self) -> None:
+        if (q := self.quantiles) is not None and not (len(q) == 2 and 0 < q[0] < q[1] < 1):
+            raise InputError(f"'model.quantiles' is a lower and an upper one, such as [0.05, 0.95], not {q}")
+
 
 @dataclass(frozen=True, kw_only=True)
 class Privacy:
     budget: int | None = None
     budget_hours: float | None = None
     round_to: float | None = None
+
+    def __post_init__(self) -> None:
+        if self.budget is not None:
+            check_count("'privacy.budget'", self.budget, least=0)
+        if self.budget_hours is not None:
+            if self.budget is None:
+                raise InputError("'privacy.budget-hours' needs 'privacy.budget'")
+            if check_positive("'privacy.budget-hours'", self.budget_hours) > _MOST_HOURS:
+                raise InputError(f"'privacy.budget-hours' is at most {_MOST_HOURS:,}")
+        if self.round_to is not None:
+            check_positive("'privacy.round-to'", self.round_to)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -85,6 +107,23 @@ class SiteConfig:
     model: Model = field(default_factory=Model)
     cases: Cases | None = None
     privacy: Privacy = field(default_factory=Privacy)
+
+    def __post_init__(self) -> None:
+        check_name("'name'", self.name)
+        if self.alpha is not None:
+            check_alpha(self.alpha)
+        if not ((address := _ADDRESS.fullmatch(self.coordinator)) and 0 < int(address[1]) < 2**16):
+            raise InputError(f"'coordinator' is HOST:PORT, such as localhost:9400, not {self.coordinator!r}")
+        if self.privacy.round_to is not None and self.task != "regression":
+            raise InputError("'privacy.round-to' rounds intervals, and this site's sets hold labels")
+
+    def state_folder(self, config: Path) -> Path:
+        return beside(config, self.state or f"state/{config.stem}")
+
+
+def beside(config: Path, path: str) -> Path:
+    """A path as the file means it."""
+    return config.parent / Path(path).expanduser()
 
 
 def site_template(

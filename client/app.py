@@ -1,21 +1,15 @@
 """A site as a Flower ClientApp."""
 
-import logging
 from collections.abc import Callable, Sequence
 
 from flwr.app import Context, Message
 from flwr.clientapp import ClientApp
 from flwr.clientapp.typing import ClientAppCallable, Mod
 
-from flwr_coma.client.responder import respond
+from flwr_coma.client.responder import failure_frame, respond
 from flwr_coma.client.site import Site
 from flwr_coma.client.stored import StoredSite
-from flwr_coma.errors import ComaError, ProtocolError
 from flwr_coma.proto import flower
-from flwr_coma.proto.codec import encode_reply
-from flwr_coma.proto.messages import Failure, Reply
-
-_log = logging.getLogger(__name__)
 
 
 def site_app(
@@ -48,7 +42,5 @@ def _keep_errors_private(message: Message, context: Context, call_next: ClientAp
     try:
         return call_next(message, context)
     except Exception as error:
-        _log.error("the site cannot answer: %s", error, exc_info=not isinstance(error, ComaError))
         group = message.metadata.group_id
-        failure = Failure.BAD_QUERY if isinstance(error, ProtocolError) else Failure.INTERNAL
-        return flower.reply(encode_reply(Reply(int(group) if group.isdecimal() else 0, (), failure)), message)
+        return flower.reply(failure_frame(error, int(group) if group.isdecimal() else 0), message)

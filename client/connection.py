@@ -1,67 +1,209 @@
 """A site's gRPC stream to the coordinator."""
 
+import logging
 import queue
+import random
+import threading
+import time
+from collections.abc import Callable, Iterator
+from contextlib import suppress
+from functools import partial
+from typing import Any
 
 import grpc
 from flwr.app import Context, RecordDict
 from flwr.clientapp import ClientApp
 
-from flwr_coma.errors import ProtocolError
+from flwr_coma.client.responder import failure_frame, respond
+from flwr_coma.client.site import Site
+from flwr_coma.client.stored import StoredSite
+from flwr_coma.errors import InputError, ProtocolError
 from flwr_coma.proto import flower
-from flwr_coma.proto.codec import encode_reply, encode_welcome, query_round
+from flwr_coma.proto.codec import encode_welcome, query_round
 from flwr_coma.proto.limits import CHANNEL_OPTIONS
-from flwr_coma.proto.messages import Failure, Reply
+
+_log = logging.getLogger(__name__)
 
 _JOIN = "/flwr_coma.v1.Federation/Join"
 _NODE_ID = 1
-
-
-def connect(app: ClientApp, address: str, *, credentials: grpc.ChannelCredentials | None = None) -> None:
-    """Dial a coordinator, and run the ClientApp on its queries until it ends the stream.
-
-    Without `credentials` the stream is plain text. Raises `ProtocolError` with the coordinator's reason
-    if the site is refused, and `ConnectionError` if the stream cannot be opened or breaks.
-    """
-    flower.claim_identity()
-    context = Context(run_id=0, node_id=_NODE_ID, node_config={}, state=RecordDict(), run_config={})
-    outgoing: queue.SimpleQueue[bytes | None] = queue.SimpleQueue()
-    outgoing.put(flower.frame_of(app(flower.request(encode_welcome(), _NODE_ID, flower.HELLO), context)))
-    options = (*CHANNEL_OPTIONS, ("grpc.enable_http_proxy", 0))
-    channel = (
-        grpc.insecure_channel(address, options)
-        if credentials is None
-        else grpc.secure_channel(address, credentials, options)
-    )
-    try:
-        join: grpc.StreamStreamMultiCallable[bytes, bytes] = channel.stream_stream(_JOIN)
-        incoming = join(iter(outgoing.get, None))
-        next(incoming, None)  # Welcome
-        for frame in incoming:
-            outgoing.put(_run(app, context, frame))
-    except grpc.RpcError as error:
-        if error.code() in _REFUSALS:
-            raise ProtocolError(
-                f"the coordinator at {address} refused this site: {error.details()}"
-            ) from None
-        raise ConnectionError(f"no stream to the coordinator at {address}: {error.details()}") from None
-    finally:
-        outgoing.put(None)
-        channel.close()
-
-
+# With a shared pool, a new channel would inherit gRPC's own back-off, which grows to two minutes.
+_OPTIONS = (*CHANNEL_OPTIONS, ("grpc.enable_http_proxy", 0), ("grpc.use_local_subchannel_pool", 1))
 _REFUSALS = (
     grpc.StatusCode.ABORTED,
     grpc.StatusCode.FAILED_PRECONDITION,
     grpc.StatusCode.PERMISSION_DENIED,
     grpc.StatusCode.UNAUTHENTICATED,
 )
+_FIRST_PAUSE, _LONGEST_PAUSE = 0.1, 5.0
+_REMINDER_SECONDS = 600.0
 
 
-def _run(app: ClientApp, context: Context, frame: bytes) -> bytes:
-    """Only the frame goes back: anything else that a mod put in the message stays here."""
-    round_ = query_round(frame)
-    reply = app(flower.request(frame, _NODE_ID, flower.SETS, round_=round_), context)
+def connect(
+    app: ClientApp | Site | StoredSite,
+    address: str,
+    *,
+    credentials: grpc.ChannelCredentials | None = None,
+    reconnect: bool = False,
+    stop: threading.Event | None = None,
+) -> None:
+    """Dial a coordinator, and answer its queries until it ends the stream or `stop` is set.
+
+    Without `credentials` the stream is plain text. Raises `ProtocolError` with the coordinator's reason
+    if the site is refused, and `ConnectionError` if the stream cannot be opened or breaks.
+    With `reconnect` it dials again after a pause instead, so that only a refusal or `stop` ends it.
+    """
+    dial = partial(_dial, _handler(app), address, credentials, stop := stop or threading.Event())
+    if not reconnect:
+        dial()
+        return
+    pause, reported, reported_at = _FIRST_PAUSE, "", 0.0
+    jitter = random.SystemRandom()  # sites that seed the random module alike must still differ
+    while not stop.is_set():
+        stream_start = time.monotonic()
+        try:
+            dial()
+            problem, had_joined = f"the coordinator at {address} ended the stream", True
+        except _NoStream as error:
+            problem, had_joined = str(error), error.had_joined
+        now = time.monotonic()
+        if had_joined and now - stream_start > pause:
+            pause = _FIRST_PAUSE
+        if not stop.is_set() and (had_joined or problem != reported or now - reported_at > _REMINDER_SECONDS):
+            _log.warning("%s; the site keeps dialling", problem)
+            reported, reported_at = problem, now
+        stop.wait(pause * jitter.uniform(0.5, 1))
+        pause = min(2 * pause, _LONGEST_PAUSE)
+
+
+class _NoStream(ConnectionError):
+    had_joined = False
+
+
+class _Stream:
+    """Reads, answers and writes on gRPC's sending thread, which saves a change of thread for each query."""
+
+    def __init__(self, handle: Callable[[bytes], bytes], address: str) -> None:
+        self._handle, self._address = handle, address
+        self._hello = handle(encode_welcome())
+        self._calls: queue.SimpleQueue[Any] = queue.SimpleQueue()
+        self._answering = threading.Lock()
+        self._is_over = False
+        self.has_joined = False
+        self.crash: BaseException | None = None
+
+    def run(self, channel: grpc.Channel, stop: threading.Event) -> Any:
+        """Returns the call once it is over, and no query is being answered."""
+        ended = threading.Event()
+        join: Callable[..., Any] = channel.stream_stream(_JOIN)
+        call = join(self._frames())
+        try:
+            self._calls.put(call)
+            call.add_done_callback(lambda _: ended.set())
+            while not (ended.wait(0.1) or stop.is_set()):
+                pass
+        finally:
+            self._is_over = True
+            with self._answering:
+                call.cancel()
+        return call
+
+    def _frames(self) -> Iterator[bytes]:
+        yield self._hello
+        call = self._calls.get()
+        with suppress(grpc.RpcError):  # the call's status tells
+            if next(call, None) is not None:  # Welcome
+                self.has_joined = True
+                _log.info("joined the coordinator at %s", self._address)
+            for frame in call:
+                with self._answering:
+                    if self._is_over:
+                        return
+                    try:
+                        reply = self._handle(frame)
+                    except Exception as error:
+                        reply = failure_frame(error, _round(frame))
+                    except BaseException as error:  # such as SystemExit, which belongs to the caller
+                        self.crash = error
+                        call.cancel()
+                        return
+                yield reply
+
+
+def _dial(
+    handle: Callable[[bytes], bytes],
+    address: str,
+    credentials: grpc.ChannelCredentials | None,
+    stop: threading.Event,
+) -> None:
+    stream = _Stream(handle, address)
+    with (
+        grpc.insecure_channel(address, _OPTIONS)
+        if credentials is None
+        else grpc.secure_channel(address, credentials, _OPTIONS)
+    ) as channel:
+        call = stream.run(channel, stop)
+    if stream.crash is not None:
+        raise stream.crash
+    if call.code() in _REFUSALS:
+        raise ProtocolError(f"the coordinator at {address} refused this site: {call.details()}")
+    if call.code() != grpc.StatusCode.OK and not stop.is_set():
+        details = call.details() or call.code().name
+        reason = details if stream.has_joined else _explain(details, credentials is not None)
+        error = _NoStream(f"no stream to the coordinator at {address}: {reason}")
+        error.had_joined = stream.has_joined
+        raise error
+
+
+def _explain(details: str, has_tls: bool) -> str:
+    """gRPC's text for a failed dial, in terms of what to check."""
+    text = details.lower()
+    if "connection refused" in text:
+        return "nothing listens there: check the address, and that the coordinator is running"
+    if "wrong_version_number" in text:
+        cause = "the coordinator does not speak TLS: check the port, or whether it runs with --insecure"
+    elif "hostname verification" in text or "peer name" in text:
+        cause = "the coordinator's certificate is not for this host name: dial a name that it lists"
+    elif "certificate_verify_failed" in text:
+        cause = "the coordinator's certificate has expired or is from another CA: check the site's CA file"
+    elif not any(
+        sign in text for sign in ("handshake", "socket closed", "reset by peer", "broken pipe", "alert")
+    ):
+        return details
+    elif has_tls:
+        cause = (
+            "the coordinator hung up: check that the site's certificate is from the coordinator's CA "
+            "and has not expired, and that both use TLS"
+        )
+    else:
+        return f"the coordinator hung up, as it does when it expects TLS and gets plain text ({details})"
+    return f"the TLS handshake failed, and it seems that {cause} ({details})"
+
+
+def _handler(app: ClientApp | Site | StoredSite) -> Callable[[bytes], bytes]:
+    if isinstance(app, Site):
+        return partial(respond, app)
+    if isinstance(app, StoredSite):
+        return app.respond
+    if not callable(app):
+        raise InputError(f"connect takes a ClientApp, a Site or a StoredSite, not {app!r:.80}")
+    flower.claim_identity()
+    context = Context(run_id=0, node_id=_NODE_ID, node_config={}, state=RecordDict(), run_config={})
+    welcome = encode_welcome()
+
+    def run(frame: bytes) -> bytes:
+        """Only the frame goes back: anything else that a mod put in the message stays here."""
+        kind = flower.HELLO if frame == welcome else flower.SETS
+        reply = app(flower.request(frame, _NODE_ID, kind, round_=query_round(frame)), context)
+        try:
+            return flower.frame_of(reply)
+        except ProtocolError as error:  # the fault is not the query's
+            raise InputError(f"the ClientApp gave no answer: {error}") from None
+
+    return run
+
+
+def _round(frame: bytes) -> int:
     try:
-        return flower.frame_of(reply)
+        return query_round(frame)
     except ProtocolError:
-        return encode_reply(Reply(round_, failure=Failure.INTERNAL))
+        return 0

@@ -7,7 +7,7 @@ from typing import Any
 from flwr_coma.cases import Cases
 from flwr_coma.client.budget import BudgetError
 from flwr_coma.client.site import Site
-from flwr_coma.errors import InputError, ProtocolError
+from flwr_coma.errors import ComaError, InputError, ProtocolError
 from flwr_coma.proto.codec import decode_request, encode_hello, encode_reply
 from flwr_coma.proto.messages import Failure, Hello, Outcome, Query, Reply, Welcome
 from flwr_coma.sets import PredictionSet
@@ -21,6 +21,13 @@ def respond(site: Site, frame: bytes) -> bytes:
     if isinstance(request, Welcome):
         return encode_hello(hello(site))
     return encode_reply(answer(site, request))
+
+
+def failure_frame(error: Exception, round_: int) -> bytes:
+    """Log why a frame got no answer, and give the reply that says only that it did not."""
+    _log.error("the site cannot answer: %s", error, exc_info=not isinstance(error, ComaError))
+    failure = Failure.BAD_QUERY if isinstance(error, ProtocolError) else Failure.INTERNAL
+    return encode_reply(Reply(round_, failure=failure))
 
 
 def hello(site: Site) -> Hello:

@@ -125,7 +125,7 @@ class StoredSite:
             if not accept_changes:
                 raise StateError(
                     f"{self.folder} holds a model that was built otherwise: {changes}. Undo the change, or "
-                    "accept it (--accept-changes) to fit again and start the calibration afresh"
+                    "accept it (accept-changes) to fit again and start the calibration afresh"
                 )
             _log.warning("%s: the site fits again, and sets aside what its runs have learned", changes)
         site = self._built()
@@ -170,13 +170,14 @@ class StoredSite:
     def _load(self, run: int | None, predictor: Predictor | None = None) -> None:
         """Bring a run into memory: its model, its last snapshot, and the changes since."""
         stored = self._database.execute("SELECT model, state FROM runs WHERE id = ?", (run,))
-        self._model, state = stored[0] if stored else (None, None)  # no model of its own: it has the first
+        self._model: str | None = stored[0][0] if stored else None  # None: the run has the first model
         if predictor is None and (predictor := self._cache.load(self._model)) is None:
             predictor, self._model = self._first_model(), None
         self._run, self._revision = run, predictor.revision
         site = self._site = RecordingSite(self.name, predictor, alpha=self._hello.alpha, **self._controls)
         self._until_snapshot = SNAPSHOT_EVERY
         if run is not None:
+            state = stored[0][1]
             site.restore_state(unpack(state, self._database))
             site.is_replayable = predictor.revision == self._revision  # else it has had to fit again
             self._until_snapshot = max(SNAPSHOT_EVERY, len(state) // _BYTES_PER_CHANGE)
