@@ -115,10 +115,10 @@ def _order(sheet: Sheet, names: Sequence[str]) -> NDArray[np.intp]:
         if (missing := pd.isna(values)).any():
             raise column.error_at(int(missing.argmax()), "gives --order-by nothing to sort by: fill it in")
         if values.dtype == object:
-            if all(map(str.isdecimal, values)):
-                values = np.array([cell.zfill(40) for cell in values], dtype=object)
-            else:
+            if not all(re.fullmatch(r"\d+(:\d\d)*", cell) for cell in values):
                 column.note("is text, so --order-by sorts it alphabetically")
+            # Padding puts 9:30 before 10:30, and week 2 before week 10.
+            values = np.array([re.sub(r"\d+", lambda run: run[0].zfill(24), cell) for cell in values], object)
         keys.append(pd.factorize(values, sort=True)[0])
     return np.lexsort(keys[::-1])
 

@@ -103,7 +103,7 @@ def arrange(
         if not header:
             notes.append("No header, so the columns are c1, c2 and so on; --header overrides this.")
     names = first if header else []
-    width = max(len(cells) for _, cells in head[top:]) if ragged else len(first)
+    width = max(_extent(cells) for _, cells in head[top:]) if ragged else len(first)
     body = _without_footer(chain(head[top + header :], filled), width, notes)
     cells = _gather(body, names, width, notes, ragged=ragged)
     if cells.empty:
@@ -117,6 +117,10 @@ def _is_figure(cell: str) -> bool:
 
 def _filled(row: list[str]) -> int:
     return len(row) - row.count("")
+
+
+def _extent(row: list[str]) -> int:
+    return max((position + 1 for position, cell in enumerate(row) if cell), default=0)
 
 
 def _refuse_second_header(first: Row, second: Row, sample: _Sample) -> None:
@@ -149,7 +153,7 @@ def _without_footer(rows: Iterable[Row], width: int, notes: list[str]) -> Iterat
 def _gather(
     rows: Iterable[Row], names: list[str], width: int, notes: list[str], *, ragged: bool
 ) -> pd.DataFrame:
-    least = max((position + 1 for position, name in enumerate(names) if name), default=width)
+    least = _extent(names) or width
     flat: list[str] = []
     numbers, repeats = [], 0
     shared: dict[str, str] = {}  # equal cells become one object, which saves most of the memory
@@ -187,7 +191,8 @@ def _without_totals(cells: pd.DataFrame, notes: list[str]) -> pd.DataFrame:
 
 def _named(cells: pd.DataFrame, header: list[str], notes: list[str]) -> pd.DataFrame:
     """Name every column once. Unnamed empty columns go, unless they hold a place among numbered ones."""
-    given = [tidy(from_spreadsheet(name)) for name in header] + [""] * (cells.shape[1] - len(header))
+    width = cells.shape[1]
+    given = [tidy(from_spreadsheet(name)) for name in header[:width]] + [""] * (width - len(header))
     used = [position for position, name in enumerate(given) if name or any(cells[position].to_numpy())]
     names: dict[str, int] = {}
     copies: Counter[str] = Counter()

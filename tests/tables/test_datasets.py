@@ -68,6 +68,11 @@ def test_order_by_several_columns_and_padded_numbers(file):
     assert load_dataset(path, Preparation("y", order_by=["year,month"])).outcomes == [1, 2, 3, 4]
 
 
+def test_order_by_a_time_of_day(file):
+    data = load_dataset(file("time,y\n10:30,2\n9:45,1\n"), Preparation("y", order_by=["time"]))
+    assert (data.outcomes, data.notes) == ([1, 2], [])
+
+
 def test_one_column_is_enough_with_lags(file):
     data = load_dataset(file("y\nup\ndown\nup\n"), Preparation("y", lags=1))
     assert (data.features["y_lag1"].tolist(), data.outcomes) == (["up", "down"], ["down", "up"])

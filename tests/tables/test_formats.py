@@ -80,6 +80,7 @@ QUIET = {
     "xz": lzma.compress(CLEAN.encode()),
     "zip": zipped(table=CLEAN),
     "xlsx": workbook(data=ROWS),
+    "xlsx empty cells": workbook(data=[[*row, None, " "] for row in ROWS]),
     "parquet": pd.DataFrame(EXPECTED, index=[7, 3, 9]).to_parquet(),
     **{f"missing {cell}": CLEAN.replace(",,", f",{cell},") for cell in ("?", "NA", "n/a", "#DIV/0!", "-")},
 }
