@@ -10,7 +10,7 @@ from flwr_coma.checks import check_alpha
 from flwr_coma.errors import InputError
 
 PATIENCE = 20.0
-"""The debt, in misses, that halves the target."""
+"""The debt, in misses, that halves the odds of the target."""
 DEBT_LIMIT = 100.0
 """The debt, in misses, past which only the whole space will do."""
 WINDOW_MISSES = 50
@@ -30,7 +30,7 @@ class MissBudget:
     >>> for _ in range(20):
     ...     budget.update(miss=True)
     >>> round(budget.debt), round(budget.target, 3)
-    (18, 0.053)
+    (18, 0.055)
     """
 
     def __init__(self, alpha: float = 0.1) -> None:
@@ -104,6 +104,8 @@ class Margin:
         It is 0 until the scores show that 0 has another rate. Where no margin has that rate, as with
         tied scores, successive cases take turns at the nearest two.
         """
+        if not 0 <= target <= 1:
+            raise InputError(f"the target is a miss rate, from 0 to 1, not {target!r}")
         scores = self._sorted
         finite, rank = bisect_left(scores, math.inf), (len(scores) + 1) * (1 - target)
         covered = bisect_right(scores, 0.0)

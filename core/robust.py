@@ -75,7 +75,7 @@ class RobustPolicy:
         """Learn from an outcome. Returns whether the vote missed it, before any margin."""
         sets, weights = prediction.sets, prediction.weights
         vote, team = self._vote(prediction.set), self._team(sets, weights)
-        score = vote.score(sets, weights, u, outcome)
+        score: float = vote.score(sets, weights, u, outcome)
         team.margin.update(score)
         if team is self._reserves:
             useful = [site for site, voter in sets.items() if vote.informative(voter) and not voter.is_empty]

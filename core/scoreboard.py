@@ -64,7 +64,9 @@ class Scoreboard:
             )
             for site, weight in weights.items()
         }
-        figures = self.merged.figures() | self.weighted_misses.figures(self._alpha, self.sites)
+        figures: dict[str, Any] = self.merged.figures() | self.weighted_misses.figures(
+            self._alpha, self.sites
+        )
         return Summary(**figures, **rest, alpha=self._alpha, sites=sites)
 
     def export_state(self) -> dict[str, Any]:
