@@ -1,5 +1,34 @@
-"""The coordinator's side: the gRPC Grid that sites dial in to."""
+"""The coordinator's side: the Grid that sites dial in to, the ServerApp, and the live service's client."""
 
-from flwr_coma.server.grpc_grid import GrpcGrid
+import importlib
+from typing import TYPE_CHECKING, Any
 
-__all__ = ["GrpcGrid"]
+if TYPE_CHECKING:
+    from flwr_coma.proto.service_messages import Answer, SiteStatus, Status
+    from flwr_coma.server.app import RunConfig
+    from flwr_coma.server.application import CoordinatorClient
+    from flwr_coma.server.grpc_grid import GrpcGrid
+    from flwr_coma.server.tls import TlsFiles
+
+__all__ = ["Answer", "CoordinatorClient", "GrpcGrid", "RunConfig", "SiteStatus", "Status", "TlsFiles"]
+
+# Loaded on first use, so that an application that only calls a coordinator does not wait for Flower.
+_HOMES = {
+    "Answer": "proto.service_messages",
+    "CoordinatorClient": "server.application",
+    "GrpcGrid": "server.grpc_grid",
+    "RunConfig": "server.app",
+    "SiteStatus": "proto.service_messages",
+    "Status": "proto.service_messages",
+    "TlsFiles": "server.tls",
+}
+
+if not TYPE_CHECKING:  # or a type checker would accept any name
+
+    def __getattr__(name: str) -> Any:
+        if name not in _HOMES:
+            raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+        return getattr(importlib.import_module(f"flwr_coma.{_HOMES[name]}"), name)
+
+    def __dir__() -> list[str]:
+        return __all__

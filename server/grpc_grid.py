@@ -16,6 +16,7 @@ from flwr_coma.errors import InputError, ProtocolError
 from flwr_coma.proto import flower
 from flwr_coma.proto.codec import decode_hello
 from flwr_coma.proto.limits import CHANNEL_OPTIONS
+from flwr_coma.proto.messages import Hello
 from flwr_coma.server.grid import MailboxGrid
 from flwr_coma.server.site_stream import SiteStream
 
@@ -32,6 +33,8 @@ class GrpcGrid(MailboxGrid):
     gets back in. A site that still owes a reply is not listed, so it costs later rounds no wait.
     Without `credentials` the streams are plain text and anyone who reaches the port can take any name.
     """
+
+    _farewell = (grpc.StatusCode.OK, "")
 
     def __init__(self, address: str = "127.0.0.1:0", *, credentials: grpc.ServerCredentials | None = None):
         super().__init__()
@@ -82,6 +85,7 @@ class GrpcGrid(MailboxGrid):
             "flwr_coma.v1.Federation", {"Join": grpc.stream_stream_rpc_method_handler(join)}
         )
         server = grpc.aio.server(handlers=[handler], options=[*CHANNEL_OPTIONS, ("grpc.so_reuseport", 0)])
+        self._add_services(server)
         try:
             if credentials is None:
                 port = server.add_insecure_port(address)
@@ -92,18 +96,29 @@ class GrpcGrid(MailboxGrid):
         await server.start()
         return server, port
 
+    def _add_services(self, server: Any) -> None:
+        """A subclass may serve more on the same port."""
+
+    def _objection(self, hello: Hello, context: Any) -> tuple[grpc.StatusCode, str] | None:
+        """A subclass may refuse a site, with a status and a reason."""
+        return None
+
     async def _shut_down(self) -> None:
         for stream in self._streams.values():
-            stream.end(grpc.StatusCode.OK, "")
+            stream.end(*self._farewell)
         await self._server.stop(grace=1.0)
 
     async def _join(self, _requests: Any, context: Any) -> None:
         try:
             frame = await asyncio.wait_for(context.read(), HELLO_SECONDS)
             hello = decode_hello(b"" if frame is grpc.aio.EOF else frame)
-        except (ProtocolError, TimeoutError) as error:
-            await context.abort(grpc.StatusCode.FAILED_PRECONDITION, str(error) or "no Hello came in time")
-            return
+        except TimeoutError:  # a slow network, so the site should try again
+            await context.abort(grpc.StatusCode.DEADLINE_EXCEEDED, "no Hello came in time")
+        except ProtocolError as error:
+            _log.warning("turned away the peer at %s: %s", context.peer(), error)
+            await context.abort(grpc.StatusCode.FAILED_PRECONDITION, str(error))
+        if objection := self._objection(hello, context):
+            await context.abort(*objection)
         for other in self._streams.values():
             if other.site == hello.site:
                 other.end(grpc.StatusCode.ABORTED, f"a newer connection has taken the name {hello.site!r}")

@@ -1,6 +1,7 @@
 """The coordinator's end of one site's stream. It lives on the Grid's event loop."""
 
 import asyncio
+import time
 from collections.abc import Callable
 from typing import Any
 
@@ -11,19 +12,27 @@ from flwr_coma.errors import ProtocolError
 from flwr_coma.proto import flower
 from flwr_coma.proto.codec import encode_welcome, reply_round
 
+MAX_STRAY_FRAMES = 16
+"""Frames in a row that answer nothing. One more ends the stream, so that a site cannot flood the loop."""
+
 
 class SiteStream:
     """Carries one query at a time, and drops any frame that does not answer it."""
 
     def __init__(self, site: str, hello: bytes, context: Any, receive: Callable[[Message], None]) -> None:
         self.site = site
+        self.context = context
+        self.asked_at = 0.0
         self._hello = hello
-        self._context = context
         self._receive = receive
         self._asked: Message | None = None
         self._outgoing: asyncio.Queue[bytes] = asyncio.Queue()
         self._outgoing.put_nowait(encode_welcome())
         self._ending: asyncio.Future[tuple[grpc.StatusCode, str]] = asyncio.get_running_loop().create_future()
+
+    @property
+    def has_ended(self) -> bool:
+        return self._ending.done()
 
     @property
     def is_free(self) -> bool:
@@ -38,7 +47,7 @@ class SiteStream:
         except ProtocolError:  # not a COMA message, which is all that this wire carries
             self._receive(flower.error_reply(message))
         else:
-            self._asked = message
+            self._asked, self.asked_at = message, time.monotonic()
 
     def end(self, code: grpc.StatusCode, reason: str) -> None:
         if not self._ending.done():
@@ -57,7 +66,7 @@ class SiteStream:
             if self._asked is not None:
                 self._receive(flower.error_reply(self._asked))
         if code != grpc.StatusCode.OK:
-            await self._context.abort(code, reason)
+            await self.context.abort(code, reason)
 
     def _broken(self, task: asyncio.Task[None]) -> None:
         if not task.cancelled():
@@ -66,14 +75,18 @@ class SiteStream:
 
     async def _write(self) -> None:
         while True:
-            await self._context.write(await self._outgoing.get())
+            await self.context.write(await self._outgoing.get())
 
     async def _read(self) -> None:
-        while (frame := await self._context.read()) is not grpc.aio.EOF:
+        strays = 0
+        while (frame := await self.context.read()) is not grpc.aio.EOF:
             asked = self._asked
             if asked is not None and _answers(frame, asked):
-                self._asked = None
+                self._asked, strays = None, 0
                 self._receive(flower.reply(frame, asked))
+            elif (strays := strays + 1) > MAX_STRAY_FRAMES:
+                self.end(grpc.StatusCode.RESOURCE_EXHAUSTED, "too many frames that answer no query")
+                return
 
 
 def _answers(frame: bytes, asked: Message) -> bool:

@@ -1,0 +1,68 @@
+"""`coma report`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from flwr_coma.cli.config_file import read_config_file
+from flwr_coma.cli.flags import Json
+from flwr_coma.cli.terminal import print_json, print_summary, say
+from flwr_coma.cli.watching import finish
+from flwr_coma.errors import InputError
+
+
+def report(
+    folder: Annotated[
+        Path,
+        typer.Argument(
+            metavar="RUN_DIR", help="A folder from --out; or a coordinator's folder or TOML file."
+        ),
+    ],
+    out: Annotated[
+        Path | None,
+        typer.Option(metavar="DIR", help="Where a coordinator's report goes. Absent: coma-report."),
+    ] = None,
+    json: Json = False,
+) -> None:
+    """Make the HTML report of a finished run, or of a coordinator's run so far. It need not be stopped."""
+    from flwr_coma.report import load_run, write_report
+
+    if not (folder / "run.json").exists():
+        _report_live(_state_folder(folder), out or Path("coma-report"), json)
+        return
+    if out is not None:
+        raise InputError(f"a run's report goes in its own folder, {folder}: leave out --out")
+    page, summaries = write_report(folder), load_run(folder).summaries
+    if json:
+        print_json({"methods": summaries} if len(summaries) > 1 else next(iter(summaries.values())))
+    say(f"Report: {page}")
+
+
+def _state_folder(path: Path) -> Path:
+    from flwr_coma.server.config import CoordinatorConfig
+    from flwr_coma.server.journal import FILE
+
+    if (path / FILE).exists():
+        return path
+    if path.name == FILE:
+        return path.parent
+    for config in (path, path / "coordinator.toml", path / "coordinator" / "coordinator.toml"):
+        if config.suffix == ".toml" and config.is_file():
+            return config.parent / read_config_file(CoordinatorConfig, config).state
+    raise InputError(f"{path} holds no run: give a folder that --out wrote, or a coordinator's TOML file")
+
+
+def _report_live(state: Path, out: Path, json: bool) -> None:
+    from flwr_coma.report import RunWriter
+    from flwr_coma.report.manifest import plain
+    from flwr_coma.server.history import History
+
+    with History(state) as history:
+        if not history.strategy.aggregator.rounds:
+            raise InputError(f"{state} holds no case yet, so there is nothing to report")
+        with RunWriter(out, command="serve", settings={"state": state, **history.settings}) as writer:
+            history.retell(writer.recorder("coma"))
+            summary = plain(history.strategy.aggregator.summary())
+            (print_json if json else print_summary)(summary)
+            finish(writer, {"coma": summary})

@@ -1,0 +1,134 @@
+"""`coma serve`."""
+
+from __future__ import annotations
+
+import logging
+import signal
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from flwr_coma.cli.config_file import read_config_file
+from flwr_coma.cli.init import LOOPBACK
+from flwr_coma.cli.terminal import say
+from flwr_coma.errors import InputError
+
+if TYPE_CHECKING:
+    from flwr_coma.server.config import CoordinatorConfig, TlsTable
+    from flwr_coma.server.coordinator import Coordinator
+    from flwr_coma.server.tls import TlsFiles
+
+_log = logging.getLogger(__name__)
+
+Insecure = Annotated[bool, typer.Option("--insecure", help="Plain text, with nobody's identity checked.")]
+_POLL_SECONDS = 0.2
+
+
+def serve(
+    config: Annotated[Path, typer.Argument(metavar="CONFIG", help="The coordinator's TOML file.")],
+    insecure: Insecure = False,
+    listen: Annotated[
+        str | None,
+        typer.Option(
+            metavar="HOST:PORT", help="Overrides the file. --insecure leaves loopback only with this."
+        ),
+    ] = None,
+) -> None:
+    """Run the coordinator, until Ctrl-C or SIGTERM."""
+    from flwr_coma.server.config import CoordinatorConfig, split_address
+    from flwr_coma.server.tls import server_credentials
+
+    settings = read_config_file(CoordinatorConfig, config)
+    credentials = None if insecure else server_credentials(tls_files_of(settings.tls, config))
+    if listen is None:
+        host, port = split_address(settings.listen)
+        listen = f"127.0.0.1:{port}" if insecure and host not in LOOPBACK else settings.listen
+    if insecure:
+        say("warning: plain text: whoever reaches the port can read everything and pose as anyone")
+    _check_quorum(settings)
+
+    from flwr_coma.server.coordinator import Coordinator
+
+    logging.getLogger("flwr_coma").setLevel(logging.INFO)
+    with (
+        _stop_requests() as stops,
+        Coordinator(replace(settings, listen=listen), config.parent / settings.state, credentials) as running,
+    ):
+        say(f"Listening on {running.address}, with {running.cases:,} cases so far.")
+        follower = _Follower(config, settings, running)
+        while not stops and running.failure is None:
+            time.sleep(_POLL_SECONDS)
+            follower.look()
+    if running.failure is not None:
+        raise running.failure
+    say("Stopped.")
+
+
+def tls_files_of(table: TlsTable | None, config: Path) -> TlsFiles:
+    from flwr_coma.server.tls import TlsFiles
+
+    if table is None:
+        raise InputError(f"{config} has no [tls] table: add one, or give --insecure for plain text")
+    return TlsFiles(*(config.parent / path for path in (table.ca, table.certificate, table.key)))
+
+
+class _Follower:
+    """Applies the file's [access] table whenever it changes."""
+
+    def __init__(self, path: Path, settings: CoordinatorConfig, coordinator: Coordinator) -> None:
+        self._path = path
+        self._started = settings
+        self._coordinator = coordinator
+        self._seen: CoordinatorConfig | str = settings
+        self._applied: CoordinatorConfig | str = settings
+
+    def look(self) -> None:
+        """What the file says counts once it has said so twice, since an editor may be halfway through."""
+        previous, self._seen = self._seen, self._read()
+        if self._seen != previous or self._seen == self._applied:
+            return
+        settings = self._applied = self._seen
+        if isinstance(settings, str):
+            _log.error("%s; the earlier [access] still applies", settings)
+            return
+        self._coordinator.set_access(settings.access)
+        _log.info("read %s again: the sites are %s", self._path, ", ".join(settings.access.sites) or "none")
+        if replace(settings, access=self._started.access) != self._started:
+            _log.warning("the changes outside [access] apply only after a restart")
+        _check_quorum(replace(self._started, access=settings.access))
+
+    def _read(self) -> CoordinatorConfig | str:
+        try:
+            return read_config_file(type(self._started), self._path)
+        except InputError as error:
+            return str(error)
+
+
+def _check_quorum(settings: CoordinatorConfig) -> None:
+    if (allowed := len(settings.access.sites)) < settings.quorum:
+        say(f"warning: the quorum is {settings.quorum} and access.sites has only {allowed}")
+
+
+@contextmanager
+def _stop_requests() -> Iterator[list[int]]:
+    """The signals that have come. After the first, another ends the process at once, which is safe too."""
+    received: list[int] = []
+
+    def note(number: int, _frame: object) -> None:
+        received.append(number)
+        for each in earlier:
+            signal.signal(each, signal.SIG_DFL)
+
+    earlier = {number: signal.getsignal(number) for number in (signal.SIGINT, signal.SIGTERM)}
+    try:
+        for number in earlier:
+            signal.signal(number, note)
+        yield received
+    finally:
+        for number, handler in earlier.items():
+            signal.signal(number, handler)

@@ -1,0 +1,224 @@
+"""The application service's messages to and from bytes. Decoding raises `ProtocolError` and nothing else."""
+
+import json
+import math
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import fields
+from typing import Any
+
+from flwr_coma.cases import Cases
+from flwr_coma.errors import (
+    ComaError,
+    ConflictError,
+    InputError,
+    ProtocolError,
+    QuorumError,
+    UnknownCaseError,
+)
+from flwr_coma.proto import federation_pb2
+from flwr_coma.proto import service_pb2 as pb
+from flwr_coma.proto.codec import _choice, content_bytes, reading
+from flwr_coma.proto.limits import MAX_PART_BYTES
+from flwr_coma.proto.service_messages import Answer, SiteStatus, Status
+from flwr_coma.proto.values import read_cases, read_label, write_cases, write_label
+from flwr_coma.sets import Intervals, Label, Labels, PredictionSet, sorted_labels
+from flwr_coma.summary import SiteSummary, Summary
+
+SERVICE = "flwr_coma.v1.Coordinator"
+MAX_CALL_CASES = 1_000
+"""Cases or outcomes in one call, and also in one round of several callers' cases."""
+MAX_CALL_BYTES = 4 * 2**20
+
+_CODES: Mapping[type[ComaError], pb.Refusal.Code] = {
+    InputError: pb.Refusal.CODE_INVALID,
+    ConflictError: pb.Refusal.CODE_CONFLICT,
+    UnknownCaseError: pb.Refusal.CODE_UNKNOWN_CASE,
+    QuorumError: pb.Refusal.CODE_NO_QUORUM,
+}
+_ERRORS = {code: error for error, code in _CODES.items()}
+_MOST_GROWTH = 5  # a missing value takes 2 bytes in one kind of column, and 8 in another
+
+
+def encode_cases(cases: Cases) -> bytes:
+    request = pb.PredictRequest()
+    write_cases(cases, request.cases)
+    return request.SerializeToString()
+
+
+@reading
+def decode_cases(data: bytes) -> Cases:
+    """The cases, once it is certain that each fits a query to the sites."""
+    message = pb.PredictRequest.FromString(data).cases
+    _check_call(len(message.ids), data)
+    cases = read_cases(message)
+    if (
+        len(data) * _MOST_GROWTH > MAX_PART_BYTES
+        and content_bytes(cases=cases) * _MOST_GROWTH > MAX_PART_BYTES
+    ):
+        for position, case_id in enumerate(cases.ids):
+            if (size := content_bytes(cases=cases.take([position]))) > MAX_PART_BYTES:
+                raise InputError(
+                    f"case {case_id!r} takes {size:,} bytes, and the limit is {MAX_PART_BYTES:,}"
+                )
+    return cases
+
+
+def encode_answers(results: Iterable[Answer | ComaError]) -> bytes:
+    response = pb.PredictResponse()
+    for result in results:
+        written = response.results.add()
+        if isinstance(result, ComaError):
+            _write_refusal(result, written.refusal)
+            continue
+        response.guarantee, answer = result.guarantee, written.answer
+        answer.case_id, answer.repeated = result.case_id, result.repeated
+        _write_merged(result.set, answer.set)
+        for site, weight in result.voters.items():
+            answer.voters.add(site=site, weight=weight, benched=site in result.benched)
+    return response.SerializeToString()
+
+
+@reading
+def decode_answers(data: bytes) -> list[Answer | ComaError]:
+    response = pb.PredictResponse.FromString(data)
+    return [
+        _read_answer(result.answer, response.guarantee)
+        if result.HasField("answer")
+        else _read_refusal(result.refusal)
+        for result in response.results
+    ]
+
+
+def encode_outcomes(outcomes: Iterable[tuple[str, Label]]) -> bytes:
+    request = pb.ObserveRequest()
+    for case_id, outcome in outcomes:
+        write_label(outcome, request.observations.add(case_id=case_id).outcome)
+    return request.SerializeToString()
+
+
+@reading
+def decode_outcomes(data: bytes) -> list[tuple[str, Label]]:
+    observations = pb.ObserveRequest.FromString(data).observations
+    _check_call(len(observations), data)
+    return [(observation.case_id, read_label(observation.outcome)) for observation in observations]
+
+
+def encode_receipts(results: Iterable[bool | ComaError]) -> bytes:
+    response = pb.ObserveResponse()
+    for result in results:
+        if isinstance(result, ComaError):
+            _write_refusal(result, response.results.add().refusal)
+        else:
+            response.results.add(applied=result)
+    return response.SerializeToString()
+
+
+@reading
+def decode_receipts(data: bytes) -> list[bool | ComaError]:
+    return [
+        result.applied if result.HasField("applied") else _read_refusal(result.refusal)
+        for result in pb.ObserveResponse.FromString(data).results
+    ]
+
+
+def encode_status(status: Status) -> bytes:
+    return pb.StatusResponse(
+        task=f"TASK_{status.task.upper()}",
+        mode=f"MODE_{status.mode.upper()}",
+        share_outcomes=status.share_outcomes,
+        quorum=status.quorum,
+        ready=status.ready,
+        guarantee=status.guarantee,
+        queued=status.queued,
+        sites=[
+            pb.SiteStatus(site=name, state=f"STATE_{s.state.upper()}", problem=s.problem, backlog=s.backlog)
+            for name, s in status.sites.items()
+        ],
+        summary_json=json.dumps(_finite(status.summary.to_dict())),
+    ).SerializeToString()
+
+
+@reading
+def decode_status(data: bytes) -> Status:
+    message = pb.StatusResponse.FromString(data)
+    return Status(
+        task=_choice(federation_pb2.Task, "TASK_", message.task),
+        mode=_choice(federation_pb2.Mode, "MODE_", message.mode),
+        share_outcomes=message.share_outcomes,
+        quorum=message.quorum,
+        ready=message.ready,
+        guarantee=message.guarantee,
+        queued=message.queued,
+        sites={
+            site.site: SiteStatus(
+                _choice(pb.SiteStatus.State, "STATE_", site.state), site.problem, site.backlog
+            )
+            for site in message.sites
+        },
+        summary=_read_summary(message.summary_json),
+    )
+
+
+def _check_call(count: int, data: bytes) -> None:
+    if count > MAX_CALL_CASES:
+        raise InputError(f"a call has {count:,} cases, and the limit is {MAX_CALL_CASES:,}: split it")
+    if len(data) > MAX_CALL_BYTES:
+        raise InputError(f"a call has {len(data):,} bytes, and the limit is {MAX_CALL_BYTES:,}: split it")
+
+
+def _write_refusal(error: ComaError, into: pb.Refusal) -> None:
+    into.code, into.reason = _CODES[type(error)], str(error)
+
+
+def _read_refusal(message: pb.Refusal) -> ComaError:
+    if not message.code:
+        raise ProtocolError("a case has neither a result nor a refusal")
+    return _ERRORS.get(message.code, ComaError)(message.reason)
+
+
+# A vote can have more pieces or labels than any one site may send, so a site's limits do not apply.
+def _write_merged(merged: PredictionSet, into: federation_pb2.PredictionSet) -> None:
+    if isinstance(merged, Intervals):
+        into.intervals.SetInParent()
+        into.intervals.ends.extend([end for piece in merged.pieces for end in piece])
+    else:
+        into.labels.everything = merged.size == math.inf
+        for label in sorted_labels(merged.labels):
+            write_label(label, into.labels.labels.add())
+
+
+def _read_merged(message: federation_pb2.PredictionSet) -> PredictionSet:
+    if message.HasField("labels"):
+        labels = message.labels
+        return Labels.everything() if labels.everything else Labels(map(read_label, labels.labels))
+    ends: Sequence[float] = message.intervals.ends[:]
+    if len(ends) % 2 or not message.HasField("intervals"):
+        raise ProtocolError("an answer has no set, or an interval with one end")
+    return Intervals(zip(ends[::2], ends[1::2], strict=True))
+
+
+def _read_answer(message: pb.Answer, guarantee: str) -> Answer:
+    voters = {voter.site: voter.weight for voter in message.voters}
+    if not all(map(math.isfinite, voters.values())):
+        raise ProtocolError("a weight is not a finite number")
+    benched = tuple([voter.site for voter in message.voters if voter.benched])
+    return Answer(message.case_id, _read_merged(message.set), voters, benched, guarantee, message.repeated)
+
+
+def _finite(value: Any) -> Any:
+    """Sizes near the largest float can add up to infinity, which strict JSON cannot hold."""
+    if isinstance(value, dict):
+        return {key: _finite(item) for key, item in value.items()}
+    return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def _read_summary(text: str) -> Summary:
+    def known(kind: Any, figures: Mapping[str, Any]) -> dict[str, Any]:
+        return {field.name: figures[field.name] for field in fields(kind) if field.name in figures}
+
+    try:
+        stored = json.loads(text)
+        sites = {site: SiteSummary(**known(SiteSummary, own)) for site, own in stored["sites"].items()}
+        return Summary(**known(Summary, {**stored, "sites": sites}))
+    except (ValueError, TypeError, KeyError, AttributeError, RecursionError):
+        raise ProtocolError("the summary is not the JSON object that it should be") from None

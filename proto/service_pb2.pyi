@@ -1,0 +1,150 @@
+from flwr_coma.proto import federation_pb2 as _federation_pb2
+from google.protobuf.internal import containers as _containers
+from google.protobuf.internal import enum_type_wrapper as _enum_type_wrapper
+from google.protobuf import descriptor as _descriptor
+from google.protobuf import message as _message
+from typing import ClassVar as _ClassVar, Iterable as _Iterable, Mapping as _Mapping, Optional as _Optional, Union as _Union
+
+DESCRIPTOR: _descriptor.FileDescriptor
+
+class PredictRequest(_message.Message):
+    __slots__ = ("cases",)
+    CASES_FIELD_NUMBER: _ClassVar[int]
+    cases: _federation_pb2.Cases
+    def __init__(self, cases: _Optional[_Union[_federation_pb2.Cases, _Mapping]] = ...) -> None: ...
+
+class PredictResponse(_message.Message):
+    __slots__ = ("results", "guarantee")
+    RESULTS_FIELD_NUMBER: _ClassVar[int]
+    GUARANTEE_FIELD_NUMBER: _ClassVar[int]
+    results: _containers.RepeatedCompositeFieldContainer[PredictResult]
+    guarantee: str
+    def __init__(self, results: _Optional[_Iterable[_Union[PredictResult, _Mapping]]] = ..., guarantee: _Optional[str] = ...) -> None: ...
+
+class PredictResult(_message.Message):
+    __slots__ = ("answer", "refusal")
+    ANSWER_FIELD_NUMBER: _ClassVar[int]
+    REFUSAL_FIELD_NUMBER: _ClassVar[int]
+    answer: Answer
+    refusal: Refusal
+    def __init__(self, answer: _Optional[_Union[Answer, _Mapping]] = ..., refusal: _Optional[_Union[Refusal, _Mapping]] = ...) -> None: ...
+
+class Answer(_message.Message):
+    __slots__ = ("case_id", "set", "voters", "repeated")
+    CASE_ID_FIELD_NUMBER: _ClassVar[int]
+    SET_FIELD_NUMBER: _ClassVar[int]
+    VOTERS_FIELD_NUMBER: _ClassVar[int]
+    REPEATED_FIELD_NUMBER: _ClassVar[int]
+    case_id: str
+    set: _federation_pb2.PredictionSet
+    voters: _containers.RepeatedCompositeFieldContainer[Voter]
+    repeated: bool
+    def __init__(self, case_id: _Optional[str] = ..., set: _Optional[_Union[_federation_pb2.PredictionSet, _Mapping]] = ..., voters: _Optional[_Iterable[_Union[Voter, _Mapping]]] = ..., repeated: bool = ...) -> None: ...
+
+class Voter(_message.Message):
+    __slots__ = ("site", "weight", "benched")
+    SITE_FIELD_NUMBER: _ClassVar[int]
+    WEIGHT_FIELD_NUMBER: _ClassVar[int]
+    BENCHED_FIELD_NUMBER: _ClassVar[int]
+    site: str
+    weight: float
+    benched: bool
+    def __init__(self, site: _Optional[str] = ..., weight: _Optional[float] = ..., benched: bool = ...) -> None: ...
+
+class Refusal(_message.Message):
+    __slots__ = ("code", "reason")
+    class Code(int, metaclass=_enum_type_wrapper.EnumTypeWrapper):
+        __slots__ = ()
+        CODE_UNSPECIFIED: _ClassVar[Refusal.Code]
+        CODE_INVALID: _ClassVar[Refusal.Code]
+        CODE_CONFLICT: _ClassVar[Refusal.Code]
+        CODE_UNKNOWN_CASE: _ClassVar[Refusal.Code]
+        CODE_NO_QUORUM: _ClassVar[Refusal.Code]
+    CODE_UNSPECIFIED: Refusal.Code
+    CODE_INVALID: Refusal.Code
+    CODE_CONFLICT: Refusal.Code
+    CODE_UNKNOWN_CASE: Refusal.Code
+    CODE_NO_QUORUM: Refusal.Code
+    CODE_FIELD_NUMBER: _ClassVar[int]
+    REASON_FIELD_NUMBER: _ClassVar[int]
+    code: Refusal.Code
+    reason: str
+    def __init__(self, code: _Optional[_Union[Refusal.Code, str]] = ..., reason: _Optional[str] = ...) -> None: ...
+
+class ObserveRequest(_message.Message):
+    __slots__ = ("observations",)
+    OBSERVATIONS_FIELD_NUMBER: _ClassVar[int]
+    observations: _containers.RepeatedCompositeFieldContainer[Observation]
+    def __init__(self, observations: _Optional[_Iterable[_Union[Observation, _Mapping]]] = ...) -> None: ...
+
+class Observation(_message.Message):
+    __slots__ = ("case_id", "outcome")
+    CASE_ID_FIELD_NUMBER: _ClassVar[int]
+    OUTCOME_FIELD_NUMBER: _ClassVar[int]
+    case_id: str
+    outcome: _federation_pb2.Value
+    def __init__(self, case_id: _Optional[str] = ..., outcome: _Optional[_Union[_federation_pb2.Value, _Mapping]] = ...) -> None: ...
+
+class ObserveResponse(_message.Message):
+    __slots__ = ("results",)
+    RESULTS_FIELD_NUMBER: _ClassVar[int]
+    results: _containers.RepeatedCompositeFieldContainer[ObserveResult]
+    def __init__(self, results: _Optional[_Iterable[_Union[ObserveResult, _Mapping]]] = ...) -> None: ...
+
+class ObserveResult(_message.Message):
+    __slots__ = ("applied", "refusal")
+    APPLIED_FIELD_NUMBER: _ClassVar[int]
+    REFUSAL_FIELD_NUMBER: _ClassVar[int]
+    applied: bool
+    refusal: Refusal
+    def __init__(self, applied: bool = ..., refusal: _Optional[_Union[Refusal, _Mapping]] = ...) -> None: ...
+
+class StatusRequest(_message.Message):
+    __slots__ = ()
+    def __init__(self) -> None: ...
+
+class StatusResponse(_message.Message):
+    __slots__ = ("task", "mode", "share_outcomes", "quorum", "ready", "guarantee", "queued", "sites", "summary_json")
+    TASK_FIELD_NUMBER: _ClassVar[int]
+    MODE_FIELD_NUMBER: _ClassVar[int]
+    SHARE_OUTCOMES_FIELD_NUMBER: _ClassVar[int]
+    QUORUM_FIELD_NUMBER: _ClassVar[int]
+    READY_FIELD_NUMBER: _ClassVar[int]
+    GUARANTEE_FIELD_NUMBER: _ClassVar[int]
+    QUEUED_FIELD_NUMBER: _ClassVar[int]
+    SITES_FIELD_NUMBER: _ClassVar[int]
+    SUMMARY_JSON_FIELD_NUMBER: _ClassVar[int]
+    task: _federation_pb2.Task
+    mode: _federation_pb2.Mode
+    share_outcomes: bool
+    quorum: int
+    ready: bool
+    guarantee: str
+    queued: int
+    sites: _containers.RepeatedCompositeFieldContainer[SiteStatus]
+    summary_json: str
+    def __init__(self, task: _Optional[_Union[_federation_pb2.Task, str]] = ..., mode: _Optional[_Union[_federation_pb2.Mode, str]] = ..., share_outcomes: bool = ..., quorum: _Optional[int] = ..., ready: bool = ..., guarantee: _Optional[str] = ..., queued: _Optional[int] = ..., sites: _Optional[_Iterable[_Union[SiteStatus, _Mapping]]] = ..., summary_json: _Optional[str] = ...) -> None: ...
+
+class SiteStatus(_message.Message):
+    __slots__ = ("site", "state", "problem", "backlog")
+    class State(int, metaclass=_enum_type_wrapper.EnumTypeWrapper):
+        __slots__ = ()
+        STATE_UNSPECIFIED: _ClassVar[SiteStatus.State]
+        STATE_CONNECTED: _ClassVar[SiteStatus.State]
+        STATE_LATE: _ClassVar[SiteStatus.State]
+        STATE_DISCONNECTED: _ClassVar[SiteStatus.State]
+        STATE_REMOVED: _ClassVar[SiteStatus.State]
+    STATE_UNSPECIFIED: SiteStatus.State
+    STATE_CONNECTED: SiteStatus.State
+    STATE_LATE: SiteStatus.State
+    STATE_DISCONNECTED: SiteStatus.State
+    STATE_REMOVED: SiteStatus.State
+    SITE_FIELD_NUMBER: _ClassVar[int]
+    STATE_FIELD_NUMBER: _ClassVar[int]
+    PROBLEM_FIELD_NUMBER: _ClassVar[int]
+    BACKLOG_FIELD_NUMBER: _ClassVar[int]
+    site: str
+    state: SiteStatus.State
+    problem: str
+    backlog: int
+    def __init__(self, site: _Optional[str] = ..., state: _Optional[_Union[SiteStatus.State, str]] = ..., problem: _Optional[str] = ..., backlog: _Optional[int] = ...) -> None: ...
