@@ -110,7 +110,7 @@ class OnlineConformal(ScoredPredictor):
     def restore_state(self, state: Mapping[str, Any]) -> None:
         if int(state["learned"]) == self._learned:
             super().restore_state(state)
-        else:  # the stored scores are those of a better model, and would give this one sets that are too small
+        else:  # the stored scores are a better model's, and would make this one's sets too small
             _log.warning(
                 "the online model that had learned %d outcomes is gone: it starts again from the site's rows",
                 state["learned"],
