@@ -77,6 +77,7 @@ class ForgetfulHedge(Hedge):
         super().__init__(eta or 0.0, priors)
         self._adaptive = eta is None
         self._gap = 0.0
+        self._held = 0  # how many rounds' worth the totals hold
         self._horizon = Horizon()
         self._smallest: deque[float] = deque(maxlen=USUAL_OVER)
 
@@ -101,7 +102,10 @@ class ForgetfulHedge(Hedge):
             return dict.fromkeys(losses, 1.0)
         losses = self._relative(losses)
         self._horizon.update(losses)
-        behind, keep = self._behind, 1 - 1 / self.horizon
+        # When the horizon shortens, the totals shrink to its length at once.
+        held = self._held + 1
+        self._held = min(held, self.horizon - 1)
+        behind, keep = self._behind, self._held / held
         for site in losses:
             behind.setdefault(site, 0.0)
         weights, mix_before = self._mix(losses)
@@ -115,12 +119,18 @@ class ForgetfulHedge(Hedge):
         return weights
 
     def export_state(self) -> dict[str, Any]:
-        own = {"gap": self._gap, "horizon": self._horizon.export_state(), "smallest": list(self._smallest)}
+        own = {
+            "gap": self._gap,
+            "held": self._held,
+            "horizon": self._horizon.export_state(),
+            "smallest": list(self._smallest),
+        }
         return super().export_state() | own
 
     def restore_state(self, state: Mapping[str, Any]) -> None:
         super().restore_state(state)
         self._gap = float(state["gap"])
+        self._held = int(state["held"])
         self._horizon.restore_state(state["horizon"])
         self._smallest = deque(map(float, state["smallest"]), maxlen=USUAL_OVER)
 
