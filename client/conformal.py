@@ -17,10 +17,11 @@ from flwr_coma.cases import Cell, Rows, as_rows
 from flwr_coma.checks import check_choice, check_count
 from flwr_coma.client.calibration import Calibration
 from flwr_coma.client.encoding import Encoder
-from flwr_coma.client.forecasts import Forecast, LabelScores
+from flwr_coma.client.forecasts import Band, Forecast, LabelScores
 from flwr_coma.client.inputs import ArrayInput, FrameInput, select
+from flwr_coma.client.linear import linear_predictions
 from flwr_coma.client.predictor import ScoredPredictor
-from flwr_coma.client.scores import SCORES, Score, ScoreName, at_quantile
+from flwr_coma.client.scores import SCORES, Residual, Score, ScoreName, at_quantile
 from flwr_coma.client.spelling import own_label
 from flwr_coma.errors import InputError
 from flwr_coma.sets import Label, as_outcome
@@ -38,7 +39,12 @@ class Fit:
     score: Score
 
     def forecast(self, rows: Rows) -> Sequence[Forecast]:
-        return self.score.forecast(self.prepare(rows)) if rows.values else []
+        if not rows.values:
+            return []
+        x = self.prepare(rows)
+        if type(self.score) is Residual and (centres := linear_predictions(self.score.models[0], x)):
+            return [Band(centre, centre) for centre in centres]
+        return self.score.forecast(x)
 
 
 class SplitConformal(ScoredPredictor):

@@ -20,6 +20,7 @@ class RecordingSite(Site):
     def forget_changes(self) -> None:
         self.changes: list[list[Any]] = []
         self.spent: dict[float, int] = {}
+        self.oldest_slot = 0.0
         self.is_replayable = True
 
     def observe(self, case_id: str, outcome: Any, missed: Any = None) -> None:
@@ -47,6 +48,7 @@ class RecordingSite(Site):
         if paid:
             self.changes.append(["paid", *paid])
             self.spent[slot] = self._spending.slots[slot]
+            self.oldest_slot = min(self._spending.slots)
 
     def _keep(self, case_id: str, issued: Issued, row: Rows | None) -> None:
         self.changes.append(["answer", case_id, *store_answer(*issued, row)])

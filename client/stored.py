@@ -188,7 +188,12 @@ class StoredSite:
                 site.replay(changes)
                 self._until_snapshot -= len(changes)
         site.include_spending(self._database.execute("SELECT slot, cases FROM spending"))
-        if not site.is_replayable or (stored and stored[0][0] != self._model):
+        is_model_lost = bool(stored) and stored[0][0] != self._model
+        if is_model_lost and site.is_replayable:
+            _log.warning(
+                "what the model itself had learned in the run %r is lost with its cache", site.run_id
+            )
+        if is_model_lost or not site.is_replayable:
             site.is_replayable = False
             self._commit(None)
 
@@ -229,6 +234,7 @@ class StoredSite:
                 database.execute("INSERT INTO changes VALUES (NULL, ?, ?)", (self._run, content))
             if site.spent:
                 database.executemany("REPLACE INTO spending VALUES (?, ?)", site.spent.items())
+                database.execute("DELETE FROM spending WHERE slot < ?", (site.oldest_slot,))
             if frames is not None:
                 database.execute("INSERT INTO audit VALUES (NULL, ?, ?, ?)", (time.time(), *frames))
         site.forget_changes()
