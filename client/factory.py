@@ -9,10 +9,12 @@ from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
+import pandas as pd
 from sklearn.exceptions import NotFittedError
 from sklearn.pipeline import Pipeline
 from sklearn.utils.validation import check_is_fitted
 
+from flwr_coma.cases import as_rows
 from flwr_coma.checks import check_choice
 from flwr_coma.client.conformal import SplitConformal
 from flwr_coma.client.function import FunctionPredictor
@@ -99,8 +101,7 @@ class _Recipe:
             return self._for_task(model)
         if libraries & {"mapie", "crepes"}:
             self._allow("calibrated by its own library")
-            adapter = MapiePredictor if "mapie" in libraries else CrepesPredictor
-            return self._for_task(adapter(model, example=self.features))
+            return self._library(MapiePredictor if "mapie" in libraries else CrepesPredictor, model)
         if hasattr(model, "learn_one"):
             return self._online(model)
         if _is_function(model):
@@ -129,6 +130,14 @@ class _Recipe:
             return kind(**parameters)
         except (TypeError, ValueError) as error:
             raise InputError(f"cannot build {self.name}: {error}") from error
+
+    def _library(self, adapter: type[MapiePredictor | CrepesPredictor], model: Any) -> Predictor:
+        predictor = self._for_task(adapter(model, example=self.features))
+        if self.features is not None:  # better to fail now than at every case
+            rows = as_rows(self.features)
+            with self._refusals("used"):
+                predictor.issue(rows.take(range(min(1, len(rows)))), 0.5)
+        return predictor
 
     def _function(self, function: Any) -> Predictor:
         self._allow("a function")
@@ -176,6 +185,9 @@ class _Recipe:
             raise
         except (ValueError, TypeError, KeyError, AttributeError, ArithmeticError) as error:
             reason = str(error).strip().partition("\n")[0]
+            if isinstance(self.features, pd.DataFrame) and done != "trained":
+                dates = [repr(name) for name, dtype in self.features.dtypes.items() if dtype.kind == "M"]
+                reason += f" (it is given {', '.join(dates)} as dates, not as text)" if dates else ""
             raise InputError(f"{self.name} cannot be {done} on these rows: {reason}") from error
 
     def _allow(self, kind: str, *allowed: str) -> None:

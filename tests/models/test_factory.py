@@ -157,6 +157,18 @@ def test_a_saved_pipeline_gets_its_dates_and_categories_back_one_case_at_a_time(
     assert ends(singly).mean(axis=1) == pytest.approx(pipeline.predict(x))
 
 
+@pytest.mark.filterwarnings("ignore:.*is a pickle")
+@pytest.mark.parametrize("wrapped", [False, True])
+def test_a_model_that_took_dates_as_text_is_refused_at_once(wrapped):
+    x, y = ward(40, 0)
+    as_text = x.assign(admitted=x["admitted"].dt.strftime("%d/%m/%Y"))
+    columns = make_column_transformer((OneHotEncoder(handle_unknown="ignore"), ["admitted"]))
+    model = make_pipeline(columns, Ridge()).fit(as_text, y)
+    joblib.dump(WrapRegressor(model).calibrate(as_text, y) if wrapped else model, "text.joblib")
+    with pytest.raises(InputError, match="given 'admitted' as dates"):
+        make_predictor("text.joblib", "regression", x, y)
+
+
 @pytest.mark.parametrize(
     ("model", "options", "message"),
     [
