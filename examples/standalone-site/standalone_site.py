@@ -33,6 +33,8 @@ class Model:
     def __init__(self, path, feature, target):
         with path.open(newline="", encoding="utf-8-sig") as file:
             rows = [(float(row[feature]), float(row[target])) for row in csv.DictReader(file)]
+        if len(rows) < 4 or not all(math.isfinite(x + y) for x, y in rows):
+            raise ValueError("it needs four rows or more, with finite numbers")
         half = len(rows) // 2
         self.feature = feature
         self.slope, self.intercept = statistics.linear_regression(*zip(*rows[:half], strict=True))
