@@ -1,0 +1,82 @@
+"""A site's side of a Flower App: a stored site from a SuperNode's node config."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import asdict, dataclass
+from pathlib import Path
+from typing import Any, Self
+
+from flwr_coma.client.budget import Budget
+from flwr_coma.client.factory import make_predictor
+from flwr_coma.client.scores import ScoreName
+from flwr_coma.client.site import Site
+from flwr_coma.client.specs import is_saved, parse_model
+from flwr_coma.client.stored import StoredSite
+from flwr_coma.config import read_config
+from flwr_coma.errors import InputError
+from flwr_coma.sets import Task
+
+_WHERE = "node config"
+_FLOWERS_OWN = ("partition-id", "num-partitions")
+_MODEL_OPTIONS = ("score", "window", "refit_every", "refit_window", "seed")
+_FREE_TO_CHANGE = ("state", "cases_per_day", "round_to", "accept_changes")
+
+
+@dataclass(frozen=True, kw_only=True)
+class NodeConfig:
+    """A SuperNode's node config, checked. Paths count from the folder in which the SuperNode started.
+
+    For keys of your own, subclass it as a dataclass. A change in one of those calls for a new fit.
+    """
+
+    name: str
+    state: str
+    """The folder for the fitted model, each run's calibration and the audit trail."""
+    model: str
+    data: str | None = None
+    """The site's rows. A model that is already calibrated needs none."""
+    target: str = "last"
+    task: Task = "regression"
+    score: ScoreName | None = None
+    window: int | None = None
+    refit_every: int | None = None
+    refit_window: int | None = None
+    seed: int = 0
+    alpha: float | None = None
+    """Refuse a run at any other."""
+    cases_per_day: int | None = None
+    round_to: float | None = None
+    accept_changes: bool = False
+    """Fit again when the data or the model has changed, instead of refusing to answer."""
+
+    @classmethod
+    def read(cls, node_config: Mapping[str, Any]) -> Self:
+        """An unknown, missing or ill-typed key is an `InputError` that names it."""
+        config = read_config(cls, {k: v for k, v in node_config.items() if k not in _FLOWERS_OWN}, _WHERE)
+        if not config.state.strip():
+            raise InputError(f"{_WHERE}: 'state' is empty: name a folder for this site alone")
+        return config
+
+    def site(self, read_rows: Callable[[Path], tuple[Any, Any]]) -> StoredSite:
+        """Open the state folder. `read_rows` turns `data` into features and outcomes, if a fit is due."""
+        data = None if self.data is None else Path(self.data).expanduser()
+
+        def build() -> Site:
+            rows = () if data is None else read_rows(data)
+            options = {name: getattr(self, name) for name in _MODEL_OPTIONS}
+            return Site(self.name, make_predictor(self.model, self.task, *rows, **options), alpha=self.alpha)
+
+        sources = {k.replace("_", "-"): v for k, v in asdict(self).items() if k not in _FREE_TO_CHANGE}
+        return StoredSite(
+            Path(self.state).expanduser(),
+            build,
+            built_from=sources | {"data": data, "the model's file": _file_of(self.model)},
+            accept_changes=self.accept_changes,
+            budget=None if self.cases_per_day is None else Budget(self.cases_per_day),
+            round_to=self.round_to,
+        )
+
+
+def _file_of(model: str) -> Path | None:
+    name, _ = parse_model(model)
+    file = name if is_saved(name) else name.rpartition(":")[0]
+    return Path(file).expanduser() if is_saved(file) or file.endswith(".py") else None

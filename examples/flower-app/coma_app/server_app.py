@@ -1,0 +1,47 @@
+"""The coordinator: asks the sites about a file of cases, and writes the merged sets and a report."""
+
+import logging
+from dataclasses import asdict, dataclass
+from pathlib import Path
+
+from flwr.app import ArrayRecord, Context
+from flwr.serverapp import Grid, ServerApp
+
+from flwr_coma.report import RunWriter
+from flwr_coma.server import RunConfig
+from flwr_coma.tables import Preparation, load_dataset
+
+log = logging.getLogger("flwr")
+app = ServerApp()
+
+
+@dataclass(frozen=True, kw_only=True)
+class Config(RunConfig):
+    cases: str
+    target: str
+    out: str
+    simulated_sites: str
+
+
+@app.main()
+def main(grid: Grid, context: Context) -> None:
+    config = Config.read(context.run_config)
+    cases = load_dataset(Path(config.cases).expanduser(), Preparation(config.target, config.task))
+    for note in cases.notes:
+        log.info("%s", note)
+    strategy = config.strategy(cases.features, cases.outcomes)
+
+    def progress(server_round: int, weights: ArrayRecord) -> None:
+        log.info("Round %d: %d of %d cases", server_round, strategy.aggregator.rounds, len(cases.outcomes))
+
+    with RunWriter(Path(config.out).expanduser(), command="flwr run", settings=asdict(config)) as writer:
+        strategy.aggregator.listener = writer.recorder(config.mode)
+        log.info("Waiting for %d sites", config.min_sites)
+        result = strategy.start(grid, timeout=config.timeout, evaluate_fn=progress)
+        page = writer.finish({config.mode: strategy.aggregator.summary().to_dict()}, notes=cases.notes)
+
+    last = result.evaluate_metrics_clientapp[max(result.evaluate_metrics_clientapp)]
+    log.info("Coverage %.3f, mean size %.3f", last["coverage"], last.get("mean-size", float("inf")))
+    for site, weight in result.arrays.items():
+        log.info("Weight of %s: %.3f", site, weight.numpy()[0])
+    log.info("Report: %s", page)

@@ -1,0 +1,74 @@
+"""The coordinator's side of a Flower App: a strategy from the run config."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, fields
+from typing import Any, Literal, Self, TypeAlias
+
+from flwr_coma.checks import check_positive
+from flwr_coma.config import read_config
+from flwr_coma.errors import InputError
+from flwr_coma.levels import StepRule
+from flwr_coma.options import PolicyName
+from flwr_coma.sets import Task
+from flwr_coma.settings import Mode, TrackerName
+from flwr_coma.strategies.base import DEFAULT_TIMEOUT, ComaStrategy
+from flwr_coma.strategies.modes import strategy_for
+from flwr_coma.strategies.stream import Stream
+
+Auto: TypeAlias = Literal["auto"]
+"""Leaves a setting to the strategy. Flower's configs have no None, and must list every key in advance."""
+
+_WHERE = "run config"
+
+
+@dataclass(frozen=True, kw_only=True)
+class RunConfig:
+    """A Flower run config, checked. Each field is the strategy's or the stream's argument of that name.
+
+    For keys of your own, subclass it as a dataclass.
+
+    >>> config = RunConfig.read({"mode": "centralized", "alpha": 0.2, "min-sites": 3})
+    >>> type(config.strategy()).__name__
+    'CentralizedComa'
+    """
+
+    mode: Mode = "decentralized"
+    task: Task = "regression"
+    alpha: float = 0.1
+    policy: PolicyName = "paper"
+    eta: float | Auto = "auto"
+    randomize: bool = False
+    seed: int = 0
+    min_sites: int = 1
+    quorum: int = 1
+    share_outcomes: bool | Auto = "auto"
+    tracker: TrackerName | Auto = "auto"
+    gamma: float | Auto = "auto"
+    step_rule: StepRule | Auto = "auto"
+    step: float | Auto = "auto"
+    batch: int = 100
+    delay: int = 0
+    timeout: float = DEFAULT_TIMEOUT
+    """For `start`: the seconds to wait for sites to join, and for each round's replies."""
+
+    @classmethod
+    def read(cls, run_config: Mapping[str, Any]) -> Self:
+        """An unknown key, or a value of the wrong type or range, is an `InputError` that names the key."""
+        config = read_config(cls, run_config, _WHERE)
+        try:
+            check_positive("timeout", config.timeout)
+            config.strategy(keys=[])
+        except InputError as error:
+            raise InputError(f"{_WHERE}: {str(error).replace('min_sites', 'min-sites')}") from None
+        return config
+
+    def strategy(
+        self, features: Any = None, outcomes: Any = None, *, keys: Sequence[Any] | None = None
+    ) -> ComaStrategy:
+        """With cases, as `Stream` takes them, for `start`. With none, for `predict` and `observe`."""
+        values = {field.name: getattr(self, field.name) for field in fields(RunConfig)}
+        arguments = {name: value for name, value in values.items() if value != "auto"}
+        batch, delay, _ = map(arguments.pop, ("batch", "delay", "timeout"))
+        has_cases = any(given is not None for given in (features, outcomes, keys))
+        stream = Stream(features, outcomes, keys=keys, batch=batch, delay=delay) if has_cases else None
+        return strategy_for(stream=stream, **arguments)
