@@ -1,44 +1,42 @@
 """`coma simulate`."""
 
 from dataclasses import asdict
-from typing import Annotated, Literal
+from typing import Annotated
 
 import typer
 
+from flwr_coma.cli import simulation_flags as flags
 from flwr_coma.cli.flags import Json, MergeFlags, Out
-from flwr_coma.cli.simulation_flags import CalibrationFlags, Data, DriftFlags, SiteFlags, StreamFlags
-from flwr_coma.cli.table_flags import PrepareFlags, ReadFlags
+from flwr_coma.cli.table_flags import ReadFlags
 from flwr_coma.cli.terminal import print_json, print_summary, say
 from flwr_coma.cli.watching import Watcher, finish, progress, recorder, run_folder
+from flwr_coma.settings import Mode
 
 
 def simulate(
-    data: Data,
-    preparing: PrepareFlags,
-    sites: SiteFlags,
-    calibration: CalibrationFlags,
-    streaming: StreamFlags,
+    *,
+    data: flags.Data = None,
+    scenario: flags.Scenario = None,
+    columns: flags.ColumnFlags,
+    sites: flags.SiteFlags,
+    calibration: flags.CalibrationFlags,
+    streaming: flags.StreamFlags,
     merging: MergeFlags,
-    drift: DriftFlags,
+    drift: flags.DriftFlags,
     reading: ReadFlags,
     mode: Annotated[
-        Literal["iid", "decentralized", "centralized"],
-        typer.Option(help="Who adapts to drift: nobody, each site, or the coordinator."),
+        Mode, typer.Option(help="Who adapts to drift: nobody, each site, or the coordinator.")
     ] = "decentralized",
-    runtime: Annotated[
-        Literal["local", "grpc", "flower"],
-        typer.Option(help="In this process, a process for each site, or Flower's simulation engine."),
-    ] = "local",
+    runtime: flags.Runtime = "local",
     out: Out = None,
     json: Json = False,
 ) -> None:
     """Share a table out among simulated sites, and run COMA on the rest of it."""
     from flwr_coma import simulations
-    from flwr_coma.cli.federation import federate
-    from flwr_coma.simulations.sites import site_builders
+    from flwr_coma.cli.federation import load
     from flwr_coma.strategies.modes import strategy_for
 
-    federation = federate(data, preparing, reading, sites, merging.seed)
+    federation = load(data, scenario, columns, reading, sites, streaming.rounds)(merging.seed)
     stream = federation.stream(streaming)
     strategy = strategy_for(
         mode,
@@ -48,14 +46,10 @@ def simulate(
         **merging.arguments(),
         **asdict(drift),
     )
-    options = calibration.arguments(merging.alpha)
-    builders = site_builders(
-        federation.split.private, federation.models, federation.task, seed=merging.seed, **options
-    )
+    builders = federation.builders(calibration, merging.alpha)
     notes = [*federation.notes, f"Mode: {mode}, which promises {strategy.aggregator.guarantee}."]
-    settings = {"data": [str(path) for path in data], "mode": mode, "runtime": runtime}
-    for group in (preparing, sites, calibration, streaming, merging, drift, reading):
-        settings |= {name: value for name, value in asdict(group).items() if value is not None}
+    settings = flags.source_settings(data, scenario) | {"mode": mode, "runtime": runtime}
+    settings |= flags.given_flags(columns, sites, calibration, streaming, merging, drift, reading)
     with run_folder(out, "simulate", settings) as writer:
         for note in notes:
             say(note)

@@ -6,8 +6,18 @@ from typing import Annotated, Any, Literal
 
 import typer
 
+from flwr_coma.cli.table_flags import PrepareFlags
+
 Data = Annotated[
-    list[Path], typer.Argument(metavar="DATA...", help="A table; or several, one for each site.")
+    list[Path] | None, typer.Argument(metavar="DATA...", help="A table; or several, one for each site.")
+]
+Scenario = Annotated[
+    Literal["steady", "shift", "noise", "gradual", "covariate", "regimes"] | None,
+    typer.Option(help="Simulated data with this kind of drift, instead of DATA."),
+]
+Runtime = Annotated[
+    Literal["local", "grpc", "flower"],
+    typer.Option(help="In this process, a process for each site, or Flower's simulation engine."),
 ]
 
 
@@ -17,6 +27,21 @@ def _flag(panel: str, text: str, **limits: Any) -> Any:
 
 def _count(panel: str, text: str, least: int = 1) -> Any:
     return _flag(panel, text, min=least, metavar="N")
+
+
+@dataclass(frozen=True)
+class ColumnFlags(PrepareFlags):
+    """A scenario needs no target."""
+
+    target: Annotated[
+        str,
+        _flag(
+            "Columns",
+            "The column to predict: a name, a 1-based number or last.",
+            metavar="COL",
+            show_default=False,
+        ),
+    ] = ""
 
 
 @dataclass(frozen=True)
@@ -32,6 +57,17 @@ class SiteFlags:
     private_rows: Annotated[
         Literal["random", "first"] | None,
         _flag("Sites", "Which rows those are. Absent: random, but first with --order-by or --lags."),
+    ] = None
+    partition: Annotated[
+        Literal["random", "label-skew", "features"] | None,
+        _flag("Sites", "How one table is shared out among --sites. Absent: random."),
+    ] = None
+    concentration: Annotated[
+        float | None, _flag("Sites", "For label-skew; the lower, the more skewed. Absent: 0.5.")
+    ] = None
+    site_features: Annotated[
+        list[str] | None,
+        _flag("Sites", "One site with only these columns; repeat it for each site.", metavar="COLS"),
     ] = None
 
 
@@ -57,7 +93,9 @@ class CalibrationFlags:
 
 @dataclass(frozen=True)
 class StreamFlags:
-    rounds: Annotated[int | None, _count("Stream", "Predict only the first N cases.")] = None
+    rounds: Annotated[
+        int | None, _count("Stream", "Predict only the first N cases. A scenario is made this long.")
+    ] = None
     batch: Annotated[int, _count("Stream", "Cases in each exchange.")] = 1
     delay: Annotated[int, _count("Stream", "Hold each outcome back for N more cases.", least=0)] = 0
 
@@ -74,3 +112,12 @@ class DriftFlags:
         _flag("Drift", "Quantile tracking's rule. Absent: adaptive."),
     ] = None
     step: Annotated[float | None, _flag("Drift", "Quantile tracking's step. Absent: 0.1.")] = None
+
+
+def given_flags(*groups: Any) -> dict[str, Any]:
+    """The flags that have a value, for a run's settings."""
+    return {name: value for group in groups for name, value in asdict(group).items() if value is not None}
+
+
+def source_settings(data: list[Path] | None, scenario: str | None) -> dict[str, Any]:
+    return {"data": [str(path) for path in data]} if data else {"scenario": scenario}

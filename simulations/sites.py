@@ -6,7 +6,7 @@ from functools import partial
 from itertools import cycle, islice
 from typing import Any
 
-from flwr_coma.client.factory import make_predictor
+from flwr_coma.client.factory import make_predictor, model_label
 from flwr_coma.client.site import Site
 from flwr_coma.errors import InputError
 from flwr_coma.sets import Task
@@ -15,7 +15,7 @@ from flwr_coma.simulations.partition import Sample
 
 def site_names(models: Sequence[str], count: int) -> list[str]:
     """Sites are named after their models, with a number where several have the same one."""
-    names = list(islice(cycle(models), count))
+    names = list(islice(cycle(map(model_label, models)), count))
     totals, seen = Counter(names), Counter[str]()
     for position, name in enumerate(names):
         seen[name] += 1
