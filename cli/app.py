@@ -9,7 +9,7 @@ from typing import Annotated, Any
 import click
 import typer
 
-from flwr_coma.cli import compare, demo, live, merge, reproduce, simulate, site
+from flwr_coma.cli import calling, certs, compare, demo, init, merge, report, reproduce, serve, simulate, site
 from flwr_coma.cli.groups import expand_groups
 from flwr_coma.cli.terminal import say
 from flwr_coma.errors import ComaError, InputError, StateError
@@ -35,10 +35,19 @@ def _coma(
     """Conformal online model aggregation: merge the prediction sets of models that stay private."""
 
 
-for command in (demo.demo, merge.merge, simulate.simulate):
-    app.command()(expand_groups(command))
-for module in (compare, reproduce, live, site):
-    module.register(app)
+_ONE_MACHINE, _LIVE = "On one machine", "A live federation"
+for command in (
+    demo.demo,
+    merge.merge,
+    simulate.simulate,
+    compare.compare,
+    reproduce.reproduce,
+    report.report,
+):
+    app.command(rich_help_panel=_ONE_MACHINE)(expand_groups(command))
+for command in (init.init, serve.serve, site.site, calling.predict, calling.observe, calling.status):
+    app.command(rich_help_panel=_LIVE)(expand_groups(command))
+app.add_typer(certs.app, name="certs", rich_help_panel=_LIVE)
 
 
 def main() -> None:

@@ -12,7 +12,6 @@ import typer
 
 from flwr_coma.cli import simulation_flags as flags
 from flwr_coma.cli.flags import Json, MergeFlags, Out
-from flwr_coma.cli.groups import expand_groups
 from flwr_coma.cli.repeating import Jobs, record, run_progress
 from flwr_coma.cli.table_flags import ReadFlags
 from flwr_coma.cli.terminal import figure, print_json, print_table, say, size
@@ -26,10 +25,6 @@ if TYPE_CHECKING:
     from flwr_coma.sets import Task
     from flwr_coma.simulations.results import Result
     from flwr_coma.simulations.trial import Progress
-
-
-def register(app: typer.Typer) -> None:
-    app.command()(expand_groups(compare))
 
 
 def compare(

@@ -1,7 +1,8 @@
 """`coma merge`."""
 
+import math
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
@@ -11,6 +12,9 @@ from flwr_coma.cli.table_flags import ReadFlags
 from flwr_coma.cli.terminal import print_json, print_summary, say
 from flwr_coma.cli.watching import finish, recorder, run_folder
 from flwr_coma.errors import InputError
+
+if TYPE_CHECKING:
+    from flwr_coma.tables import SetStream
 
 
 def merge(
@@ -24,28 +28,46 @@ def merge(
 
     Columns: y (optional), then NAME_lower and NAME_upper for each site, or NAME_set with labels joined by |.
     """
+    from flwr_coma.bulk import merge_arrays
     from flwr_coma.tables import read_sets
 
     stream = read_sets(sets, reading.options())
     arguments = merging.arguments()
     arguments["loss"] = "bounded" if stream.unbounded else "size"
-    aggregator = Aggregator(**arguments)
-    for note in stream.notes:
-        say(f"warning: {note}")
     with run_folder(out, "merge", {"sets": str(sets), **arguments}) as writer:
-        aggregator.listener = recorder(writer, "coma")
-        unanswered = []
-        for position, (voters, outcome) in enumerate(zip(stream.sets, stream.outcomes, strict=True)):
-            if not voters:
-                unanswered.append(stream.row_number(position))
-                continue
-            case_id = aggregator.predict(voters, str(position + 1)).case_id
-            if outcome is not None:
-                aggregator.observe(case_id, outcome)
-        if not aggregator.rounds:
-            raise InputError(f"{sets}: no row holds a set")
-        if unanswered:
-            say(f"warning: {sets}: skipped {len(unanswered):,} rows with no set, from row {unanswered[0]}")
-        summary = aggregator.summary().to_dict()
+        aggregator = Aggregator(listener=recorder(writer, "coma"), **arguments)
+        for note in stream.notes:
+            say(f"warning: {note}")
+        if writer is None and _fits_arrays(stream):
+            outcomes = [math.nan if outcome is None else outcome for outcome in stream.outcomes]
+            summary = merge_arrays(stream.lower, stream.upper, stream.sites, outcomes, **arguments)[
+                0
+            ].to_dict()
+        else:
+            _merge_rows(stream, aggregator, sets)
+            summary = aggregator.summary().to_dict()
         (print_json if json else print_summary)(summary)
         finish(writer, {"coma": summary}, stream.notes)
+
+
+def _fits_arrays(stream: "SetStream") -> bool:
+    """Whether the table is of plain intervals, with one in every row."""
+    answered = (stream.lower == stream.lower).any(axis=1)  # NaN, an absent site, is not equal to itself
+    return (
+        stream.task == "regression" and not stream.has_unions and len(answered) > 0 and bool(answered.all())
+    )
+
+
+def _merge_rows(stream: "SetStream", aggregator: Aggregator, path: Path) -> None:
+    unanswered = []
+    for position, (voters, outcome) in enumerate(zip(stream.sets, stream.outcomes, strict=True)):
+        if not voters:
+            unanswered.append(stream.row_number(position))
+            continue
+        case_id = aggregator.predict(voters, str(position + 1)).case_id
+        if outcome is not None:
+            aggregator.observe(case_id, outcome)
+    if not aggregator.rounds:
+        raise InputError(f"{path}: no row holds a set")
+    if unanswered:
+        say(f"warning: {path}: skipped {len(unanswered):,} rows with no set, from row {unanswered[0]}")

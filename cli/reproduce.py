@@ -4,7 +4,7 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import asdict, replace
 from functools import partial
 from pathlib import Path
-from typing import Annotated, Any, Literal
+from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 import typer
 
@@ -13,6 +13,11 @@ from flwr_coma.cli.repeating import Jobs, record, run_progress
 from flwr_coma.cli.terminal import figure, print_json, print_table, say, size
 from flwr_coma.cli.watching import finish, run_folder
 from flwr_coma.errors import InputError
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from flwr_coma.simulations.studies.data import Source
 
 StudyName = Literal[
     "elec2",
@@ -28,10 +33,6 @@ StudyName = Literal[
 ]
 
 _FORMS = {"total_size": ".2f", "coverage": ".3f", "unbounded_share": ".2%"}
-
-
-def register(app: typer.Typer) -> None:
-    app.command()(reproduce)
 
 
 def reproduce(
@@ -74,7 +75,7 @@ def reproduce(
         notes.append(f"Cut from the paper's study{' by --quick' * quick}: {'; '.join(cuts) or 'nothing'}.")
     settings = {"study": name, "data_dir": data_dir and str(data_dir), "openml": openml, "quick": quick}
     with run_folder(out, "reproduce", settings | asdict(effort) | {"seed": seed}) as writer:
-        tables = study.load(DataFolder(data_dir, openml))
+        tables = study.load(DataFolder(data_dir, read_source, openml))
         for note in notes:
             say(note)
         done = study.reproduce(tables, effort, seed=seed, workers=jobs, progress=run_progress)
@@ -87,6 +88,12 @@ def reproduce(
                 print(note)
         record(writer, done.histories)
         finish(writer, done.summaries, [*notes, *study.notes])
+
+
+def read_source(path: Path, source: "Source") -> "pd.DataFrame":
+    from flwr_coma.tables import ReadOptions, read_table
+
+    return read_table(path, ReadOptions(header=source.header, date_order=source.date_order))
 
 
 def _list(studies: Mapping[str, str], json: bool) -> None:

@@ -15,10 +15,6 @@ from flwr_coma.cli.site_config import SiteConfig
 from flwr_coma.cli.terminal import say
 
 
-def register(app: typer.Typer) -> None:
-    app.command()(site)
-
-
 def site(
     config: Annotated[Path, typer.Argument(help="The site's TOML file, as `coma init` writes it.")],
     insecure: Annotated[bool, typer.Option("--insecure", help="Use plain text, with no TLS.")] = False,

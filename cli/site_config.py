@@ -113,7 +113,7 @@ class SiteConfig:
         if self.alpha is not None:
             check_alpha(self.alpha)
         if not ((address := _ADDRESS.fullmatch(self.coordinator)) and 0 < int(address[1]) < 2**16):
-            raise InputError(f"'coordinator' is HOST:PORT, such as localhost:9400, not {self.coordinator!r}")
+            raise InputError(f"'coordinator' is HOST:PORT, such as localhost:7443, not {self.coordinator!r}")
         if self.privacy.round_to is not None and self.task != "regression":
             raise InputError("'privacy.round-to' rounds intervals, and this site's sets hold labels")
 

@@ -64,7 +64,7 @@ def run_folder(
         return nullcontext()
     from flwr_coma.report import RunWriter
 
-    return RunWriter(out, command=command, settings=settings)
+    return RunWriter(out, command=f"coma {command}", settings=settings)
 
 
 def recorder(writer: RunWriter | None, method: str) -> Listener | None:

@@ -154,6 +154,12 @@ def set_from_dict(stored: Mapping[str, Any]) -> PredictionSet:
     )
 
 
+def read_union(text: str) -> Intervals:
+    """Intervals from text such as `[0, 1] U [2, 3]`. Raises `ValueError` for any other."""
+    pairs = (piece.strip("[]").split(",") for piece in text.split(" U "))
+    return Intervals([(float(lower), float(upper)) for lower, upper in pairs])
+
+
 def as_label(value: Any) -> Label:
     """A plain Python label; NumPy scalars are unwrapped."""
     if hasattr(value, "item") and getattr(value, "ndim", 0) == 0:

@@ -5,7 +5,7 @@ import math
 import re
 from collections.abc import Iterable, Sequence
 
-from flwr_coma.sets import Intervals, Label, Labels, sorted_labels
+from flwr_coma.sets import Label, Labels, sorted_labels
 from flwr_coma.text import for_spreadsheet, from_spreadsheet
 
 EVERY_LABEL, NO_LABEL = "*", "{}"
@@ -22,11 +22,6 @@ def hull_cells(pieces: Sequence[Sequence[float]]) -> list[float]:
 def union_cell(pieces: Sequence[Sequence[float]]) -> str:
     """Blank unless there are several pieces, since the hull then says everything."""
     return " U ".join(f"[{lower!r}, {upper!r}]" for lower, upper in pieces) if len(pieces) > 1 else ""
-
-
-def read_union(cell: str) -> Intervals:
-    pairs = (piece.strip("[]").split(",") for piece in cell.split(" U "))
-    return Intervals([(float(lower), float(upper)) for lower, upper in pairs])
 
 
 def labels_cell(labels: Iterable[Label] | None, *, typed: bool) -> str:

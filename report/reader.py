@@ -10,10 +10,10 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from flwr_coma.errors import InputError
-from flwr_coma.report.cells import read_labels, read_union
+from flwr_coma.report.cells import read_labels
 from flwr_coma.report.manifest import damaged
 from flwr_coma.report.recorder import Layout
-from flwr_coma.sets import Intervals, Label, PredictionSet
+from flwr_coma.sets import Intervals, Label, PredictionSet, read_union
 from flwr_coma.text import for_spreadsheet
 
 Array: TypeAlias = NDArray[Any]

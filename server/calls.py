@@ -11,6 +11,7 @@ from flwr_coma.errors import ComaError
 from flwr_coma.proto.service_codec import MAX_CALL_CASES
 
 MAX_QUEUE_BYTES = 64 * 2**20
+_STATUS_ROOM = 16
 
 Method: TypeAlias = Literal["Predict", "Observe", "Status"]
 
@@ -65,18 +66,16 @@ class CallQueue:
 
     def put(self, call: Call) -> None:
         """A status call goes first and has room of its own, so that an overload can be seen."""
-        is_status = call.method == "Status"
         with self._changed:
             if self.is_closed:
                 raise ClosedError
-            if (
-                len(self._calls) >= self._capacity + 16 * is_status
-                or self._bytes + call.size > MAX_QUEUE_BYTES
-            ):
+            if self._is_full(call):
+                self._drop_abandoned()
+            if self._is_full(call):
                 raise BusyError(
                     f"the coordinator is busy, with {len(self._calls):,} calls waiting: try again"
                 )
-            (self._calls.appendleft if is_status else self._calls.append)(call)
+            (self._calls.appendleft if call.method == "Status" else self._calls.append)(call)
             self._bytes += call.size
             self._changed.notify()
 
@@ -85,22 +84,20 @@ class CallQueue:
         with self._changed:
             self._changed.wait_for(lambda: self._calls or self._woken or self.is_closed, timeout)
             self._woken = False
+            self._drop_abandoned()
             batch: list[Call] = []
             left: deque[Call] = deque()
             ids: set[str] = set()
             room = MAX_CALL_CASES
             for call in self._calls:
-                if not call.is_abandoned():
-                    # A retry that meets its first attempt here waits, and then finds that one's answer.
-                    count = len(call.content)
-                    if batch and not (
-                        call.shape == batch[0].shape and count <= room and ids.isdisjoint(call.new_ids)
-                    ):
-                        left.append(call)
-                        continue
-                    batch.append(call)
-                    ids.update(call.new_ids)
-                    room -= count
+                # A retry that meets its first attempt here waits, and then finds that one's answer.
+                fits = len(call.content) <= room and ids.isdisjoint(call.new_ids)
+                if batch and not (fits and call.shape == batch[0].shape):
+                    left.append(call)
+                    continue
+                batch.append(call)
+                ids.update(call.new_ids)
+                room -= len(call.content)
                 self._bytes -= call.size
             self._calls = left
             return batch
@@ -118,3 +115,11 @@ class CallQueue:
             self._changed.notify()
         for call in waiting:
             call.finish(ClosedError())
+
+    def _is_full(self, call: Call) -> bool:
+        capacity = self._capacity + _STATUS_ROOM * (call.method == "Status")
+        return len(self._calls) >= capacity or self._bytes + call.size > MAX_QUEUE_BYTES
+
+    def _drop_abandoned(self) -> None:
+        self._calls = deque([call for call in self._calls if not call.is_abandoned()])
+        self._bytes = sum([call.size for call in self._calls])

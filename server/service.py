@@ -30,7 +30,6 @@ def application_service(queue: CallQueue, access: Callable[[], Access]) -> grpc.
         loop = asyncio.get_running_loop()
         future: asyncio.Future[Any] = loop.create_future()
 
-
         def finish(result: Any) -> None:
             loop.call_soon_threadsafe(_settle, future, result)
 

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from flwr_coma.checks import check_name
 from flwr_coma.errors import InputError
-from flwr_coma.sets import Intervals, Label, PredictionSet, Task
+from flwr_coma.sets import Intervals, Label, PredictionSet, Task, read_union
 from flwr_coma.tables.columns import Column
 from flwr_coma.tables.label_sets import read_label_sets
 from flwr_coma.tables.names import counted, listed, match_column, quoted
@@ -18,6 +18,9 @@ from flwr_coma.tables.sheet import PathLike, Sheet, blaming, open_sheet
 from flwr_coma.tables.targets import finite_numbers
 
 _SITE_COLUMN = re.compile(r"(?P<site>.+?)[ _.-](?P<part>lower|upper|set)( \(\d+\))?", re.IGNORECASE)
+_RUN_COLUMN = re.compile(
+    r"round|case_id|covered|level|merged_\w+|.+_(weight|benched)"
+)  # as --out writes them
 _FORMAT = "each site needs NAME_lower and NAME_upper, or NAME_set"
 
 
@@ -36,6 +39,8 @@ class SetStream:
     lower: NDArray[np.float64]
     """Rows by sites, with NaN where a site is absent. For label sets it has no columns."""
     upper: NDArray[np.float64]
+    has_unions: bool
+    """Whether some set has several pieces, so that `lower` and `upper` are only its extremes."""
     _rows: NDArray[np.int64] = field(repr=False)
 
     def row_number(self, index: int) -> int:
@@ -48,11 +53,13 @@ class _IntervalRows:
     sites: list[str]
     lower: NDArray[np.float64]
     upper: NDArray[np.float64]
+    unions: dict[int, dict[str, PredictionSet]]
 
     def __iter__(self) -> Iterator[dict[str, PredictionSet]]:
-        for lower, upper in zip(self.lower, self.upper, strict=True):
+        for row, (lower, upper) in enumerate(zip(self.lower, self.upper, strict=True)):
             ends = zip(self.sites, lower.tolist(), upper.tolist(), strict=True)
-            yield {site: Intervals([(low, high)]) for site, low, high in ends if low == low}
+            plain = {site: Intervals([(low, high)]) for site, low, high in ends if low == low}
+            yield {**plain, **self.unions.get(row, {})}
 
 
 @dataclass(frozen=True)
@@ -75,7 +82,12 @@ def read_sets(path: PathLike, options: ReadOptions = DETECT) -> SetStream:
         y = match_column(sheet.names, "y")
         if y and any(name.lower().startswith("y (2") or name == y.swapcase() for name in sheet.names):
             raise InputError("two columns are named y: remove one")
+    for site, parts in sites.items():
+        if "lower" in parts and f"{site}_pieces" in sheet.names:
+            parts["pieces"] = f"{site}_pieces"
     used = {y, *(name for parts in sites.values() for name in parts.values())}
+    if "merged_size" in sheet.names:
+        used.update(filter(_RUN_COLUMN.fullmatch, sheet.names))
     if ignored := [name for name in sheet.names if name not in used]:
         sheet.notes.append(f"Ignored {counted(len(ignored), 'column')}: {listed(ignored)}.")
         if y is None:
@@ -119,7 +131,7 @@ def _read_intervals(sheet: Sheet, sites: dict[str, dict[str, str]], y: str | Non
                 )
         lower[:, position], upper[:, position] = ends
     rows = sheet.cells.index.to_numpy()
-    if (turned := lower > upper).any():
+    if (turned := (lower > upper) & ~(np.isinf(lower) & np.isinf(upper))).any():
         row, site = np.argwhere(turned)[0]
         sheet.notes.append(
             f"Read {counted(int(turned.sum()), 'interval')} with the lower end above the upper as empty, "
@@ -128,8 +140,25 @@ def _read_intervals(sheet: Sheet, sites: dict[str, dict[str, str]], y: str | Non
     numbers = finite_numbers(Column(sheet, y)) if y else np.full(len(rows), np.nan)
     outcomes: list[Label | None] = [number if number == number else None for number in numbers.tolist()]
     unbounded = bool(((lower < upper) & (np.isinf(lower) | np.isinf(upper))).any())
-    sets = _IntervalRows(list(sites), lower, upper)
-    return SetStream(list(sites), "regression", outcomes, sets, unbounded, sheet.notes, lower, upper, rows)
+    sets = _IntervalRows(list(sites), lower, upper, unions := _read_unions(sheet, sites))
+    return SetStream(
+        list(sites), "regression", outcomes, sets, unbounded, sheet.notes, lower, upper, bool(unions), rows
+    )
+
+
+def _read_unions(sheet: Sheet, sites: dict[str, dict[str, str]]) -> dict[int, dict[str, PredictionSet]]:
+    unions: dict[int, dict[str, PredictionSet]] = {}
+    for site, parts in sites.items():
+        if "pieces" not in parts:
+            continue
+        column = Column(sheet, parts["pieces"], verbatim=True)
+        for row, cell in enumerate(column.text()):
+            try:
+                if isinstance(cell, str):
+                    unions.setdefault(row, {})[site] = read_union(cell)
+            except ValueError:
+                raise column.error_at(row, "is not a union: write it like [0, 1] U [2, 3]") from None
+    return unions
 
 
 def _read_labels(sheet: Sheet, sites: dict[str, dict[str, str]], y: str | None) -> SetStream:
@@ -140,5 +169,5 @@ def _read_labels(sheet: Sheet, sites: dict[str, dict[str, str]], y: str | None) 
     sets, no_ends = _LabelRows(list(sites), by_site), np.empty((len(rows), 0))
     outcomes = outcomes or [None] * len(rows)
     return SetStream(
-        list(sites), "classification", outcomes, sets, unbounded, sheet.notes, no_ends, no_ends, rows
+        list(sites), "classification", outcomes, sets, unbounded, sheet.notes, no_ends, no_ends, False, rows
     )

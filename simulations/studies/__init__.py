@@ -1,6 +1,6 @@
 """The studies in Gasparin and Ramdas, "Conformal online model aggregation"."""
 
-from flwr_coma.simulations.studies import drift, elec2, iid, tabular
+from flwr_coma.simulations.studies import correlation, drift, elec2, iid, tabular
 
 STUDIES = {
     "elec2": elec2.DECENTRALIZED,
@@ -12,5 +12,5 @@ STUDIES = {
     "air-quality": drift.AIR_QUALITY,
     "airbnb": iid.AIRBNB,
     "tabular": tabular.TABULAR,
-    "correlation": iid.CORRELATION,
+    "correlation": correlation.CORRELATION,
 }

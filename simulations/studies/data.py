@@ -1,16 +1,15 @@
 """The public data sets of the paper's studies, read from a folder that the user gives."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
 from flwr_coma.errors import ComaError, InputError
-from flwr_coma.tables import ReadOptions, find_column, read_table
 
 _UCI = "the UCI Machine Learning Repository"
 _OPENML_ELEC2 = 151
@@ -21,6 +20,7 @@ class Source:
     file: str
     publisher: str
     header: bool = True
+    date_order: Literal["mdy"] | None = None
 
 
 ELEC2 = Source("electricity-normalized.csv", "ELEC2 (Harries, 1999), data set 151 on OpenML")
@@ -40,6 +40,7 @@ CONCRETE = Source("Concrete_Data.csv", f"Concrete Compressive Strength (Yeh, 199
 PRODUCTIVITY = Source(
     "garments_worker_productivity.csv",
     f"Productivity Prediction of Garment Employees (Al Imran et al.), in {_UCI}",
+    date_order="mdy",
 )
 
 
@@ -66,10 +67,11 @@ class Sheet:
     source: Source
 
     def column(self, name: str) -> "pd.Series[Any]":
-        try:
-            return self.frame[find_column(map(str, self.frame.columns), name)]
-        except InputError:
-            raise self.misfit(f"has no column {name!r}") from None
+        """By its name in any letter case, or by its 1-based number."""
+        for number, title in enumerate(self.frame.columns, start=1):
+            if name.casefold() in (str(title).casefold(), str(number)):
+                return self.frame[title]
+        raise self.misfit(f"has no column {name!r}")
 
     def numbers(self, *names: str, gaps: bool = False) -> NDArray[np.float64]:
         """One column of the result for each name."""
@@ -106,14 +108,15 @@ class Sheet:
 @dataclass(frozen=True)
 class DataFolder:
     path: Path | None
+    read_file: Callable[[Path, Source], pd.DataFrame]
     openml: bool = False
     """Download ELEC2 instead of reading it."""
 
-    def read(self, source: Source, options: ReadOptions | None = None) -> Sheet:
+    def read(self, source: Source) -> Sheet:
         if self.openml and source == ELEC2:
             return Sheet(_fetch_elec2(), f"OpenML data set {_OPENML_ELEC2}", source)
         (path,) = self.find([source])
-        return Sheet(read_table(path, options or ReadOptions(header=source.header)), str(path), source)
+        return Sheet(self.read_file(path, source), str(path), source)
 
     def find(self, sources: Sequence[Source]) -> list[Path]:
         """Raises one error for all the files that are missing."""

@@ -87,7 +87,7 @@ SWITCH = Study(
     paper=published(("coverage",), {"x1": (0.899,), "x2": (0.898,), "coma": (0.887,)}),
     notes=("The paper gives miscoverage, which is 1 - coverage.",),
     published=Effort(repeats=1000),
-    full=Effort(repeats=100),
+    full=Effort(repeats=50),
     quick=Effort(repeats=10),
 )
 

@@ -1,14 +1,12 @@
-"""The studies without drift: simulated labels, Airbnb prices, and the check of the covariance assumption."""
+"""The studies without drift: simulated labels, and Airbnb prices."""
 
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-from scipy.signal import lfilter
 from scipy.special import softmax
 from sklearn.discriminant_analysis import LinearDiscriminantAnalysis, QuadraticDiscriminantAnalysis
 from sklearn.ensemble import RandomForestClassifier
-from sklearn.linear_model import Lasso
 
 from flwr_coma.cases import Rows
 from flwr_coma.client.conformal import SplitConformal
@@ -16,7 +14,7 @@ from flwr_coma.client.forecasts import Forecast
 from flwr_coma.client.predictor import ScoredPredictor
 from flwr_coma.simulations.studies import data, models
 from flwr_coma.simulations.studies.data import DataFolder, Table
-from flwr_coma.simulations.studies.study import Effort, Plan, Results, Study, Summaries, published
+from flwr_coma.simulations.studies.study import Effort, Plan, Results, Study, published
 
 _LISTINGS_A_ROUND = 1000
 _LISTING_NUMBERS = (
@@ -79,7 +77,7 @@ class _FreshRows(ScoredPredictor):
 
 def _load_listings(folder: DataFolder) -> list[Table]:
     sheet = folder.read(data.AIRBNB)
-    x = sheet.with_indicators(_LISTING_NUMBERS, ("neighbourhood_group", "room_type"))
+    x = sheet.with_indicators(_LISTING_NUMBERS, ["room_type"])
     prices = sheet.numbers("price")[:, 0]
     return [sheet.enough(Table(x[prices > 0], np.log(prices[prices > 0])), _LISTINGS_A_ROUND + 1)]
 
@@ -107,39 +105,6 @@ def _airbnb(table: Table, plan: Plan) -> Results:
         ).result,
         "textbook": trial.judge(textbook),
     }
-
-
-def _correlation(_: None, plan: Plan) -> Results:
-    rng, rho = np.random.default_rng(plan.seed), 0.1
-    x = rng.normal(size=(200, 100))
-    errors = lfilter([1], [1, -rho], rng.normal(scale=np.sqrt(1 - rho**2), size=200))
-    table = Table(x, 4 / np.sqrt(5) * x[:, :5].sum(axis=1) + errors)
-    lassos = {f"lambda-{n}": Lasso(alpha=np.exp(n - 5)) for n in range(1, 5)}
-    sites = {
-        name: plan.site(model, table[:99]) for name, model in models.remembered(lassos, plan.seed).items()
-    }
-    run = plan.trial(sites, table[99:]).run("iid")
-    return run.alone() | {"coma": run.result, "randomized": run.merged(randomize=True)}
-
-
-def _covariance_by_round(summaries: Summaries, repeats: Sequence[Results]) -> Summaries:
-    """The paper's quantity: at each round, the covariance of weights and misses across the replications."""
-    histories = [history for results in repeats if (history := results["coma"].history)]
-    votes = np.array(
-        [
-            [
-                [(p.weights[site], y not in p.sets[site]) for site in p.sets]
-                for p, y in h.events
-                if y is not None
-            ]
-            for h in histories
-        ]
-    )
-    if len(votes) > 1:
-        by_round = (votes - votes.mean(axis=0)).prod(axis=3).sum(axis=(0, 2)) / (len(votes) - 1)
-        summaries["coma"]["mean_round_covariance"] = by_round.mean().item()
-        summaries["coma"]["largest_round_covariance"] = by_round.max().item()
-    return summaries
 
 
 CLASSIFICATION = Study(
@@ -188,19 +153,4 @@ AIRBNB = Study(
     ),
     refits=False,
     quick=Effort(rounds=15),
-)
-
-CORRELATION = Study(
-    about="Simulated: are the weights correlated with the misses? Four lasso penalties",
-    run=_correlation,
-    figures=("mean_size", "coverage", "covariance", "mean_round_covariance", "largest_round_covariance"),
-    notes=(
-        "The paper has plots and no figures: covariance near 0, and coverage between 0.8 and 0.9.",
-        "The sites use split conformal prediction, where the paper uses full conformal prediction.",
-    ),
-    conclude=_covariance_by_round,
-    needs_histories=True,
-    published=Effort(repeats=1000),
-    full=Effort(repeats=100),
-    quick=Effort(repeats=10),
 )

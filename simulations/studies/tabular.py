@@ -9,7 +9,6 @@ from flwr_coma.simulations.results import mean_of
 from flwr_coma.simulations.studies import data, models
 from flwr_coma.simulations.studies.data import DataFolder, Table
 from flwr_coma.simulations.studies.study import Effort, Plan, Results, Study, Summaries
-from flwr_coma.tables import ReadOptions
 
 _SAMPLE, _KNOWN = 500, 250
 _LISTS = {
@@ -47,11 +46,9 @@ _PAPER = {  # the methods' sizes, their coverages, and the first two's covarianc
 
 
 def _load(folder: DataFolder) -> list[tuple[str, Table]]:
-    folder.find([data.CRIME, data.TOXICITY, data.DIAMONDS, data.CONCRETE, data.PRODUCTIVITY])
-    crime, toxicity, diamonds, concrete = map(
-        folder.read, (data.CRIME, data.TOXICITY, data.DIAMONDS, data.CONCRETE)
-    )
-    garments = folder.read(data.PRODUCTIVITY, ReadOptions(header=True, date_order="mdy"))
+    sources = [data.CRIME, data.TOXICITY, data.DIAMONDS, data.CONCRETE, data.PRODUCTIVITY]
+    folder.find(sources)
+    crime, toxicity, diamonds, concrete, garments = map(folder.read, sources)
     census = crime.numbers(*map(str, range(6, 128)), gaps=True)  # the first five columns are identifiers
     eight = [str(number) for number in range(1, 9)]
     tables = {

@@ -86,3 +86,11 @@ def test_bad_input_exits_with_2_and_one_line(merge, text, flags, words):
     finished = merge(text, *flags)
     assert (finished.code, finished.out, finished.err.count("\n")) == (2, "", 1)
     assert [word for word in words if word not in finished.err] == []
+
+
+def test_a_saved_run_merges_again_to_the_same_summary(merge, tmp_path):
+    text = 'y,a_lower,a_upper,a_pieces,b_lower,b_upper\n1.5,0,3,"[0, 1] U [2, 3]",0,9\n1,2,1,,0,2\n'
+    first = merge(text, "--json", "--out", tmp_path / "run").json
+    again = coma("merge", tmp_path / "run/rounds.csv", "--json")
+    assert (first["sites"]["a"]["total_size"], first["coverage"]) == (2, 0)
+    assert (again.json, again.err) == (first, "")

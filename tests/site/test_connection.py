@@ -1,7 +1,6 @@
 import logging
 import socket
 import threading
-import time
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 
@@ -15,14 +14,8 @@ from flwr_coma.proto.messages import Failure
 from flwr_coma.server.certificates import Authority, as_pem, new_key, new_request
 from flwr_coma.server.grpc_grid import GrpcGrid
 from flwr_coma.sets import Intervals
+from support.live import eventually
 from support.site_queries import query, zero_site
-
-
-def eventually(condition):
-    deadline = time.monotonic() + 60
-    while not condition():
-        assert time.monotonic() < deadline
-        time.sleep(0.01)
 
 
 @contextmanager

@@ -245,6 +245,13 @@ def test_damage_inside_a_value_is_noticed(tmp_path, column):
         StoredSite(tmp_path, builder())
 
 
+@pytest.mark.parametrize("options", [{}, {"window": 25}, {"refit_every": 5}])
+def test_a_site_that_expects_outcomes_says_when_a_run_shares_none(tmp_path, caplog, options):
+    with StoredSite(tmp_path, builder(**options)) as site:
+        ask(site, query(["1"], [[0, 0]], settings=Settings(share_outcomes=False)))
+    assert ("shares no outcomes" in caplog.text) == bool(options)
+
+
 def test_controls_on_the_inner_site_are_refused_since_the_cache_would_drop_them(tmp_path):
     with pytest.raises(InputError, match="to the StoredSite"):
         StoredSite(tmp_path, lambda: zero_site(budget=Budget(1)))

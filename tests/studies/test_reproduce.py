@@ -8,13 +8,14 @@ import numpy as np
 import pandas as pd
 import pytest
 from sklearn.ensemble import VotingRegressor
-from sklearn.linear_model import LinearRegression
+from sklearn.linear_model import Lasso, LinearRegression
 from sklearn.tree import DecisionTreeRegressor
 
-from flwr_coma.cli.reproduce import StudyName
+from flwr_coma.cli.reproduce import StudyName, read_source
 from flwr_coma.client import SplitConformal
 from flwr_coma.simulations.local_grid import LocalGrid
 from flwr_coma.simulations.studies import STUDIES, models
+from flwr_coma.simulations.studies.correlation import FullConformalLasso
 from flwr_coma.simulations.studies.data import DataFolder, Table
 from flwr_coma.simulations.studies.study import Effort
 from flwr_coma.tables import read_sets
@@ -23,7 +24,7 @@ from support.command import coma
 
 def short(name, folder=None, **effort):
     study = STUDIES[name]
-    return study.reproduce(study.load(DataFolder(folder)), Effort(**effort), workers=1)
+    return study.reproduce(study.load(DataFolder(folder, read_source)), Effort(**effort), workers=1)
 
 
 def electricity(mornings=130):
@@ -82,6 +83,20 @@ def test_classification_ends_on_lda():
     assert methods["coma"]["mean_size"] == pytest.approx(methods["lda"]["mean_size"], rel=0.03)
     assert methods["coma"]["mean_size"] < methods["union"]["mean_size"]
     assert methods["coma"]["coverage"] == pytest.approx(0.9, abs=0.05)
+
+
+def test_the_full_conformal_search_finds_what_trying_every_grid_point_does():
+    rng = np.random.default_rng(0)
+    x = rng.normal(size=(43, 4))
+    y = 2 * x[:, 0] + rng.normal(size=43)
+    found = FullConformalLasso(0.1, Table(x[:40], y[:40])).predict(x[40:])
+    for case, interval in zip(x[40:], found, strict=True):
+        rows, kept = np.vstack([x[:40], case]), []
+        for value in np.linspace(-1.25, 1.25, 100) * np.abs(y[:40]).max():
+            outcomes = np.append(y[:40], value)
+            residuals = np.abs(outcomes - Lasso(0.1).fit(rows, outcomes).predict(rows))
+            kept += [value] * bool(residuals[-1] <= np.sort(residuals)[36])
+        assert interval.pieces[0] == pytest.approx((kept[0], kept[-1]))
 
 
 def test_correlation_measures_covariance_across_replications():
