@@ -4,6 +4,7 @@ import logging
 import os
 import sys
 import warnings
+from collections.abc import Callable
 from typing import Annotated, Any
 
 import click
@@ -35,6 +36,7 @@ def _coma(
     """Conformal online model aggregation: merge the prediction sets of models that stay private."""
 
 
+command: Callable[..., None]
 _ONE_MACHINE, _LIVE = "On one machine", "A live federation"
 for command in (
     demo.demo,

@@ -40,12 +40,11 @@ def merge(
             say(f"warning: {note}")
         if writer is None and _fits_arrays(stream):
             outcomes = [math.nan if outcome is None else outcome for outcome in stream.outcomes]
-            summary = merge_arrays(stream.lower, stream.upper, stream.sites, outcomes, **arguments)[
-                0
-            ].to_dict()
+            merged, _ = merge_arrays(stream.lower, stream.upper, stream.sites, outcomes, **arguments)
         else:
             _merge_rows(stream, aggregator, sets)
-            summary = aggregator.summary().to_dict()
+            merged = aggregator.summary()
+        summary = merged.to_dict()
         (print_json if json else print_summary)(summary)
         finish(writer, {"coma": summary}, stream.notes)
 

@@ -61,7 +61,7 @@ def _report_live(state: Path, out: Path, json: bool) -> None:
     with History(state) as history:
         if not history.strategy.aggregator.rounds:
             raise InputError(f"{state} holds no case yet, so there is nothing to report")
-        with RunWriter(out, command="serve", settings={"state": state, **history.settings}) as writer:
+        with RunWriter(out, command="coma serve", settings={"state": state, **history.settings}) as writer:
             history.retell(writer.recorder("coma"))
             summary = plain(history.strategy.aggregator.summary())
             (print_json if json else print_summary)(summary)

@@ -35,6 +35,11 @@ class Predictor(ABC):
     cacheable = True
     """False for one that is cheap to build or cannot be pickled. It is built anew at every start."""
 
+    @property
+    def learns(self) -> bool:
+        """Whether outcomes change its sets, in any mode."""
+        return self.needs_features
+
     def predict(self, features: Any, alpha: float = 0.1) -> list[PredictionSet]:
         """One set for each row of `features`."""
         self.check_ready(check_alpha(alpha), "this model")
@@ -65,6 +70,10 @@ class ScoredPredictor(Predictor):
     """A predictor whose set is every outcome with a score up to a threshold. It can track quantiles."""
 
     calibration: Calibration
+
+    @property
+    def learns(self) -> bool:
+        return self.needs_features or self.calibration.scores.maxlen is not None
 
     @abstractmethod
     def forecast(self, rows: Rows) -> Sequence[Forecast]: ...

@@ -12,7 +12,7 @@ from flwr_coma.client.budget import Budget
 from flwr_coma.client.fingerprint import differences, fingerprint
 from flwr_coma.client.lookup import as_lookup
 from flwr_coma.client.model_cache import ModelCache
-from flwr_coma.client.predictor import Predictor, ScoredPredictor
+from flwr_coma.client.predictor import Predictor
 from flwr_coma.client.recording import RecordingSite
 from flwr_coma.client.responder import answer, hello
 from flwr_coma.client.site import Site
@@ -209,7 +209,7 @@ class StoredSite:
             _log.warning(text, self.name, query.run_id, earlier, self.folder)
         if not known:
             self._site.start(query.settings, query.run_id)
-            if not query.settings.share_outcomes and _learns(self._site.predictor):
+            if not query.settings.share_outcomes and self._site.predictor.learns:
                 _log.warning("this run shares no outcomes, so the site's model and window stay as they are")
         self._site.is_replayable = False
 
@@ -247,8 +247,3 @@ class StoredSite:
     def _drop_unused_models(self) -> None:
         used = self._database.execute("SELECT model FROM site UNION SELECT model FROM runs")
         self._cache.keep_only({model for (model,) in used})
-
-
-def _learns(predictor: Predictor) -> bool:
-    slides = isinstance(predictor, ScoredPredictor) and predictor.calibration.scores.maxlen is not None
-    return slides or predictor.needs_features

@@ -7,7 +7,7 @@ from dataclasses import asdict, dataclass, field
 from typing import Any, TypeAlias
 
 from flwr_coma.aggregator import Aggregator
-from flwr_coma.client.predictor import Predictor, ScoredPredictor
+from flwr_coma.client.predictor import Predictor
 from flwr_coma.client.site import Site
 from flwr_coma.errors import CalibrationWarning, UnderCoverageWarning
 from flwr_coma.metrics import Tally
@@ -45,7 +45,7 @@ class Trial:
         self.task: Task = next(iter(predictors.values())).task
         self.stream, self.alpha = stream, alpha
         self.runtime: Runtime = "local"
-        self.learning = any(map(_learns, predictors.values()))
+        self.learning = any(predictor.learns for predictor in predictors.values())
         """Whether the models need the outcomes in every mode."""
         self._seed, self._progress = seed, progress
 
@@ -135,11 +135,6 @@ class _Watched(History):
     def predicted(self, prediction: Prediction) -> None:
         super().predicted(prediction)
         self.step()
-
-
-def _learns(predictor: Predictor) -> bool:
-    slides = isinstance(predictor, ScoredPredictor) and predictor.calibration.scores.maxlen is not None
-    return slides or predictor.needs_features
 
 
 @contextmanager

@@ -18,9 +18,7 @@ from flwr_coma.tables.sheet import PathLike, Sheet, blaming, open_sheet
 from flwr_coma.tables.targets import finite_numbers
 
 _SITE_COLUMN = re.compile(r"(?P<site>.+?)[ _.-](?P<part>lower|upper|set)( \(\d+\))?", re.IGNORECASE)
-_RUN_COLUMN = re.compile(
-    r"round|case_id|covered|level|merged_\w+|.+_(weight|benched)"
-)  # as --out writes them
+_RUN_COLUMN = re.compile(r"round|case_id|covered|level|merged_\w+|.+_(weight|benched)")  # from --out
 _FORMAT = "each site needs NAME_lower and NAME_upper, or NAME_set"
 
 
@@ -87,7 +85,7 @@ def read_sets(path: PathLike, options: ReadOptions = DETECT) -> SetStream:
             parts["pieces"] = f"{site}_pieces"
     used = {y, *(name for parts in sites.values() for name in parts.values())}
     if "merged_size" in sheet.names:
-        used.update(filter(_RUN_COLUMN.fullmatch, sheet.names))
+        used.update(name for name in sheet.names if _RUN_COLUMN.fullmatch(name))
     if ignored := [name for name in sheet.names if name not in used]:
         sheet.notes.append(f"Ignored {counted(len(ignored), 'column')}: {listed(ignored)}.")
         if y is None:

@@ -39,7 +39,7 @@ def stored_site(live, name):
 
 
 def workload():
-    """Batches of cases, and outcomes that come late and out of order. The last batch carries the last outcomes."""
+    """Batches of cases, and outcomes that come late and out of order. One more case delivers the last."""
     rng, (features, outcomes), waiting, start = random.Random(1), linear_data(CASES, 99), [], 0
     while start < CASES - 1:
         batch = range(start, start := min(start + rng.randint(1, 15), CASES - 1))
