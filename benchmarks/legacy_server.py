@@ -2,10 +2,10 @@
 
 import itertools
 import logging
-import socket
 import statistics
 import sys
 import time
+from collections.abc import Iterator
 from typing import Any
 
 from flwr.client import NumPyClient, start_client
@@ -13,7 +13,8 @@ from flwr.common import ndarrays_to_parameters
 from flwr.server import ServerConfig, start_server
 from flwr.server.strategy import FedAvg
 
-from benchmarks.measure import children
+from benchmarks.measure import Comparison, children, free_port
+from benchmarks.rounds import SITES, grpc_round_ms
 
 logging.getLogger("flwr").setLevel(logging.ERROR)
 
@@ -24,8 +25,7 @@ class Idle(NumPyClient):
 
 
 def round_ms(clients: int, rounds: int = 500) -> float:
-    with socket.create_server(("127.0.0.1", 0)) as probe:
-        address = f"127.0.0.1:{probe.getsockname()[1]}"
+    address = f"127.0.0.1:{free_port()}"
     marks: list[float] = []
     strategy = FedAvg(
         fraction_evaluate=0.0,
@@ -37,6 +37,10 @@ def round_ms(clients: int, rounds: int = 500) -> float:
     with children([["-m", "benchmarks.legacy_server", address]] * clients):
         start_server(server_address=address, config=ServerConfig(num_rounds=rounds), strategy=strategy)
     return statistics.median(later - earlier for earlier, later in itertools.pairwise(marks)) * 1000
+
+
+def against_start_server() -> Iterator[Comparison]:
+    yield Comparison("a round over grpc", "Flower's start_server", grpc_round_ms(), round_ms(SITES), 1 / 2)
 
 
 if __name__ == "__main__":

@@ -1,5 +1,7 @@
 """Timing, and the form of a result."""
 
+import pkgutil
+import socket
 import statistics
 import subprocess
 import sys
@@ -33,6 +35,11 @@ class Comparison:
         return self.ratio <= self.at_most
 
 
+def collect(name: str) -> list[Comparison]:
+    """Run the benchmark `module:function`."""
+    return list(pkgutil.resolve_name(f"benchmarks.{name}")())
+
+
 def timings(step: Callable[[], object], count: int) -> list[float]:
     """The milliseconds that each of `count` calls took."""
     taken = []
@@ -58,13 +65,15 @@ def percentiles(name: str, sample: Sequence[float]) -> dict[str, float]:
 
 
 @contextmanager
-def children(commands: Sequence[Sequence[object]]) -> Iterator[list[subprocess.Popen[bytes]]]:
+def children(commands: Sequence[Sequence[object]], *, quiet: bool = False) -> Iterator[None]:
     """Run `python ARGUMENTS` for each command until the block ends."""
     with ExitStack() as stack:
-        started = []
         for arguments in commands:
-            started.append(
-                stack.enter_context(subprocess.Popen([sys.executable, *map(str, arguments)], cwd=ROOT))
-            )
-            stack.callback(started[-1].kill)
-        yield started
+            command, errors = [sys.executable, *map(str, arguments)], subprocess.DEVNULL if quiet else None
+            stack.callback(stack.enter_context(subprocess.Popen(command, cwd=ROOT, stderr=errors)).kill)
+        yield
+
+
+def free_port() -> int:
+    with socket.create_server(("127.0.0.1", 0)) as probe:
+        return int(probe.getsockname()[1])

@@ -7,7 +7,7 @@ import signal
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import replace
+from dataclasses import asdict, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -53,7 +53,12 @@ def serve(
     _check_quorum(settings)
 
     from flwr_coma.server.coordinator import Coordinator
+    from flwr_coma.strategies.modes import strategy_for
 
+    try:
+        strategy_for(**asdict(settings.run))
+    except InputError as error:
+        raise InputError(f"{config}: [run]: {error}") from None
     logging.getLogger("flwr_coma").setLevel(logging.INFO)
     with (
         _stop_requests() as stops,

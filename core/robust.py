@@ -82,8 +82,8 @@ class RobustPolicy:
             team.hedge.play({site: vote.cost(sets[site], outcome, self._alpha) for site in useful})
         vote.remember(outcome, score)
         self._budget.update(outcome not in prediction.set, lag=lag)
-        if prediction.benched:
-            weights = {site: weight for site, weight in weights.items() if site not in prediction.benched}
+        if were_benched := set(prediction.benched):
+            weights = {site: weight for site, weight in weights.items() if site not in were_benched}
         found = self._bench.update(misses, weights, level=prediction.level)
         if found and team is self._regulars and self._team(sets, prediction.weights) is self._reserves:
             team.margin.retract(max(found.values()))  # those scores say nothing of the sites that are left

@@ -107,6 +107,8 @@ class GrpcGrid(MailboxGrid):
         for stream in self._streams.values():
             stream.end(*self._farewell)
         await self._server.stop(grace=1.0)
+        if ending := asyncio.all_tasks() - {asyncio.current_task()}:  # gRPC's own outlive the stop briefly
+            await asyncio.wait(ending, timeout=1.0)
 
     async def _join(self, _requests: Any, context: Any) -> None:
         try:

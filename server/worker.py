@@ -50,16 +50,24 @@ class Worker:
 
     def _results(self, batch: Sequence[Call]) -> Sequence[Any]:
         if batch and batch[0].method == "Status":
+            try:
+                self._catch_up()  # or a monitor that polls would keep the idle probe from ever running
+            except StateError as error:
+                self._note_failure(error)
             return [self._status()] * len(batch)
-        if not self.can_write:  # before any site is asked, and spends its budget for nothing
-            self._run.note_recovery()
-            self.can_write = True
-            _log.info("the journal can be written again")
-        self._run.admit(self._grid.access)
+        self._catch_up()  # before any site is asked, and spends its budget for nothing
         if not batch:
             return []
         flat = iter(self._predict(batch) if batch[0].method == "Predict" else self._observe(batch))
         return [[next(flat) for _ in range(len(call.content))] for call in batch]
+
+    def _catch_up(self) -> None:
+        """Find out whether a failed journal takes writes again, and record any change of access."""
+        if not self.can_write:
+            self._run.note_recovery()
+            self.can_write = True
+            _log.info("the journal can be written again")
+        self._run.admit(self._grid.access)
 
     def _note_failure(self, error: Exception) -> None:
         if not isinstance(error, StateError):

@@ -157,17 +157,17 @@ def test_a_certificate_that_expires_ends_its_open_connections(served):
 
 
 def test_a_revoked_site_is_cut_off_at_once_and_keeps_its_history(served):
-    served.write_data("c", *linear_data(60, 0))
+    (served.folder / "c" / "data.csv").write_text("u,y\n" + "".join(f"{n},{n % 7}\n" for n in range(60)))
     process, client = served.start("c"), served.client()
     served.wait_for("c")
-    (answer,) = client.predict({"u": 0, "v": 0})
+    (answer,) = client.predict({"u": 0})
     assert list(answer.voters) == ["a", "c"]
     reread(served, sites='["a", "b"]')
     assert process.wait(60) == 1
     assert "refused this site: 'c' is not on the allow-list" in served.log("c")
     assert served.puppet("c").ending()[0] == grpc.StatusCode.PERMISSION_DENIED
     client.observe(answer.case_id, 0)
-    assert list(client.predict({"u": 0, "v": 0})[0].voters) == ["a"]
+    assert list(client.predict({"u": 0})[0].voters) == ["a"]
     assert (client.status().sites["c"].state, client.status().sites["c"].backlog) == ("removed", 0)
 
     reread(served, sites=SITES)

@@ -1,0 +1,61 @@
+"""What version 1 stored still opens. The samples are never rewritten.
+
+The run folder, the two databases and the robust policy's state are opened beside their own tests.
+"""
+
+import json
+from pathlib import Path
+
+import pytest
+
+from flwr_coma import Aggregator, ConflictError, Labels
+from flwr_coma.cli.config_file import read_config_file
+from flwr_coma.cli.site_config import SiteConfig
+from flwr_coma.client import Site, site_app
+from flwr_coma.server.config import ApplicationConfig, CoordinatorConfig
+from flwr_coma.simulations import LocalGrid
+from flwr_coma.strategies import DecentralizedComa
+from support.sites import with_scores
+
+FIXTURES = Path(__file__).parent / "fixtures"
+
+
+def stored(name):
+    return json.loads((FIXTURES / name).read_text())
+
+
+def test_an_aggregator():
+    """Centralized, on labels. Case 1 had the outcome "cold" and missed; case 2 is pending."""
+    coma = Aggregator.from_state(stored("aggregator-v1.json"))
+    assert (coma.rounds, coma.pending, coma.level) == (2, 1, pytest.approx(0.055))
+    assert coma.weights["north"] > 0.8
+    with pytest.raises(ConflictError):
+        coma.observe("1", "flu")
+    assert coma.observe("2", "flu")
+    assert (coma.summary().coverage, coma.level) == (0.5, pytest.approx(0.06))
+    assert coma.predict({"north": {"flu"}, "south": {"cold"}}).set == Labels(["flu"])
+
+
+def test_a_strategy_and_its_site():
+    """The radius was 9. Case 1 missed, and the site has not been told; case 2 is pending."""
+    strategy = DecentralizedComa(step_rule="constant", step=1.0)
+    strategy.restore_state(stored("strategy-v1.json"))
+    site = Site("north", with_scores([]))
+    site.restore_state(stored("site-v1.json"))
+    strategy.observe("2", 0.0)
+    (prediction,) = strategy.predict(LocalGrid([site_app(site)]), [[0.0]])
+    assert prediction.case_id == "3"
+    assert prediction.set.pieces[0] == pytest.approx((-9.8, 9.8))
+    assert strategy.aggregator.summary().coverage == 0.5
+
+
+def test_the_settings_files():
+    folder = FIXTURES / "settings-v1"
+    coordinator = read_config_file(CoordinatorConfig, folder / "coordinator.toml")
+    assert (coordinator.quorum, coordinator.run.policy, coordinator.run.max_pending) == (2, "robust", 100_000)
+    assert coordinator.access.sites == ["north", "south", "west"]
+    application = read_config_file(ApplicationConfig, folder / "application.toml")
+    assert (application.coordinator, application.tls.key) == ("127.0.0.1:7443", "application.key")
+    site = read_config_file(SiteConfig, folder / "site.toml")
+    assert (site.name, site.data.target, site.model.window) == ("north", "y", 1000)
+    assert (site.cases.key, site.privacy.budget, site.privacy.round_to) == ("patient_id", 10_000, 0.5)
