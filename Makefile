@@ -14,7 +14,7 @@ demo: install
 	$(BIN)/coma demo --out coma-demo
 
 test: $(VENV)/installed-dev
-	$(BIN)/pytest -n 2 $(ARGS)
+	$(BIN)/pytest -n 3 --maxschedchunk 1 $(ARGS)
 
 lint: $(VENV)/installed-dev
 	$(BIN)/ruff check .

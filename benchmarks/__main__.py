@@ -42,7 +42,9 @@ def line(result: Comparison) -> str:
 
 def main() -> None:
     parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
-    parser.add_argument("groups", nargs="*", metavar="GROUP", help=f"some of {', '.join(GROUPS)}; absent: all")
+    parser.add_argument(
+        "groups", nargs="*", metavar="GROUP", help=f"some of {', '.join(GROUPS)}; absent: all"
+    )
     parser.add_argument("--out", type=Path, help="the JSON file to write")
     arguments = parser.parse_args()
     if unknown := [group for group in arguments.groups if group not in GROUPS]:
@@ -56,7 +58,9 @@ def main() -> None:
         with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
             for result in pool.submit(collect, GROUPS[group]).result():
                 print(line(result), flush=True)
-                results.append({"group": group, **asdict(result), "ratio": result.ratio, "holds": result.holds})
+                results.append(
+                    {"group": group, **asdict(result), "ratio": result.ratio, "holds": result.holds}
+                )
         if arguments.out:
             record = {"format": "flwr-coma benchmarks", "version": 1, "machine": machine | libraries}
             arguments.out.write_text(json.dumps(record | {"results": results}, indent=2) + "\n")

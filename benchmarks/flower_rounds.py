@@ -36,7 +36,10 @@ def against_the_engine() -> Iterator[Comparison]:
     run = flower.simulation_engine()
     confine_ray()
     logging.getLogger("flwr").setLevel(logging.ERROR)
-    config = {"client_resources": {"num_cpus": 1, "num_gpus": 0}, "init_args": {"logging_level": logging.ERROR}}
+    config = {
+        "client_resources": {"num_cpus": 1, "num_gpus": 0},
+        "init_args": {"logging_level": logging.ERROR},
+    }
     run(server_app=server, client_app=idle.client, num_supernodes=SITES, backend_config=config)
     yield Comparison("a round over grpc", "Flower's simulation engine", ours, measured[0], 1 / 40)
 
@@ -45,7 +48,9 @@ def against_a_superlink() -> Iterator[Comparison]:
     ours, port = grpc_round_ms(), free_port()
     with ExitStack() as stack:
         home = Path(stack.enter_context(tempfile.TemporaryDirectory()))
-        (home / "config.toml").write_text(f'[superlink.idle]\naddress = "127.0.0.1:{port}"\ninsecure = true\n')
+        (home / "config.toml").write_text(
+            f'[superlink.idle]\naddress = "127.0.0.1:{port}"\ninsecure = true\n'
+        )
         path = f"{TOOLS}{os.pathsep}{os.environ['PATH']}"
         environment = os.environ | {"FLWR_HOME": str(home), "PATH": path, "NO_PROXY": "127.0.0.1"}
         log = stack.enter_context((home / "log").open("w"))

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import gc
 import logging
 import signal
 import time
@@ -59,6 +60,7 @@ def serve(
         strategy_for(**asdict(settings.run))
     except InputError as error:
         raise InputError(f"{config}: [run]: {error}") from None
+    gc.freeze()  # or every full collection would walk the libraries, in the middle of a round
     logging.getLogger("flwr_coma").setLevel(logging.INFO)
     with (
         _stop_requests() as stops,

@@ -1,5 +1,6 @@
 """`coma site`."""
 
+import gc
 import json
 import logging
 import signal
@@ -47,6 +48,7 @@ def site(
         with open_site(settings, config, accept_changes) as stored:
             how = "in plain text, which anyone on the way can read" if insecure else "with mutual TLS"
             say(f"Site {stored.name!r} is ready, and dials {settings.coordinator} {how}.")
+            gc.freeze()  # or every full collection would walk the libraries, in the middle of a round
             connect(stored, settings.coordinator, credentials=credentials, reconnect=True)
     say(f"Site {settings.name!r} has stopped.")
 

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any, TypeAlias
 
-from flwr_coma.sets import Intervals, Label, Labels
+from flwr_coma.sets import Intervals, Label, Labels, interval
 
 _MOST_NUDGES = 4  # three roundings lie between an outcome and its set's radius
 
@@ -29,7 +29,7 @@ class Band:
 
     def set_at(self, threshold: float) -> Intervals:
         radius = threshold * self.spread
-        return Intervals([(self.lower - radius, self.upper + radius)])
+        return interval(float(self.lower - radius), float(self.upper + radius))
 
     def to_dict(self) -> dict[str, Any]:
         return {"band": [self.lower, self.upper, self.spread]}

@@ -1,6 +1,7 @@
 """Turns plain rows back into the form that a model was trained on."""
 
 from collections.abc import Sequence
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -38,7 +39,7 @@ class ArrayInput:
         if self._has_text:
             return np.array([_nan_for_none(row) for row in rows.values], dtype=object)
         try:
-            return np.array(rows.values, dtype=float)
+            return np.fromiter(chain.from_iterable(rows.values), float).reshape(len(rows), -1)
         except ValueError as error:
             raise InputError(f"the model takes numbers: {error}") from None
 

@@ -197,7 +197,7 @@ class Aggregator:
             except InputError as error:
                 raise InputError(f"case {case_id!r}, site {site!r}: {error}") from None
             task = task or task_of(voter)
-            if task_of(voter) != task:
+            if not isinstance(voter, KINDS[task]):
                 raise InputError(
                     f"case {case_id!r}: site {site!r} gave a {task_of(voter)} set in a {task} run"
                 )
@@ -208,9 +208,8 @@ class Aggregator:
             )
         self._task = task
         if not 0 < self.level < 1:
-            return dict.fromkeys(
-                sorted(voters), KINDS[task].everything() if self.level <= 0 else KINDS[task]()
-            )
+            forced = KINDS[task].everything() if self.level <= 0 else KINDS[task]()
+            return dict.fromkeys(sorted(voters), forced)
         return {site: voters[site] for site in sorted(voters)}
 
 

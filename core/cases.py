@@ -105,6 +105,8 @@ def as_rows(features: Any) -> Rows:
 
 
 def as_cell(value: Any) -> Cell:
+    if type(value) is float and math.isfinite(value):
+        return value
     if isinstance(value, float | Decimal):
         if math.isinf(value):
             raise InputError("a feature is infinite: use a finite number, or NaN for a missing one")

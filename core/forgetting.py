@@ -5,7 +5,7 @@ from collections import deque
 from collections.abc import Mapping
 from typing import Any
 
-from flwr_coma.weights import Hedge, check_losses
+from flwr_coma.weights import Hedge
 
 HORIZONS = (2048, 256, 32, 4)
 """The memories to choose from, in rounds, longest first."""
@@ -92,12 +92,7 @@ class ForgetfulHedge(Hedge):
             return self._eta
         return math.log(max(2, len(self._behind))) / max(self._gap, NEGLIGIBLE)
 
-    def update(self, losses: Mapping[str, float]) -> None:
-        check_losses(losses)
-        self.play(losses)
-
     def play(self, losses: Mapping[str, float]) -> dict[str, float]:
-        """`update` without its checks. Returns the weights that these sites had before it."""
         if len(losses) < 2:
             return dict.fromkeys(losses, 1.0)
         losses = self._relative(losses)
@@ -113,7 +108,7 @@ class ForgetfulHedge(Hedge):
         for site, loss in losses.items():
             behind[site] += loss - mean
         if self._adaptive:
-            self._gap = keep * (self._gap + max(0.0, mix_before - self._mix(losses)[1]))
+            self._gap = keep * (self._gap + max(0.0, mix_before - self._masses(losses)[2]))
         for site in losses:
             behind[site] *= keep
         return weights

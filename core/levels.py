@@ -88,6 +88,7 @@ class QuantileTracker:
         self.threshold = float(start)
         self._outcomes = 0
         self._scores: deque[float] = deque(maxlen=100)
+        self._largest = 0.0
 
     def update(self, miss: bool, score: float, *, lag: int = 1) -> None:
         """Take one step; a smaller one when `lag` cases were issued before this feedback came."""
@@ -97,8 +98,8 @@ class QuantileTracker:
             step *= self._outcomes**-0.55
         elif self.rule == "adaptive":
             if abs(score) < inf:  # a label that the site does not know has an infinite score
-                self._scores.append(abs(score))
-            step *= max(self._scores, default=0.0)
+                self._keep(abs(score))
+            step *= self._largest
         self.threshold += step * min(1.0, UNDAMPED_LAG / lag) * (miss - self.alpha)
 
     def export_state(self) -> dict[str, Any]:
@@ -108,3 +109,10 @@ class QuantileTracker:
         self.threshold = float(state["threshold"])
         self._outcomes = int(state["outcomes"])
         self._scores = deque(map(float, state["scores"]), maxlen=100)
+        self._largest = max(self._scores, default=0.0)
+
+    def _keep(self, score: float) -> None:
+        largest_leaves = len(self._scores) == self._scores.maxlen and self._scores[0] == self._largest
+        self._scores.append(score)
+        if largest_leaves or score > self._largest:
+            self._largest = max(self._scores)

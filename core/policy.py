@@ -28,10 +28,9 @@ class PaperPolicy:
     def merge(self, sets: Mapping[str, PredictionSet], u: float) -> tuple[PredictionSet, dict[str, float]]:
         """One round: the merged set, and the weights that made it."""
         voters = list(sets.values())
-        weights = self.hedge.weights(sets)
-        merged = above(voters, list(weights.values()), (1 + u) / 2)
         losses = dict(zip(sets, self._loss(voters), strict=True))
-        self.hedge.update(losses)
+        weights = self.hedge.play(losses)  # as they were before this round's update
+        merged = above(voters, list(weights.values()), (1 + u) / 2)
         self._regret.add(weights, losses)
         return merged, weights
 

@@ -121,6 +121,16 @@ class Labels:
         return {"labels": None if self.size == math.inf else sorted_labels(self.labels)}
 
 
+def interval(lower: float, upper: float) -> Intervals:
+    """`Intervals([(lower, upper)])` for plain floats, with no sorting or joining to pay for."""
+    if not lower < upper:
+        return Intervals([(lower, upper)])
+    made = object.__new__(Intervals)
+    object.__setattr__(made, "pieces", ((lower, upper),))
+    object.__setattr__(made, "size", upper - lower)
+    return made
+
+
 PredictionSet: TypeAlias = Intervals | Labels
 SetLike: TypeAlias = PredictionSet | tuple[float, float] | set[Any] | frozenset[Any]
 
@@ -133,7 +143,7 @@ def task_of(prediction_set: PredictionSet) -> Task:
 
 def as_set(value: Any) -> PredictionSet:
     """Read a `(lower, upper)` pair as an interval and a Python set as labels."""
-    if isinstance(value, Intervals | Labels):
+    if isinstance(value, PredictionSet):
         return value
     if isinstance(value, set | frozenset):
         return Labels(value)
@@ -173,7 +183,7 @@ def as_outcome(value: Any, task: Task) -> Label:
     """Check an outcome against the task."""
     if task == "classification":
         return as_label(value)
-    if isinstance(value, float | Real) and math.isfinite(value):
+    if (type(value) is float or isinstance(value, Real)) and math.isfinite(value):
         return float(value)
     raise InputError(f"a regression outcome must be a finite number, not {value!r}")
 

@@ -7,7 +7,7 @@ from typing import cast
 
 from flwr_coma.checks import check_positive
 from flwr_coma.errors import InputError
-from flwr_coma.sets import Intervals, Label, Labels, PredictionSet, SetLike, as_set
+from flwr_coma.sets import Intervals, Label, Labels, PredictionSet, SetLike, as_set, interval
 
 TIE = 1e-12
 """A vote this close to the threshold equals it up to rounding, and fails."""
@@ -68,7 +68,7 @@ def _sweep(sets: Sequence[Intervals], weights: Sequence[float], threshold: float
         elif held <= threshold:
             pieces.append((start, position))
             start = None
-    return Intervals(pieces)
+    return interval(*pieces[0]) if len(pieces) == 1 else Intervals(pieces)
 
 
 def _count(sets: Sequence[Labels], weights: Sequence[float], threshold: float) -> Labels:

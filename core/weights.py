@@ -10,12 +10,6 @@ RELATIVE_TIE = 1e-9
 """Losses that agree this closely are equal. AdaHedge has no scale, so it would take noise for evidence."""
 
 
-def check_losses(losses: Mapping[str, float]) -> None:
-    for site, loss in losses.items():
-        if not 0 <= loss < math.inf:
-            check_positive(f"the loss of {site!r}", loss, or_zero=True)
-
-
 class Hedge:
     """Weights proportional to `prior * exp(-eta * total loss)`. At `eta=0` they stay at the priors.
 
@@ -43,20 +37,30 @@ class Hedge:
 
     def weights(self, sites: Iterable[str]) -> dict[str, float]:
         """The weights of these sites, scaled to sum to 1."""
-        return self._mix(sites)[0]
+        names = dict.fromkeys(sites)
+        return self._mix(names)[0] if names else {}
 
     def update(self, losses: Mapping[str, float]) -> None:
         """Learn from one round's losses, one for each site that was present."""
-        check_losses(losses)
-        if not losses:
-            return
+        for site, loss in losses.items():
+            if not 0 <= loss < math.inf:
+                check_positive(f"the loss of {site!r}", loss, or_zero=True)
+        if losses:
+            self.play(losses)
+
+    def play(self, losses: Mapping[str, float]) -> dict[str, float]:
+        """`update` without its checks. Returns the weights that these sites had before it."""
+        known = len(self._behind)
+        weights, mix_before = self._mix(losses)
+        played = weights
         for site, loss in losses.items():
             paid, rounds = self._paid.get(site, (0.0, 0))
             self._paid[site] = (paid + loss, rounds + 1)
             self._behind.setdefault(site, 0.0)
+        if len(self._behind) > known:  # which changes AdaHedge's rate
+            weights, mix_before = self._mix(losses)
         mean = max(losses.values())
         if mean - min(losses.values()) > RELATIVE_TIE * mean:
-            weights, mix_before = self._mix(losses)
             mean = math.fsum([weights[site] * loss for site, loss in losses.items()])
             for site, loss in losses.items():
                 self._behind[site] += loss - mean
@@ -65,6 +69,7 @@ class Hedge:
             for site, (paid, rounds) in self._paid.items():
                 if site not in losses and paid / rounds - mean > RELATIVE_TIE * mean:
                     self._behind[site] += paid / rounds - mean
+        return played
 
     def export_state(self) -> dict[str, Any]:
         return {"behind": dict(self._behind), "paid": {site: list(p) for site, p in self._paid.items()}}
@@ -76,19 +81,23 @@ class Hedge:
     def _tune(self, present: Collection[str], mix_before: float) -> None:
         """A fixed rate has nothing to tune."""
 
-    def _mix(self, sites: Iterable[str]) -> tuple[dict[str, float], float]:
-        """The sites' weights, and the soft minimum of their totals, whose steps are the mix losses."""
-        behind = {site: self._behind.get(site, 0.0) for site in sites}
-        if not behind:
-            return {}, 0.0
-        least, rate, prior, usual = min(behind.values()), self.rate, self._priors.get, self._usual_prior
+    def _mix(self, sites: Collection[str]) -> tuple[dict[str, float], float]:
+        """The sites' weights, and the soft minimum of their totals."""
+        mass, whole, soft_least = self._masses(sites)
+        return {site: mass[n] / whole for n, site in enumerate(sites)}, soft_least
+
+    def _masses(self, sites: Collection[str]) -> tuple[list[float], float, float]:
+        """The weights before scaling, their sum, and the soft minimum, whose steps are the mix losses."""
+        behind = [self._behind.get(site, 0.0) for site in sites]
+        least, rate = min(behind), self.rate
         if rate == math.inf:
-            mass = {site: prior(site, usual) * (total == least) for site, total in behind.items()}
+            mass = [float(total == least) for total in behind]
         else:
-            mass = {site: prior(site, usual) * math.exp(rate * (least - b)) for site, b in behind.items()}
-        whole = math.fsum(mass.values())
-        soft_least = least - math.log(whole) / rate if rate else least
-        return {site: share / whole for site, share in mass.items()}, soft_least
+            mass = [math.exp(rate * (least - total)) for total in behind]
+        if self._priors:
+            mass = [self._priors.get(site, self._usual_prior) * mass[n] for n, site in enumerate(sites)]
+        whole = math.fsum(mass)
+        return mass, whole, least - math.log(whole) / rate if rate else least
 
 
 class AdaHedge(Hedge):
@@ -118,4 +127,4 @@ class AdaHedge(Hedge):
         self._gap = float(state["gap"])
 
     def _tune(self, present: Collection[str], mix_before: float) -> None:
-        self._gap += max(0.0, mix_before - self._mix(present)[1])
+        self._gap += max(0.0, mix_before - self._masses(present)[2])

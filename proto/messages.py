@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from enum import IntEnum
+from typing import NamedTuple
 
 from flwr_coma.cases import Cases
 from flwr_coma.errors import ProtocolError
@@ -32,8 +33,7 @@ class Welcome:
     version: int = VERSION
 
 
-@dataclass(frozen=True, slots=True)
-class Outcome:
+class Outcome(NamedTuple):
     sequence: int
     case_id: str
     value: Label

@@ -12,7 +12,7 @@ from flwr_coma.cases import Cases, Cell, Rows
 from flwr_coma.errors import InputError, ProtocolError
 from flwr_coma.proto import federation_pb2 as pb
 from flwr_coma.proto.limits import MAX_BATCH, MAX_LABEL_LENGTH, MAX_LABELS, MAX_PIECES
-from flwr_coma.sets import Intervals, Label, Labels, PredictionSet, as_label, sorted_labels
+from flwr_coma.sets import Intervals, Label, Labels, PredictionSet, interval, sorted_labels
 
 
 def write_value(value: Cell, into: pb.Value) -> None:
@@ -42,15 +42,18 @@ def write_label(label: Label, into: pb.Value) -> None:
 
 
 def read_label(value: pb.Value) -> Label:
-    return _short(as_label(read_value(value)))
+    if (label := read_value(value)) is None:
+        raise ProtocolError("a label or an outcome has no value")
+    return _short(label)
 
 
 def write_set(prediction_set: PredictionSet | None, into: pb.PredictionSet) -> None:
     if isinstance(prediction_set, Intervals):
         _at_most(MAX_PIECES, len(prediction_set.pieces), "intervals in a set")
-        into.intervals.SetInParent()
+        intervals = into.intervals
+        intervals.SetInParent()
         for piece in prediction_set.pieces:
-            into.intervals.ends.extend(piece)
+            intervals.ends.extend(piece)
     elif prediction_set is not None:
         _at_most(MAX_LABELS, len(prediction_set.labels), "labels in a set")
         into.labels.everything = prediction_set.size == math.inf
@@ -62,8 +65,11 @@ def write_set(prediction_set: PredictionSet | None, into: pb.PredictionSet) -> N
 def read_set(message: pb.PredictionSet) -> PredictionSet | None:
     kind = message.WhichOneof("kind")
     if kind == "intervals":
-        _at_most(MAX_PIECES, len(message.intervals.ends) // 2, "intervals in a set")
-        ends = message.intervals.ends[:]
+        sent = message.intervals.ends
+        if len(sent) == 2:
+            return interval(sent[0], sent[1])
+        _at_most(MAX_PIECES, len(sent) // 2, "intervals in a set")
+        ends = sent[:]
         if len(ends) % 2:
             raise ProtocolError("an interval has only one end")
         return Intervals(zip(ends[::2], ends[1::2], strict=True))

@@ -1,5 +1,6 @@
 """The `grpc` runtime: each site in a process of its own, which is given only that site."""
 
+import gc
 import os
 import pickle
 import subprocess
@@ -77,7 +78,9 @@ def run_site() -> None:
         sys.path, address, builder = pickle.load(sys.stdin.buffer)
         threading.Thread(target=_exit_with_parent, daemon=True).start()
         try:
-            connect(pickle.loads(builder)(), address)
+            app = pickle.loads(builder)()
+            gc.freeze()  # or every full collection would walk all of scikit-learn, in the middle of a round
+            connect(app, address)
         except ComaError as error:
             to_parent.write(str(error))
             raise SystemExit(_BAD_INPUT) from None

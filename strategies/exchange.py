@@ -21,6 +21,8 @@ from flwr_coma.strategies.roster import Roster
 
 _log = logging.getLogger(__name__)
 
+_FRAMING_BYTES = 40  # more than an outcome's tags, lengths, sequence number and numeric value take
+
 Answers: TypeAlias = list[dict[str, PredictionSet]]
 """For each case, the set of each site that answered it."""
 
@@ -155,8 +157,10 @@ class Exchange:
 
 
 def _may_be_large(outcomes: Sequence[Outcome]) -> bool:
-    """An id and a label take under 2 KiB together, so a few bare outcomes need no measuring."""
-    return len(outcomes) * 2048 > MAX_PART_BYTES or any(outcome.missed for outcome in outcomes)
+    """A bound that spares most outcomes the cost of measuring. A character takes at most 4 bytes."""
+    _, ids, values, missed = zip(*outcomes, strict=True)
+    characters = sum(map(len, ids)) + sum([len(value) for value in values if isinstance(value, str)])
+    return any(missed) or 4 * characters + _FRAMING_BYTES * len(outcomes) > MAX_PART_BYTES
 
 
 def _split(cases: Cases) -> Iterator[Cases]:

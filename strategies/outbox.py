@@ -19,9 +19,7 @@ class Outbox:
     def __init__(self, capacity: int) -> None:
         self._capacity = capacity
         self._last = 0
-        self._log: deque[tuple[Outcome, frozenset[str]]] = deque(
-            maxlen=capacity
-        )  # with the sites that missed it
+        self._log: deque[tuple[Outcome, frozenset[str]]] = deque(maxlen=capacity)  # with who missed it
         self._acknowledged: dict[str, int] = {}
         self._missed: OrderedDict[str, tuple[Cases, frozenset[str]]] = OrderedDict()
 

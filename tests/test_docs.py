@@ -3,14 +3,19 @@
 import doctest
 import importlib
 import re
+import shlex
+from glob import glob
 from pathlib import Path
 
 import pytest
+
+from support.command import coma
 
 ROOT = Path(__file__).resolve().parents[1]
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md")), *sorted(ROOT.glob("examples/*/README.md"))]
 PACKAGES = ["core", "proto", "client", "strategies", "server", "simulations", "tables", "report"]
 BLOCK = re.compile(r"(?:<!-- tested in (\S+) -->\n+)?```python\n(.*?)```", re.DOTALL)
+COMMANDS = re.compile(r"<!-- tested -->\n```sh\n(.*?)```", re.DOTALL)
 
 
 def page_id(page):
@@ -30,6 +35,16 @@ def test_the_python_examples_run(page, tmp_path, monkeypatch):
             names = example.globs
         else:
             exec(compile(code, str(page), "exec"), names)
+
+
+@pytest.mark.parametrize("page", [page for page in PAGES if COMMANDS.search(page.read_text())], ids=page_id)
+def test_the_commands_run(page, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    for line in "".join(COMMANDS.findall(page.read_text())).splitlines():
+        _, *words = shlex.split(line, comments=True)
+        finished = coma(*(path for word in words for path in (glob(word) or [word])))  # noqa: PTH207
+        assert finished.code == 0, finished.err
+        assert finished.out
 
 
 @pytest.mark.parametrize("page", PAGES, ids=page_id)

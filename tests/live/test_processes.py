@@ -72,6 +72,7 @@ def final_state(live):
     return states
 
 
+@pytest.mark.slow
 def test_twenty_kills_lose_nothing_and_repeat_nothing(federation):
     steps = list(workload())
     with prepared(federation, "abc", quorum=3, folder="calm") as calm:
@@ -173,6 +174,7 @@ def test_a_frozen_site_and_one_that_sends_garbage_cost_only_their_votes(federati
 
 
 @pytest.mark.filterwarnings("ignore::flwr_coma.ComaWarning")
+@pytest.mark.slow
 def test_the_four_heart_disease_hospitals(federation, shared, tmp_path):
     """Each trains on two thirds of its patients. Hungary knows two of the five labels."""
     hospitals = ["cleveland", "hungarian", "switzerland", "va"]

@@ -20,7 +20,6 @@ from flwr_coma.server.certificates import (
 )
 from support.command import coma
 from support.live import Federation, Puppet, eventually, fixed_site, set_keys
-from support.sites import linear_data
 
 SITES = '["a", "b", "c"]'
 

@@ -6,11 +6,14 @@ import sys
 from contextlib import suppress
 from pathlib import Path
 
+import pytest
+
 from support.live import spare_port
 
 PAGE = Path(__file__).parents[2] / "docs" / "tutorial.md"
 
 
+@pytest.mark.slow
 def test_the_tutorial_runs_as_written(tmp_path):
     text = PAGE.read_text().replace(":7443", f":{spare_port()}")
     script = "".join(re.findall(r"```sh\n(.*?)```", text, re.DOTALL))

@@ -36,6 +36,7 @@ def electricity(mornings=130):
     return frame.assign(day=pd.Categorical(["2"] * rows), **{"class": pd.Categorical(["UP"] * rows)})
 
 
+@pytest.mark.slow
 def test_elec2_gives_the_papers_table_through_flower_messages(shared, monkeypatch):
     delivered, deliver = [], LocalGrid._deliver
     monkeypatch.setattr(
@@ -123,6 +124,7 @@ def test_the_other_studies_run_from_their_raw_files(shared, name, rounds, size):
     assert size[0] < methods["coma"]["mean_size"] < size[1]
 
 
+@pytest.mark.slow
 def test_tabular_has_every_part_and_the_papers_ordering(shared):
     methods = short("tabular", shared / "data", refit_every=250, rounds=60).summaries
     parts = [summary for name, summary in methods.items() if name.endswith("/coma")]

@@ -47,7 +47,7 @@ def contained(test):
             pytest.fail(inner.stdout, pytrace=False)
         return None
 
-    return run
+    return pytest.mark.slow(run)
 
 
 def processes_in(folder):
