@@ -1,4 +1,4 @@
-"""A whole COMA round over `grpc`, beside an empty round on Flower's simulation engine and on its SuperLink."""
+"""A whole COMA round over `grpc`, beside an empty round on Flower's simulation engine and its SuperLink."""
 
 import logging
 import os
