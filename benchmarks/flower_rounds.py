@@ -7,6 +7,7 @@ import subprocess
 import sys
 import tempfile
 import time
+import warnings
 from collections.abc import Iterator
 from contextlib import ExitStack
 from pathlib import Path
@@ -35,6 +36,7 @@ def against_the_engine() -> Iterator[Comparison]:
 
     run = flower.simulation_engine()
     confine_ray()
+    warnings.filterwarnings("ignore", category=FutureWarning, module="ray")
     logging.getLogger("flwr").setLevel(logging.ERROR)
     config = {
         "client_resources": {"num_cpus": 1, "num_gpus": 0},

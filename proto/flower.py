@@ -13,6 +13,8 @@ from flwr_coma.errors import ProtocolError
 HELLO = "query.hello"
 SETS = "query.sets"
 
+_BLANK_RECORD, _BLANK_CONTENT = vars(ConfigRecord()), vars(RecordDict())
+
 
 def request(frame: bytes, node_id: int, kind: str, *, round_: int = 0, ttl: float | None = None) -> Message:
     return Message(_content(frame), node_id, kind, group_id=str(round_), ttl=ttl)
@@ -31,8 +33,8 @@ def frame_of(message: Message) -> bytes:
     if message.has_error():
         # The reason is left out: Flower fills it with exception text, which can hold private values.
         raise ProtocolError(f"the node failed or went away (Flower error code {message.error.code})")
-    record = message.content.get("coma")
-    frame = record.get("frame") if isinstance(record, ConfigRecord) else None
+    record = vars(message.content)["_data"].get("coma")
+    frame = vars(record)["_data"].get("frame") if isinstance(record, ConfigRecord) else None
     if not isinstance(frame, bytes):
         raise ProtocolError("the message holds no COMA frame")
     return frame
@@ -65,4 +67,8 @@ def is_simulating() -> bool:
 
 
 def _content(frame: bytes) -> RecordDict:
-    return RecordDict({"coma": ConfigRecord({"frame": frame})})
+    """`RecordDict({"coma": ConfigRecord({"frame": frame})})`, whose checks would be a tenth of a round."""
+    record, content = object.__new__(ConfigRecord), object.__new__(RecordDict)
+    vars(record).update(_BLANK_RECORD, _data={"frame": frame})
+    vars(content).update(_BLANK_CONTENT, _data={"coma": record})
+    return content

@@ -30,6 +30,8 @@ class Roster:
         self._calls += 1
         online = set(grid.get_node_ids())
         sites = {site: node for site, node in self._nodes.items() if node in online}
+        if len(sites) == len(online) and not (self._displaced or self._retries or self._refusals):
+            return sites
         self._displaced = {n: site for n, site in self._displaced.items() if n in online and site in sites}
         self._retries = {node: retry for node, retry in self._retries.items() if node in online}
         self._refusals = {node: reason for node, reason in self._refusals.items() if node in online}
@@ -70,6 +72,5 @@ class Roster:
             if (earlier := self._nodes.get(hello.site, node)) != node:
                 _log.info("site %r moved from node %d to node %d", hello.site, earlier, node)
                 self._displaced[earlier] = hello.site
-            self._nodes = {site: held for site, held in self._nodes.items() if held != node} | {
-                hello.site: node
-            }
+            self._nodes = {site: held for site, held in self._nodes.items() if held != node}
+            self._nodes[hello.site] = node
