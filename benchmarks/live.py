@@ -1,5 +1,6 @@
 """A round through `coma serve`, with mutual TLS, the journal and each site's own store."""
 
+import gc
 import itertools
 import statistics
 import subprocess
@@ -77,4 +78,5 @@ if __name__ == "__main__":
     home, site = Path(sys.argv[1]), constant_sites()[int(sys.argv[3])]
     credentials = channel_credentials(_tls(home, site.name))
     with StoredSite(home / site.name / "state", lambda: site) as stored:
+        gc.freeze()  # as `coma site` does
         connect(stored, sys.argv[2], credentials=credentials, reconnect=True)

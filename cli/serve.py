@@ -91,15 +91,19 @@ class _Follower:
         self._path = path
         self._started = settings
         self._coordinator = coordinator
-        self._seen: CoordinatorConfig | str = settings
+        self._seen: bytes | None = None
+        self._read_last: bytes | None = None
         self._applied: CoordinatorConfig | str = settings
 
     def look(self) -> None:
         """What the file says counts once it has said so twice, since an editor may be halfway through."""
-        previous, self._seen = self._seen, self._read()
-        if self._seen != previous or self._seen == self._applied:
+        previous, self._seen = self._seen, self._content()
+        if self._seen != previous or self._seen == self._read_last:
             return
-        settings = self._applied = self._seen
+        self._read_last, settings = self._seen, self._read()
+        if settings == self._applied:
+            return
+        self._applied = settings
         if isinstance(settings, str):
             _log.error("%s; the earlier [access] still applies", settings)
             return
@@ -108,6 +112,12 @@ class _Follower:
         if replace(settings, access=self._started.access) != self._started:
             _log.warning("the changes outside [access] apply only after a restart")
         _check_quorum(replace(self._started, access=settings.access))
+
+    def _content(self) -> bytes:
+        try:
+            return self._path.read_bytes()
+        except OSError as error:
+            return str(error).encode()
 
     def _read(self) -> CoordinatorConfig | str:
         try:
