@@ -115,5 +115,5 @@ AIR_QUALITY = Study(
         "These are the first 1,500 complete hours, predicted from the 501st, with scikit-learn's models.",
     ),
     full=Effort(refit_every=10),
-    quick=Effort(refit_every=50),
+    quick=Effort(refit_every=50, rounds=500),
 )

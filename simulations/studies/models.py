@@ -21,7 +21,8 @@ from flwr_coma.simulations.studies.data import Table
 
 Array = NDArray[np.float64]
 
-_NETWORK = {"activation": "logistic", "solver": "lbfgs", "alpha": 1.0, "max_iter": 200}
+_NETWORK = {"activation": "logistic", "solver": "lbfgs", "alpha": 0.0, "max_iter": 100}
+"""The defaults of R's nnet, since the paper gives only the number of nodes."""
 
 
 class _Model:
