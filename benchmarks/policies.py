@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from pathlib import Path
 from statistics import fmean
 
-from scenarios import AT_EVERY_ALPHA, SCENARIOS
+from benchmarks.scenarios import AT_EVERY_ALPHA, SCENARIOS
 
 from flwr_coma import Aggregator, Summary, UnderCoverageWarning
 from flwr_coma.options import PolicyName

@@ -1,6 +1,6 @@
 """Many sites on Flower's Ray engine, beside the same run in one process. Fails unless the two agree.
 
-python benchmarks/ray_sites.py --sites 100
+python -m benchmarks.ray_sites --sites 100
 """
 
 import argparse

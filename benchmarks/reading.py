@@ -1,6 +1,6 @@
 """Time and peak memory of reading a CSV file at its own size and at ten times that.
 
-python benchmarks/reading.py DATA_DIR/diamonds.csv price
+python -m benchmarks.reading DATA_DIR/diamonds.csv price
 """
 
 import argparse
