@@ -2,19 +2,26 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 PACKAGES := core proto client strategies server simulations tables report cli
+WORKERS := -n 3 --maxschedchunk 1
 INSTALL := $(BIN)/pip install --quiet --config-settings editable_mode=strict --editable
 
 export FLWR_TELEMETRY_ENABLED := 0
 export FLWR_DISABLE_UPDATE_CHECK := 1
 export RAY_USAGE_STATS_ENABLED := 0
 
-.PHONY: demo test lint bench stubs check-stubs install clean FORCE
+.PHONY: demo test test-lowest lint bench stubs check-stubs install clean FORCE
 
 demo: install
 	$(BIN)/coma demo --out coma-demo
 
 test: $(VENV)/installed-dev
-	$(BIN)/pytest -n 3 --maxschedchunk 1 $(ARGS)
+	$(BIN)/pytest $(WORKERS) $(ARGS)
+
+test-lowest:
+	$(PYTHON) -m venv --clear .venv-lowest
+	.venv-lowest/bin/pip install --quiet uv
+	.venv-lowest/bin/uv pip install --quiet --python .venv-lowest --resolution lowest-direct '.[test]' --requirements pyproject.toml --extra test
+	.venv-lowest/bin/pytest $(WORKERS) $(ARGS)
 
 lint: $(VENV)/installed-dev
 	$(BIN)/ruff check .
@@ -65,4 +72,4 @@ check-stubs: build/stubs
 	done
 
 clean:
-	rm -rf $(VENV) .venv-protoc build *.egg-info
+	rm -rf $(VENV) .venv-protoc .venv-lowest build *.egg-info

@@ -17,11 +17,12 @@ from flwr_coma.errors import ComaError, InputError
 from flwr_coma.proto.service_messages import Answer
 from flwr_coma.report.cells import hull_cells, labels_cell, union_cell
 from flwr_coma.sets import Intervals, Label, Task, as_label
-from flwr_coma.tables import ReadOptions, write_csv
+from flwr_coma.tables import ReadOptions
 from flwr_coma.tables.columns import Column, as_series
 from flwr_coma.tables.names import listed, match_column
 from flwr_coma.tables.sheet import Sheet, open_sheet
 from flwr_coma.tables.targets import read_targets
+from flwr_coma.tables.writing import write_csv
 from flwr_coma.text import from_spreadsheet
 
 ID_COLUMN = "case_id"

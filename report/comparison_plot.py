@@ -17,7 +17,10 @@ _KINDS = {
     "plain": ("o", GREY, ""),
     "private": ("s", ORANGE, "needs more than sets"),
     "failed": ("X", RED, "under-covers"),
+    "unbounded": ("^", GREY, "often unbounded"),
 }
+_OFTEN = 0.1
+"""Past this share of unbounded sets, which the mean size leaves out, a point looks better than it is."""
 
 
 def size_against_coverage(
@@ -67,6 +70,8 @@ def _kind(figures: Mapping[str, Any], featured: bool) -> str:
         return "private"
     if figures.get("held_coverage") is False or figures.get("under_covers") or figures.get("benched"):
         return "failed"
+    if (figures.get("unbounded_share") or 0.0) > _OFTEN:
+        return "unbounded"
     return "featured" if featured else "plain"
 
 

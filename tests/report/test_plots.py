@@ -10,6 +10,7 @@ from matplotlib.text import Annotation, Text
 
 from flwr_coma import InputError, Intervals, Labels, Prediction
 from flwr_coma.report import RunWriter, load_run, reader
+from flwr_coma.report.comparison_plot import size_against_coverage
 from flwr_coma.report.run import PlotName
 from flwr_coma.report.trace import BINS
 from support.runs import feed, intervals, labels, record, rows
@@ -144,3 +145,13 @@ def test_a_wrong_name_lists_the_choices(tmp_path):
         run.plot("pie")
     with pytest.raises(InputError, match="method must be one of a, b"):
         run.plot("weights")
+
+
+def test_a_method_that_is_often_unbounded_is_marked():
+    def legend(share):
+        figures = {"coverage": 0.9, "mean_size": 1.0, "unbounded_share": share}
+        (legend,) = size_against_coverage({"method": figures}, 0.1, ["method"]).legends
+        return [text.get_text() for text in legend.texts]
+
+    assert "often unbounded" in legend(0.6)
+    assert "often unbounded" not in legend(0.01)

@@ -10,7 +10,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from flwr_coma.errors import InputError
-from flwr_coma.tables import ReadOptions, find_column, read_table, write_csv
+from flwr_coma.tables import ReadOptions, read_table
+from flwr_coma.tables.names import find_column
+from flwr_coma.tables.writing import write_csv
 
 pytestmark = pytest.mark.filterwarnings("ignore::flwr_coma.errors.ComaWarning")
 

@@ -1,0 +1,34 @@
+"""The public names. Each is promised, so one may be added here and never taken away."""
+
+import importlib
+
+import pytest
+
+PUBLIC = {
+    "flwr_coma": (
+        "ACI AdaHedge Aggregator Bench CalibrationWarning ComaError ComaWarning ConflictError "
+        "ForgetfulHedge Hedge InputError Intervals Labels Listener Margin MissBudget Prediction "
+        "PredictionSet ProtocolError QuantileTracker QuorumError SiteSummary StateError Summary "
+        "UnderCoverageWarning UnknownCaseError vote"
+    ),
+    "flwr_coma.bulk": "MergedSets merge_arrays",
+    "flwr_coma.client": (
+        "AuditRecord Budget BudgetError CrepesPredictor FunctionPredictor MapiePredictor NodeConfig "
+        "OnlineConformal Site SplitConformal StoredSite connect load_model make_predictor preset "
+        "read_audit site_app"
+    ),
+    "flwr_coma.strategies": "CentralizedComa ComaStrategy DecentralizedComa IidComa Stream",
+    "flwr_coma.server": "Answer CoordinatorClient GrpcGrid RunConfig SiteStatus Status TlsFiles",
+    "flwr_coma.simulations": "LocalGrid confine_ray simulate",
+    "flwr_coma.tables": (
+        "Dataset Preparation ReadOptions SetStream load_dataset load_datasets read_sets read_table"
+    ),
+    "flwr_coma.report": "Run RunWriter load_run write_report",
+}
+
+
+@pytest.mark.parametrize("name", PUBLIC)
+def test_a_package_exports_what_it_promised(name):
+    package = importlib.import_module(name)
+    assert sorted(package.__all__) == sorted(PUBLIC[name].split())
+    assert all(hasattr(package, public) for public in package.__all__)
