@@ -1,5 +1,6 @@
 """The command line's entry point: the list of commands, and how errors reach the user."""
 
+import io
 import logging
 import os
 import sys
@@ -56,6 +57,8 @@ def main() -> None:
     """Bad input exits with 2, and any other failure that we foresee with 1; each prints one line."""
     os.environ.update(QUIET_ENVIRONMENT)
     os.environ.setdefault("GRPC_VERBOSITY", "NONE")
+    if isinstance(sys.stdout, io.TextIOWrapper):  # a file gets UTF-8, and a terminal what it can show
+        sys.stdout.reconfigure(encoding=None if sys.stdout.isatty() else "utf-8", errors="backslashreplace")
     warnings.showwarning = _show_warning
     logging.getLogger("flwr_coma").addHandler(_LogLines())
     try:

@@ -24,7 +24,9 @@ def read_config_file(schema: type[_T], path: Path) -> _T:
         raise InputError(f"{path} is not UTF-8 text: save it as UTF-8") from None
     except tomllib.TOMLDecodeError as error:
         raise InputError(f"{path} is not valid TOML: {error}") from None
-    if (version := values.pop("version", VERSION)) != VERSION:
+    if not isinstance(version := values.pop("version", VERSION), int):
+        raise InputError(f"{path}: 'version' must be a whole number, not {version!r}")
+    if version != VERSION:
         raise InputError(
             f"{path} has version {version!r}, and this release reads {VERSION}: upgrade flwr-coma"
         )

@@ -20,10 +20,22 @@ def select(rows: Rows, columns: tuple[str, ...], width: int) -> Rows:
     if rows.columns == columns:
         return rows
     positions = {name: position for position, name in enumerate(rows.columns)}
+    if any(name not in positions for name in columns):
+        positions = _in_any_case(columns, rows.columns) | positions
     if missing := [name for name in columns if name not in positions]:
         raise InputError(f"the cases have no column {', '.join(map(repr, missing))}")
     wanted = [positions[name] for name in columns]
     return Rows(columns, [[row[position] for position in wanted] for row in rows.values])
+
+
+def _in_any_case(columns: Sequence[str], given: Sequence[str]) -> dict[str, int]:
+    """The position of each column that is there in another letter case, where that is not ambiguous."""
+    ours, theirs = ([name.strip().casefold() for name in names] for names in (columns, given))
+    return {
+        name: theirs.index(key)
+        for name, key in zip(columns, ours, strict=True)
+        if theirs.count(key) == ours.count(key) == 1
+    }
 
 
 class ArrayInput:
@@ -68,8 +80,9 @@ class FittedInput:
         self._width: int | None = getattr(model, "n_features_in_", None)
         self._typed = None
         if self._names and isinstance(example, pd.DataFrame):
-            select(Rows(tuple(map(str, example.columns)), []), self._names, len(self._names))
-            self._typed = FrameInput(example[list(self._names)])
+            places = Rows(tuple(map(str, example.columns)), [range(example.shape[1])])
+            (wanted,) = select(places, self._names, len(self._names)).values
+            self._typed = FrameInput(example.iloc[:, np.array(wanted)].set_axis(self._names, axis=1))
 
     def __call__(self, rows: Rows) -> Any:
         rows = select(rows, self._names, self._width or len(rows.values[0]))

@@ -183,13 +183,15 @@ def _keep_only(strategy: ComaStrategy, sites: Sequence[str]) -> None:
 
 
 def _digest(case: Cases) -> str:
-    """The same for the same case, whatever the order of its columns or the way its numbers are typed."""
+    """The same for the same case, whatever its columns' order and letter case, or its numbers' types."""
     content: Mapping[str, Any] | Sequence[Any] | str
     if case.features is None:
         content = (case.keys or "")[0]
     else:
         content = cells = list(map(_plain, case.features.values[0]))
         if names := case.features.columns:
+            if len(set(map(str.casefold, names))) == len(names):
+                names = tuple(map(str.casefold, names))
             content = dict(sorted([pair for pair in zip(names, cells, strict=True) if pair[1] is not None]))
     return hashlib.blake2b(json.dumps(content).encode(), digest_size=16).hexdigest()
 

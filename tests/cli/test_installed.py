@@ -36,6 +36,12 @@ def test_the_demo_runs_from_a_wheel_outside_the_checkout(tmp_path):
     assert "centralized" in (tmp_path / "coma-demo/report.html").read_text()
 
 
+def test_results_are_utf_8_whatever_the_locale(tmp_path):
+    (tmp_path / "sets.csv").write_text("y,Zoë_lower,Zoë_upper\n1,0,2\n", encoding="utf-8")
+    ascii_only = {"env": os.environ | {"PYTHONIOENCODING": "ascii"}, "encoding": "utf-8"}
+    assert "Zoë" in run(sys.executable, "-m", "flwr_coma.cli", "merge", tmp_path / "sets.csv", **ascii_only)
+
+
 def test_the_command_line_starts_without_heavy_imports():
     loaded = run(sys.executable, "-c", "import sys, flwr_coma.cli; print(*sys.modules)").split()
     assert {"numpy", "pandas", "sklearn", "flwr", "grpc", "matplotlib"}.isdisjoint(loaded)

@@ -121,3 +121,11 @@ def test_fit_leaves_the_users_model_alone():
 def test_misuse_names_its_cause(act, cause):
     with pytest.raises(InputError, match=cause):
         act()
+
+
+def test_columns_match_in_any_letter_case_unless_that_is_ambiguous():
+    x, y = linear_data(40, 0)
+    conformal = SplitConformal(LinearRegression()).fit(pd.DataFrame(x, columns=["Age", "bmi"]), y)
+    assert conformal.predict({"BMI": 2.0, "age ": 1.0}) == conformal.predict({"Age": 1.0, "bmi": 2.0})
+    with pytest.raises(InputError, match="no column 'Age'"):
+        conformal.predict({"age": 1.0, "AGE": 3.0, "bmi": 2.0})

@@ -140,7 +140,9 @@ def test_a_file_can_be_sent_twice_and_its_ids_stay_text(live, write):
     cases = write("Case ID;u\n=1+1;0,5\n007;1,5\n")
     first = coma("predict", live.application, cases)
     assert first.out == "case_id,lower,upper,pieces,voters,error\n'=1+1,-1.0,1.0,,a,\n007,-1.0,1.0,,a,\n"
-    again = coma("predict", live.application, cases, "--json").json["answers"]
+    again = coma("predict", live.application, write("case_id,U\n=1+1,0.5\n007,1.5\n"), "--json").json[
+        "answers"
+    ]
     assert [(a["case_id"], a["set"], a["repeated"]) for a in again] == [
         (case_id, {"intervals": [[-1, 1]]}, True) for case_id in ("=1+1", "007")
     ]
