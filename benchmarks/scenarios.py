@@ -70,7 +70,7 @@ class Scenario:
 
     def _interval_cases(self, rng: np.random.Generator, alpha: float) -> Iterator[Case]:
         def answer(t: int, centres: Any, spread: float, noise: Any, level: float) -> dict[str, PredictionSet]:
-            z = NormalDist().inv_cdf(1 - min(level, 1) / 2) if level > 0 else 0.0
+            z = -NormalDist().inv_cdf(min(level, 1) / 2) if level > 0 else 0.0
             honest = (spread * (radii if self.turn else z * np.hypot(1, noise))).tolist()
             reach = {k: factor * honest[k] for k, factor in self._factors(t).items()}
             return {f"s{k}": Intervals([(centres[k] - r, centres[k] + r)]) for k, r in reach.items()}
