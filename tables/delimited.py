@@ -11,6 +11,7 @@ from flwr_coma.errors import InputError
 from flwr_coma.tables.layout import SAMPLE_ROWS, Row
 from flwr_coma.tables.numbers import looks_numeric
 from flwr_coma.tables.options import ReadOptions
+from flwr_coma.text import for_terminal
 
 
 def split_rows(text: str, options: ReadOptions) -> tuple[str, Iterator[Row]]:
@@ -38,7 +39,7 @@ def _rows(lines: Iterable[str], delimiter: str, skipped: int) -> Iterator[Row]:
             number = skipped + reader.line_num + 1
     except csv.Error as error:
         raise InputError(
-            f"row {number} has a quote that is not closed, or an overlong cell ({error}): "
+            f"row {number} has a quote that is not closed, or an overlong cell ({for_terminal(str(error))}): "
             'put such a cell in "quotes" and double the quotes inside it, or check --delimiter'
         ) from None
 

@@ -60,7 +60,7 @@ def test_features_cross_the_wire_with_their_types(rows):
         ({"intervals": {"ends": [0, math.nan]}}, "NaN"),
         ({"intervals": {"ends": [0]}}, "one end"),
         ({"intervals": {"ends": range(200)}}, "the limit is 64"),
-        ({"labels": {"labels": [{}]}}, "not a label"),
+        ({"labels": {"labels": [{}]}}, "has no value"),
         ({"labels": {"labels": [{"text": "x" * 300}]}}, "the limit is 256"),
     ],
 )
