@@ -5,6 +5,8 @@ PACKAGES := core proto client strategies server simulations tables report cli
 WORKERS := -n 3 --maxschedchunk 1
 INSTALL := $(BIN)/pip install --quiet --config-settings editable_mode=strict --editable
 
+# Tests start many processes, and each would compile the package anew.
+unexport PYTHONDONTWRITEBYTECODE
 export FLWR_TELEMETRY_ENABLED := 0
 export FLWR_DISABLE_UPDATE_CHECK := 1
 export RAY_USAGE_STATS_ENABLED := 0
@@ -20,7 +22,7 @@ test: $(VENV)/installed-dev
 test-lowest:
 	$(PYTHON) -m venv --clear .venv-lowest
 	.venv-lowest/bin/pip install --quiet uv
-	.venv-lowest/bin/uv pip install --quiet --python .venv-lowest --resolution lowest-direct '.[test]' --requirements pyproject.toml --extra test
+	.venv-lowest/bin/uv pip install --quiet --python .venv-lowest --compile-bytecode --resolution lowest-direct '.[test]' --requirements pyproject.toml --extra test
 	.venv-lowest/bin/pytest $(WORKERS) $(ARGS)
 
 lint: $(VENV)/installed-dev

@@ -61,12 +61,17 @@ class FrameInput:
 
     def __init__(self, example: pd.DataFrame) -> None:
         self._types = example.dtypes.to_dict()
+        # To an encoder None and NaN are two categories, so a gap is spelled as it was in the example.
+        objects = [name for name, dtype in self._types.items() if pd.api.types.is_object_dtype(dtype)]
+        self._with_none = {name for name in objects if any(cell is None for cell in example[name])}
 
     def __call__(self, rows: Rows) -> Any:
         columns = {}
         for (name, dtype), cells in zip(self._types.items(), zip(*rows.values, strict=True), strict=True):
             try:
-                columns[name] = _column(cells, dtype)
+                columns[name] = (
+                    pd.Series(cells, dtype=object) if name in self._with_none else _column(cells, dtype)
+                )
             except (ValueError, TypeError) as error:
                 raise InputError(f"the column {name!r} must hold {dtype} values: {error}") from None
         return pd.DataFrame(columns, copy=False)

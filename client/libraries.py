@@ -4,6 +4,7 @@ import copy
 import warnings
 from abc import abstractmethod
 from collections.abc import Sequence
+from inspect import signature
 from itertools import compress
 from typing import Any
 
@@ -132,9 +133,8 @@ class CrepesPredictor(_LibraryPredictor):
     def _sets(self, x: Any, alpha: float) -> list[PredictionSet]:
         confidence = 1 - alpha
         if self.task == "classification":
-            held = np.asarray(
-                self._model.predict_set(x, confidence=confidence, smoothing=False, labels=False)
-            )
+            as_flags = {"labels": False} if "labels" in signature(self._model.predict_set).parameters else {}
+            held = np.asarray(self._model.predict_set(x, confidence=confidence, smoothing=False, **as_flags))
             return [Labels(compress(self._model.learner.classes_, row)) for row in held]
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", "the no. of calibration examples")  # ordinary under ACI

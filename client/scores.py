@@ -84,7 +84,11 @@ class Lac(Score):
 
     def train(self, x: Any, y: Sequence[Label]) -> None:
         distinct = list(dict.fromkeys(y))
-        if len(set(map(type, distinct))) == 1 and not isinstance(distinct[0], float) and len(distinct) > 1:
+        is_usual = len(set(map(type, distinct))) == 1 and not isinstance(distinct[0], float)
+        # Older releases of scikit-learn fail on text labels when a network stops early.
+        if is_usual and isinstance(distinct[0], str) and _stops_early(self.models[0]):
+            distinct.sort()
+        elif is_usual and len(distinct) > 1:
             super().train(x, y)
             return
         # Labels that scikit-learn refuses: of mixed types, fractions, or (for most models) only one.
@@ -145,6 +149,10 @@ def at_quantile(model: Any, quantile: float) -> Any:
             "or give a (lower, upper) pair of models"
         )
     return copy
+
+
+def _stops_early(model: Any) -> bool:
+    return any(key.endswith("early_stopping") and on is True for key, on in model.get_params().items())
 
 
 def _predict(model: Any, x: Any) -> list[float]:

@@ -18,13 +18,8 @@ from flwr_coma.sets import Label, as_label
 
 _T = TypeVar("_T")
 
-_OPTIONS = (
-    *CHANNEL_OPTIONS,
-    ("grpc.enable_http_proxy", 0),
-    ("grpc.use_local_subchannel_pool", 1),  # or a new client would inherit another's back-off
-    ("grpc.initial_reconnect_backoff_ms", 100),
-    ("grpc.max_reconnect_backoff_ms", 1_000),
-)
+# With a shared pool, a new channel would inherit another's back-off.
+_OPTIONS = (*CHANNEL_OPTIONS, ("grpc.enable_http_proxy", 0), ("grpc.use_local_subchannel_pool", 1))
 _ERRORS: Mapping[grpc.StatusCode, type[Exception]] = {
     grpc.StatusCode.INVALID_ARGUMENT: InputError,
     grpc.StatusCode.PERMISSION_DENIED: PermissionError,
@@ -50,14 +45,8 @@ class CoordinatorClient:
             )
         self.address = address
         self._timeout = min(check_positive("timeout", timeout), 1e8)
-        if tls is None:
-            self._channel = grpc.insecure_channel(address, _OPTIONS)
-        else:
-            self._channel = grpc.secure_channel(address, channel_credentials(tls), _OPTIONS)
-        self._methods: dict[str, grpc.UnaryUnaryMultiCallable[bytes, bytes]] = {
-            method: self._channel.unary_unary(f"/{codec.SERVICE}/{method}")
-            for method in ("Predict", "Observe", "Status")
-        }
+        self._credentials = None if tls is None else channel_credentials(tls)
+        self._dial()
 
     def __enter__(self) -> Self:
         return self
@@ -116,6 +105,17 @@ class CoordinatorClient:
     def status(self) -> Status:
         return codec.decode_status(self._call("Status", b""))
 
+    def _dial(self) -> None:
+        """An earlier channel is left to the collector, since another thread may still be using it."""
+        if self._credentials is None:
+            self._channel = grpc.insecure_channel(self.address, _OPTIONS)
+        else:
+            self._channel = grpc.secure_channel(self.address, self._credentials, _OPTIONS)
+        self._methods: dict[str, grpc.UnaryUnaryMultiCallable[bytes, bytes]] = {
+            method: self._channel.unary_unary(f"/{codec.SERVICE}/{method}")
+            for method in ("Predict", "Observe", "Status")
+        }
+
     def _in_parts(
         self,
         method: str,
@@ -141,6 +141,8 @@ class CoordinatorClient:
             code, reason = error.code(), error.details() or ""
         if code == grpc.StatusCode.DEADLINE_EXCEEDED:
             raise TimeoutError(f"the coordinator at {self.address} did not answer within {self._timeout:g} s")
+        if code == grpc.StatusCode.UNAVAILABLE:
+            self._dial()  # or the next calls would fail too, until gRPC's back-off ends
         if code in (grpc.StatusCode.UNAVAILABLE, grpc.StatusCode.CANCELLED):
             raise ConnectionError(
                 f"cannot reach the coordinator at {self.address}: check that it is running, and that "

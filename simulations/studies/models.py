@@ -47,6 +47,9 @@ class LeastSquares(_Model):
     def __init__(self, columns: Sequence[int], *, log: bool = False) -> None:
         self._columns, self._log = list(columns), log
 
+    def __sklearn_tags__(self) -> Any:
+        return get_tags(linear_model.LinearRegression())
+
     def fit(self, x: Array, y: Array) -> Self:
         self._coefficients = np.linalg.lstsq(self._design(x), np.log(y) if self._log else y, rcond=None)[0]
         return self
@@ -95,8 +98,9 @@ class Average(_Model):
 
     def __init__(self, models: Mapping[str, Any]) -> None:
         self._models = list(models.values())
-        if hasattr(self._models[0], "__sklearn_tags__"):
-            self.__sklearn_tags__ = self._models[0].__sklearn_tags__
+
+    def __sklearn_tags__(self) -> Any:
+        return get_tags(self._models[0])
 
     def fit(self, x: Array, y: NDArray[Any]) -> Self:
         self._fitted = [clone(model).fit(x, y) for model in self._models]

@@ -175,17 +175,17 @@ def test_a_bad_node_config_is_named_in_the_sites_log_only(node, caplog, values, 
 
 def test_memory_does_not_grow_with_the_rounds(monkeypatch):
     monkeypatch.setattr("flwr_coma.ledger.REMEMBERED_OUTCOMES", 20)  # so that a short run reaches the cap
-    stream = Stream(np.zeros((900, 1)), linear_data(900, 0)[1])
+    stream = Stream(np.zeros((1800, 1)), linear_data(1800, 0)[1])
     strategy = CentralizedComa(stream, share_outcomes=True)
     grid = LocalGrid([site_app(Site("site", with_scores(range(1, 100))))])
     held = []
     tracemalloc.start()
     try:
-        for rounds in (300, 600):
+        for rounds in (300, 1500):
             result = strategy.start(grid, num_rounds=rounds)
             assert len(result.evaluate_metrics_clientapp) == len(result.train_metrics_clientapp) == 100
             gc.collect()
             held.append(tracemalloc.get_traced_memory()[0])
     finally:
         tracemalloc.stop()
-    assert held[1] - held[0] < 600 * 32  # a float in a list, for each round
+    assert held[1] - held[0] < 1500 * 32  # a float in a list, for each round

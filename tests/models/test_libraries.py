@@ -121,8 +121,9 @@ def test_a_site_answers_every_case_in_every_mode(kind, mode):
 
 def test_columns_go_by_name_and_text_may_be_missing():
     x, y = ward(120, 0)
+    x["unit"] = x["unit"].mask(x["unit"].isna(), np.nan)  # which is what a gap is without an example
     model = make_pipeline(make_column_transformer((OneHotEncoder(), ["unit", "grade"])), Ridge()).fit(x, y)
-    mapie = regression.SplitConformalRegressor(model).conformalize(*ward(80, 1))
+    mapie = regression.SplitConformalRegressor(model).conformalize(x, y)
     cases = x[x["unit"].isna()][:1]
     for predictor in (MapiePredictor(mapie), MapiePredictor(mapie, example=x)):
         ours = predictor.predict(cases[cases.columns[::-1]])
