@@ -162,7 +162,7 @@ def test_a_saved_pipeline_gets_its_dates_and_categories_back_one_case_at_a_time(
 def test_a_model_that_took_dates_as_text_is_refused_at_once(wrapped):
     x, y = ward(40, 0)
     as_text = x.assign(admitted=x["admitted"].dt.strftime("%d/%m/%Y"))
-    columns = make_column_transformer((OneHotEncoder(handle_unknown="ignore"), ["admitted"]))
+    columns = make_column_transformer((OneHotEncoder(), ["admitted"]))
     model = make_pipeline(columns, Ridge()).fit(as_text, y)
     joblib.dump(WrapRegressor(model).calibrate(as_text, y) if wrapped else model, "text.joblib")
     with pytest.raises(InputError, match="given 'admitted' as dates"):
