@@ -32,7 +32,9 @@ def demo(
     from flwr_coma.strategies.stream import Stream
 
     images, digits = load_digits(return_X_y=True, as_frame=True)
-    split = Sharing(seed=merging.seed).at_random(Sample(images, digits.to_list()), DEFAULT_MODELS)
+    split = Sharing(share=2 / 3, seed=merging.seed).at_random(
+        Sample(images, digits.to_list()), DEFAULT_MODELS
+    )
     stream = Stream(split.stream.features, split.stream.outcomes)
     arguments = {"task": "classification", "gamma": _GAMMA, **merging.arguments()}
     strategies = {mode: strategy_for(mode, stream, **arguments) for mode in _MODES}
