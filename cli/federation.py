@@ -11,9 +11,9 @@ import numpy as np
 
 from flwr_coma.cli.simulation_flags import CalibrationFlags, ColumnFlags, SiteFlags, StreamFlags
 from flwr_coma.cli.table_flags import ReadFlags
-from flwr_coma.client.factory import model_label, split_models
 from flwr_coma.client.presets import DEFAULT_MODELS
 from flwr_coma.client.site import Site
+from flwr_coma.client.specs import model_label, split_models
 from flwr_coma.errors import InputError
 from flwr_coma.sets import Task
 from flwr_coma.simulations import scenarios

@@ -1,6 +1,5 @@
 """From a site's configuration to its StoredSite. Imported only when one is run."""
 
-import sys
 from dataclasses import asdict, replace
 from datetime import timedelta
 from functools import partial
@@ -12,23 +11,23 @@ from flwr_coma.cli.site_table import CaseTable, read_data
 from flwr_coma.cli.terminal import say
 from flwr_coma.client.budget import Budget
 from flwr_coma.client.factory import make_predictor
+from flwr_coma.client.loading import search_last
 from flwr_coma.client.site import Site
-from flwr_coma.client.specs import is_saved, parse_model
+from flwr_coma.client.specs import model_file
 from flwr_coma.client.stored import StoredSite
 from flwr_coma.errors import InputError
 
 
 def open_site(settings: SiteConfig, config: Path, accept_changes: bool) -> StoredSite:
-    model, model_file = _locate_model(settings.model.name, config)
+    model, file = _locate_model(settings.model.name, config)
     # A cached model may hold classes from the user's own modules, so these must be found with no fit too.
-    for folder in {config.parent, (model_file or config).parent}:
-        if str(folder.resolve()) not in sys.path:
-            sys.path.append(str(folder.resolve()))
+    for folder in {config.parent, (file or config).parent}:
+        search_last(folder.resolve())
     budget, hours = settings.privacy.budget, settings.privacy.budget_hours
     return StoredSite(
         settings.state_folder(config),
         partial(_build, settings, config, model),
-        built_from=_sources(settings, config) | {"the model's file": model_file},
+        built_from=_sources(settings, config) | {"the model's file": file},
         accept_changes=accept_changes,
         table=_case_table(settings, config),
         budget=None if budget is None else Budget(budget, timedelta(hours=hours or 24)),
@@ -38,9 +37,7 @@ def open_site(settings: SiteConfig, config: Path, accept_changes: bool) -> Store
 
 def _locate_model(spec: str, config: Path) -> tuple[str, Path | None]:
     """The model as `make_predictor` takes it from any working directory, and the file that it is in."""
-    name, _ = parse_model(spec)
-    file = name if is_saved(name) else name.rpartition(":")[0]
-    if not (is_saved(name) or file.endswith(".py")):
+    if (file := model_file(spec)) is None:
         return spec, None
     path = beside(config, file)
     return str(path) + spec.strip().removeprefix(file), path

@@ -23,11 +23,9 @@ from flwr_coma.client.loading import import_model, load_model
 from flwr_coma.client.online import OnlineConformal
 from flwr_coma.client.predictor import Predictor
 from flwr_coma.client.presets import PRESETS, preset, quantile_preset
-from flwr_coma.client.specs import is_saved, model_label, parse_model, split_models
+from flwr_coma.client.specs import is_saved, parse_model
 from flwr_coma.errors import InputError
 from flwr_coma.sets import KINDS, Task
-
-__all__ = ["make_predictor", "model_label", "split_models"]
 
 _FOR_ONLINE = ("score", "window", "encode")
 _FOR_FITTED = ("score", "quantiles", "window", "refit_every", "refit_window")

@@ -125,6 +125,8 @@ class CrepesPredictor(_LibraryPredictor):
         self._model = model
         inner = model.cc if self.task == "classification" else model.cr or model.cps
         self._count = len(inner.alphas)
+        takes_labels = self.task == "classification" and "labels" in signature(model.predict_set).parameters
+        self._as_flags = {"labels": False} if takes_labels else {}
         self._input = FittedInput(model.learner, example)
 
     def _needed(self, alpha: float) -> float:
@@ -133,8 +135,9 @@ class CrepesPredictor(_LibraryPredictor):
     def _sets(self, x: Any, alpha: float) -> list[PredictionSet]:
         confidence = 1 - alpha
         if self.task == "classification":
-            as_flags = {"labels": False} if "labels" in signature(self._model.predict_set).parameters else {}
-            held = np.asarray(self._model.predict_set(x, confidence=confidence, smoothing=False, **as_flags))
+            held = np.asarray(
+                self._model.predict_set(x, confidence=confidence, smoothing=False, **self._as_flags)
+            )
             return [Labels(compress(self._model.learner.classes_, row)) for row in held]
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", "the no. of calibration examples")  # ordinary under ACI

@@ -48,7 +48,7 @@ def import_model(name: str) -> Any:
     try:
         if file.endswith(".py"):
             return pkgutil.resolve_name(f"{_import_file(Path(file).expanduser())}:{attribute}")
-        _search_last(Path.cwd())
+        search_last(Path.cwd())
         return pkgutil.resolve_name(name)
     except InputError:
         raise
@@ -59,7 +59,7 @@ def import_model(name: str) -> Any:
 def _import_file(path: Path) -> str:
     if not path.is_file():
         raise InputError(f"there is no Python file {str(path)!r}")
-    _search_last(path.resolve().parent)
+    search_last(path.resolve().parent)
     module = importlib.import_module(path.stem)
     found = getattr(module, "__file__", None)
     if found is None or not path.samefile(found):
@@ -69,7 +69,7 @@ def _import_file(path: Path) -> str:
     return path.stem
 
 
-def _search_last(folder: Path) -> None:
+def search_last(folder: Path) -> None:
     """Last, so that a stray file in the folder cannot stand in for an installed package."""
     if str(folder) not in sys.path:
         sys.path.append(str(folder))

@@ -9,7 +9,7 @@ from flwr_coma.client.budget import Budget
 from flwr_coma.client.factory import make_predictor
 from flwr_coma.client.scores import ScoreName
 from flwr_coma.client.site import Site
-from flwr_coma.client.specs import is_saved, parse_model
+from flwr_coma.client.specs import model_file
 from flwr_coma.client.stored import StoredSite
 from flwr_coma.config import read_config
 from flwr_coma.errors import InputError
@@ -58,7 +58,9 @@ class NodeConfig:
 
     def site(self, read_rows: Callable[[Path], tuple[Any, Any]]) -> StoredSite:
         """Open the state folder. `read_rows` turns `data` into features and outcomes, if a fit is due."""
-        data = None if self.data is None else Path(self.data).expanduser()
+        data, file = (
+            None if p is None else Path(p).expanduser() for p in (self.data, model_file(self.model))
+        )
 
         def build() -> Site:
             rows = () if data is None else read_rows(data)
@@ -69,14 +71,8 @@ class NodeConfig:
         return StoredSite(
             Path(self.state).expanduser(),
             build,
-            built_from=sources | {"data": data, "the model's file": _file_of(self.model)},
+            built_from=sources | {"data": data, "the model's file": file},
             accept_changes=self.accept_changes,
             budget=None if self.cases_per_day is None else Budget(self.cases_per_day),
             round_to=self.round_to,
         )
-
-
-def _file_of(model: str) -> Path | None:
-    name, _ = parse_model(model)
-    file = name if is_saved(name) else name.rpartition(":")[0]
-    return Path(file).expanduser() if is_saved(file) or file.endswith(".py") else None

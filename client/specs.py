@@ -72,6 +72,15 @@ def is_saved(name: str) -> bool:
     return name.lower().endswith(SAVED_SUFFIXES)
 
 
+def model_file(spec: str) -> str | None:
+    """The saved model or the Python file that a spec names, as it is written there."""
+    name, _ = parse_model(spec)
+    if is_saved(name):
+        return name
+    file = name.rpartition(":")[0]
+    return file if file.endswith(".py") else None
+
+
 def _literal(keyword: ast.keyword) -> Any:
     if isinstance(keyword.value, ast.Name):  # a shell takes the quotes off kernel='poly'
         word = keyword.value.id

@@ -50,7 +50,7 @@ def decode_hello(data: bytes) -> Hello:
     hello = frame.hello
     _check_version(hello.version)
     alpha = check_alpha(hello.alpha) if hello.HasField("alpha") else None
-    return Hello(check_name("a site's name", hello.site), _choice(pb.Task, "TASK_", hello.task), alpha)
+    return Hello(check_name("a site's name", hello.site), read_choice(pb.Task, "TASK_", hello.task), alpha)
 
 
 def encode_reply(reply: Reply) -> bytes:
@@ -171,19 +171,19 @@ def _write_settings(settings: Settings) -> pb.Settings:
 def _read_settings(data: bytes) -> Settings:
     message = pb.Settings.FromString(data)
     return Settings(
-        task=_choice(pb.Task, "TASK_", message.task),
+        task=read_choice(pb.Task, "TASK_", message.task),
         alpha=message.alpha,
-        mode=_choice(pb.Mode, "MODE_", message.mode),
+        mode=read_choice(pb.Mode, "MODE_", message.mode),
         share_outcomes=message.share_outcomes,
-        tracker=_choice(pb.Tracker, "TRACKER_", message.tracker),
+        tracker=read_choice(pb.Tracker, "TRACKER_", message.tracker),
         gamma=message.gamma,
-        step_rule=_choice(pb.StepRule, "STEP_RULE_", message.step_rule),
+        step_rule=read_choice(pb.StepRule, "STEP_RULE_", message.step_rule),
         step=message.step,
         start=message.start if message.HasField("start") else None,
     )
 
 
-def _choice(enum: Any, prefix: str, number: int) -> Any:
+def read_choice(enum: Any, prefix: str, number: int) -> Any:
     """The core's word for an enum value: TASK_REGRESSION is "regression"."""
     if not number or number not in enum.values():
         raise ProtocolError(f"{number} is not a known {enum.DESCRIPTOR.name}")

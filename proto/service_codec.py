@@ -17,7 +17,7 @@ from flwr_coma.errors import (
 )
 from flwr_coma.proto import federation_pb2
 from flwr_coma.proto import service_pb2 as pb
-from flwr_coma.proto.codec import _choice, content_bytes, reading
+from flwr_coma.proto.codec import content_bytes, read_choice, reading
 from flwr_coma.proto.limits import MAX_PART_BYTES
 from flwr_coma.proto.service_messages import Answer, SiteStatus, Status
 from flwr_coma.proto.values import read_cases, read_label, write_cases, write_label
@@ -142,8 +142,8 @@ def encode_status(status: Status) -> bytes:
 def decode_status(data: bytes) -> Status:
     message = pb.StatusResponse.FromString(data)
     return Status(
-        task=_choice(federation_pb2.Task, "TASK_", message.task),
-        mode=_choice(federation_pb2.Mode, "MODE_", message.mode),
+        task=read_choice(federation_pb2.Task, "TASK_", message.task),
+        mode=read_choice(federation_pb2.Mode, "MODE_", message.mode),
         share_outcomes=message.share_outcomes,
         quorum=message.quorum,
         ready=message.ready,
@@ -151,7 +151,7 @@ def decode_status(data: bytes) -> Status:
         queued=message.queued,
         sites={
             site.site: SiteStatus(
-                _choice(pb.SiteStatus.State, "STATE_", site.state), site.problem, site.backlog
+                read_choice(pb.SiteStatus.State, "STATE_", site.state), site.problem, site.backlog
             )
             for site in message.sites
         },

@@ -6,8 +6,9 @@ from functools import partial
 from itertools import cycle, islice
 from typing import Any
 
-from flwr_coma.client.factory import make_predictor, model_label
+from flwr_coma.client.factory import make_predictor
 from flwr_coma.client.site import Site
+from flwr_coma.client.specs import model_label
 from flwr_coma.errors import InputError
 from flwr_coma.sets import Task
 from flwr_coma.simulations.partition import Sample

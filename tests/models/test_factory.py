@@ -18,8 +18,7 @@ from sklearn.preprocessing import FunctionTransformer, OneHotEncoder
 from sklearn.svm import SVR
 
 from flwr_coma.client import SplitConformal, make_predictor
-from flwr_coma.client.factory import model_label, split_models
-from flwr_coma.client.specs import parse_model
+from flwr_coma.client.specs import model_label, parse_model, split_models
 from flwr_coma.errors import ComaWarning, InputError
 from support.command import coma
 from support.models import ends, table, ward
