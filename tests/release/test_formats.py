@@ -17,7 +17,7 @@ from flwr_coma.simulations import LocalGrid
 from flwr_coma.strategies import DecentralizedComa
 from support.sites import with_scores
 
-FIXTURES = Path(__file__).parent / "fixtures"
+FIXTURES = Path(__file__).parents[1] / "fixtures"
 
 
 def stored(name):
