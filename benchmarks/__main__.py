@@ -11,7 +11,7 @@ from importlib.metadata import version
 from pathlib import Path
 
 from benchmarks.measure import Comparison, collect
-from flwr_coma.quiet import QUIET_ENVIRONMENT
+from flwr_coma.host.quiet import QUIET_ENVIRONMENT
 
 GROUPS = {
     "floor": "rounds:against_the_floor",

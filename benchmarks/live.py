@@ -17,8 +17,8 @@ from benchmarks.floor import bare_rounds
 from benchmarks.measure import Comparison, children, free_port, in_turns, percentiles, timings
 from benchmarks.rounds import FEATURES, SITES, constant_sites
 from flwr_coma.client import StoredSite, connect
+from flwr_coma.host.tls import channel_credentials
 from flwr_coma.server import CoordinatorClient, TlsFiles
-from flwr_coma.server.tls import channel_credentials
 
 COMA = ("-m", "flwr_coma.cli")
 

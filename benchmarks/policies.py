@@ -8,7 +8,7 @@ from statistics import fmean
 
 from benchmarks.scenarios import AT_EVERY_ALPHA, SCENARIOS
 from flwr_coma import Aggregator, Summary, UnderCoverageWarning
-from flwr_coma.options import PolicyName
+from flwr_coma.core.merge_options import PolicyName
 from flwr_coma.tables import read_sets
 
 FIRST_SEED = 1000

@@ -11,9 +11,10 @@ import numpy as np
 import pandas as pd
 
 from flwr_coma import Summary
-from flwr_coma.client.presets import DEFAULT_MODELS
+from flwr_coma.client.models.presets import DEFAULT_MODELS
+from flwr_coma.host.choices import Runtime
 from flwr_coma.simulations.partition import Sample
-from flwr_coma.simulations.runtimes import Runtime, open_grid
+from flwr_coma.simulations.runtimes.simulate import open_grid
 from flwr_coma.simulations.sites import site_builders, site_names
 from flwr_coma.strategies import DecentralizedComa, Stream
 

@@ -9,12 +9,12 @@ from flwr.serverapp import Grid
 
 from benchmarks.floor import bare_rounds
 from benchmarks.measure import Comparison, in_turns, percentiles, timings
-from flwr_coma.cases import Rows
 from flwr_coma.client import Site
-from flwr_coma.client.calibration import Calibration
-from flwr_coma.client.forecasts import Band
-from flwr_coma.client.predictor import ScoredPredictor
-from flwr_coma.simulations.runtimes import open_grid
+from flwr_coma.client.models.calibration import Calibration
+from flwr_coma.client.models.forecasts import Band
+from flwr_coma.client.models.predictor import ScoredPredictor
+from flwr_coma.core.cases import Rows
+from flwr_coma.simulations.runtimes.simulate import open_grid
 from flwr_coma.strategies import ComaStrategy, DecentralizedComa
 
 SITES = 3

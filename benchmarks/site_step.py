@@ -12,7 +12,7 @@ from sklearn.linear_model import LinearRegression
 
 from benchmarks.measure import Comparison, in_turns, timings
 from flwr_coma.client import Site, SplitConformal
-from flwr_coma.settings import Settings
+from flwr_coma.core.run_settings import Settings
 
 GAMMA = 0.005
 

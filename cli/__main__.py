@@ -1,3 +1,3 @@
-from flwr_coma.cli import main
+from . import main
 
 main()

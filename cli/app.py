@@ -11,11 +11,25 @@ from typing import Annotated, Any
 import click
 import typer
 
-from flwr_coma.cli import calling, certs, compare, demo, init, merge, report, reproduce, serve, simulate, site
-from flwr_coma.cli.groups import expand_groups
-from flwr_coma.cli.terminal import say
-from flwr_coma.errors import ComaError, InputError, StateError
-from flwr_coma.quiet import QUIET_ENVIRONMENT
+from ..core.errors import ComaError, InputError, StateError
+from ..host.quiet import QUIET_ENVIRONMENT
+from . import (
+    certs,
+    compare,
+    demo,
+    init,
+    merge,
+    observe,
+    predict,
+    report,
+    reproduce,
+    serve,
+    simulate,
+    site,
+    status,
+)
+from .flags.expand import expand_groups
+from .output.terminal import say
 
 app = typer.Typer(add_completion=False, pretty_exceptions_enable=False, no_args_is_help=True)
 
@@ -48,7 +62,7 @@ for command in (
     report.report,
 ):
     app.command(rich_help_panel=_ONE_MACHINE)(expand_groups(command))
-for command in (init.init, serve.serve, site.site, calling.predict, calling.observe, calling.status):
+for command in (init.init, serve.serve, site.site, predict.predict, observe.observe, status.status):
     app.command(rich_help_panel=_LIVE)(expand_groups(command))
 app.add_typer(certs.app, name="certs", rich_help_panel=_LIVE)
 

@@ -7,17 +7,18 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from flwr_coma.cli.config_file import read_config_file
-from flwr_coma.cli.init import LOOPBACK, file_safe
-from flwr_coma.cli.live_templates import APPLICATION, AUTHORITY, COORDINATOR, tls_files
-from flwr_coma.cli.terminal import print_table, say
-from flwr_coma.errors import InputError
-from flwr_coma.text import for_terminal
+from ..core.errors import InputError
+from ..host.text import for_terminal
+from ..host.toml_file import read_config_file
+from .init import LOOPBACK, file_safe
+from .live.templates import APPLICATION, AUTHORITY, COORDINATOR, tls_files
+from .output.terminal import print_table, say
 
 if TYPE_CHECKING:
     from cryptography import x509
 
-    from flwr_coma.server.certificates import Authority, Key
+    from ..host.pem import Key
+    from ..server.identity.authority import Authority
 
 app = typer.Typer(no_args_is_help=True, help="Make the certificates for mutual TLS.")
 
@@ -31,7 +32,8 @@ def authority(
     days: Days = _AUTHORITY_DAYS,
 ) -> None:
     """Make a certificate authority. Whoever holds its key can pose as anyone, so keep it offline."""
-    from flwr_coma.server.certificates import Authority, as_pem
+    from ..host.pem import as_pem
+    from ..server.identity.authority import Authority
 
     if (folder / "ca.crt").exists():
         raise InputError(f"{folder} already holds an authority's certificate: choose another folder")
@@ -49,7 +51,8 @@ def request(
 
     A key that exists is kept, so this also renews a certificate.
     """
-    from flwr_coma.server.certificates import as_pem, new_request
+    from ..host.pem import as_pem
+    from ..server.identity.authority import new_request
 
     _write(out / f"{name}.csr", as_pem(new_request(name, _key(out, name))))
 
@@ -70,7 +73,7 @@ def sign(
     days: Days = 365,
 ) -> None:
     """Sign a request. NAME.crt and ca.crt appear beside it, to send back."""
-    from flwr_coma.server.certificates import read_request
+    from ..host.pem import read_request
 
     signed = _authority(authority).sign(read_request(request), file_safe(name), days, host or ())
     _issue(signed, name, authority, request.parent)
@@ -85,8 +88,8 @@ def everything(
 
     That suits a trial. Between institutions use request and sign, so that no key travels.
     """
-    from flwr_coma.server.certificates import new_request
-    from flwr_coma.server.config import ApplicationConfig, CoordinatorConfig, split_address
+    from ..server.identity.authority import new_request
+    from ..server.live.config import ApplicationConfig, CoordinatorConfig, split_address
 
     access = read_config_file(CoordinatorConfig, folder / COORDINATOR / "coordinator.toml").access
     dialled = read_config_file(ApplicationConfig, folder / APPLICATION / "application.toml").coordinator
@@ -107,7 +110,7 @@ def everything(
 @app.command()
 def show(certificates: Annotated[list[Path], typer.Argument(metavar="CERTIFICATE...")]) -> None:
     """Print each certificate's name, last day, hosts and serial number."""
-    from flwr_coma.server.certificates import hosts_of, identity_of, read_certificates
+    from ..host.pem import hosts_of, identity_of, read_certificates
 
     rows = []
     for path in certificates:
@@ -118,7 +121,8 @@ def show(certificates: Annotated[list[Path], typer.Argument(metavar="CERTIFICATE
 
 
 def _authority(folder: Path) -> Authority:
-    from flwr_coma.server.certificates import Authority, read_certificates, read_key
+    from ..host.pem import read_certificates, read_key
+    from ..server.identity.authority import Authority
 
     found = Authority(read_key(folder / "ca.key"), read_certificates(folder / "ca.crt")[0])
     if found.key.public_key() != found.certificate.public_key():
@@ -127,7 +131,8 @@ def _authority(folder: Path) -> Authority:
 
 
 def _key(folder: Path, name: str) -> Key:
-    from flwr_coma.server.certificates import as_pem, new_key, read_key
+    from ..host.pem import as_pem, read_key
+    from ..server.identity.authority import new_key
 
     path = folder / tls_files(file_safe(name))["key"]
     if not path.exists():
@@ -137,7 +142,7 @@ def _key(folder: Path, name: str) -> Key:
 
 def _issue(certificate: x509.Certificate, name: str, authority: Path, folder: Path) -> None:
     """The authority keeps a copy, so that the serial number is at hand when it must be revoked."""
-    from flwr_coma.server.certificates import as_pem, identity_of, read_certificates
+    from ..host.pem import as_pem, identity_of, read_certificates
 
     files, root = tls_files(name), read_certificates(authority / "ca.crt")[0]
     trusted = folder / files["ca"]
@@ -151,7 +156,7 @@ def _issue(certificate: x509.Certificate, name: str, authority: Path, folder: Pa
 
 
 def _write(path: Path, content: bytes, *, secret: bool = False, listed: bool = True) -> None:
-    from flwr_coma.proto.storage import storage_errors, write_private
+    from ..host.database import storage_errors, write_private
 
     if secret and path.exists():
         raise InputError(f"{path} exists, and a key is never replaced: choose another folder")

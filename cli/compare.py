@@ -10,21 +10,21 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from flwr_coma.cli import simulation_flags as flags
-from flwr_coma.cli.flags import Json, MergeFlags, Out
-from flwr_coma.cli.repeating import Jobs, record, run_progress
-from flwr_coma.cli.table_flags import ReadFlags
-from flwr_coma.cli.terminal import figure, print_json, print_table, say, size
-from flwr_coma.cli.watching import finish, run_folder
-from flwr_coma.errors import InputError, UnderCoverageWarning
-from flwr_coma.settings import Mode
-from flwr_coma.text import for_terminal
+from ..core.errors import InputError, UnderCoverageWarning
+from ..core.run_settings import Mode
+from ..host.text import for_terminal
+from .flags import simulation as flags
+from .flags.common import Jobs, Json, MergeFlags, Out
+from .flags.tables import ReadFlags
+from .output.progress import run_progress
+from .output.run_folder import finish, record, run_folder
+from .output.terminal import figure, print_json, print_table, say, size
 
 if TYPE_CHECKING:
-    from flwr_coma.cli.federation import Federate
-    from flwr_coma.sets import Task
-    from flwr_coma.simulations.results import Result
-    from flwr_coma.simulations.trial import Progress
+    from ..core.sets import Task
+    from ..simulations.comparison.results import Result
+    from ..simulations.comparison.trial import Progress
+    from ..simulations.federation import Federate
 
 
 def compare(
@@ -44,7 +44,7 @@ def compare(
         typer.Option(min=1, metavar="N", help="Splits, with the seeds from --seed on, for standard errors."),
     ] = 1,
     jobs: Jobs = None,
-    runtime: flags.Runtime = "local",
+    runtime: flags.RuntimeFlag = "local",
     out: Out = None,
     json: Json = False,
 ) -> None:
@@ -52,10 +52,10 @@ def compare(
 
     Any of --mode, --policy robust, --eta and --randomize adds the method `custom`, with those settings.
     """
-    from flwr_coma.cli.federation import load
-    from flwr_coma.simulations.jobs import run_jobs
-    from flwr_coma.simulations.results import pooled
-    from flwr_coma.simulations.verdict import held_coverage, judge
+    from ..simulations.comparison.jobs import run_jobs
+    from ..simulations.comparison.results import pooled
+    from ..simulations.comparison.verdict import held_coverage, judge
+    from .flags.load_federation import load
 
     if runtime != "local" and jobs not in (None, 1):
         raise InputError(f"under --runtime {runtime} the sites take the cores: leave --jobs out")
@@ -105,17 +105,17 @@ class _Repeat:
     merging: MergeFlags
     drift: flags.DriftFlags
     mode: Mode | None
-    runtime: flags.Runtime
+    runtime: flags.RuntimeFlag
 
     def __call__(self, seed: int, progress: Progress) -> dict[str, Result]:
-        from flwr_coma.simulations import comparison
-        from flwr_coma.simulations.trial import Trial
+        from ..simulations.comparison import methods as comparison
+        from ..simulations.comparison.trial import Trial
 
         federation, alpha = self.federate(seed), self.merging.alpha
-        sites = [build() for build in federation.builders(self.calibration, alpha)]
+        sites = [build() for build in federation.builders(**self.calibration.arguments(alpha))]
         trial = Trial(
             {site.name: site.predictor for site in sites},
-            federation.stream(self.streaming),
+            federation.stream(**asdict(self.streaming)),
             alpha=alpha,
             seed=seed,
             progress=progress,
@@ -127,14 +127,14 @@ class _Repeat:
 
     def check(self, task: Task) -> None:
         """Refuse bad settings before any model is fitted."""
-        from flwr_coma.strategies.modes import strategy_for
+        from ..strategies.modes import strategy_for
 
         strategy_for("decentralized", task=task, **self._tracking(task))
         strategy_for("centralized", task=task, gamma=self.drift.gamma, **self.merging.arguments())
 
     def _tracking(self, task: Task) -> dict[str, Any]:
         """--gamma is always the coordinator's step, and also the sites' if they run ACI."""
-        from flwr_coma.strategies.algorithms import DEFAULT_TRACKERS
+        from ..strategies.algorithms import DEFAULT_TRACKERS
 
         uses_gamma = (self.drift.tracker or DEFAULT_TRACKERS[task]) == "aci"
         return asdict(self.drift) | ({} if uses_gamma else {"gamma": None})

@@ -5,9 +5,10 @@ from typing import Annotated
 
 import typer
 
-from flwr_coma.cli.flags import Json, MergeFlags
-from flwr_coma.cli.terminal import print_json, print_summary, say
-from flwr_coma.cli.watching import Watcher, finish, progress, recorder, run_folder
+from .flags.common import Json, MergeFlags
+from .output.progress import Watcher, progress
+from .output.run_folder import finish, recorder, run_folder
+from .output.terminal import print_json, print_summary, say
 
 _MODES = {
     "decentralized": "each site adapts its own alpha",
@@ -24,12 +25,12 @@ def demo(
     """Run four sites over gRPC, in both modes, on scikit-learn's handwritten digits."""
     from sklearn.datasets import load_digits
 
-    from flwr_coma.client.presets import DEFAULT_MODELS
-    from flwr_coma.simulations.partition import Sample, Sharing
-    from flwr_coma.simulations.runtimes import open_grid
-    from flwr_coma.simulations.sites import site_builders
-    from flwr_coma.strategies.modes import strategy_for
-    from flwr_coma.strategies.stream import Stream
+    from ..client.models.presets import DEFAULT_MODELS
+    from ..simulations.partition import Sample, Sharing
+    from ..simulations.runtimes.simulate import open_grid
+    from ..simulations.sites import site_builders
+    from ..strategies.modes import strategy_for
+    from ..strategies.stream import Stream
 
     images, digits = load_digits(return_X_y=True, as_frame=True)
     split = Sharing(share=2 / 3, seed=merging.seed).at_random(

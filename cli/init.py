@@ -3,16 +3,19 @@
 import re
 import shlex
 from pathlib import Path
-from typing import Annotated, Literal
+from typing import Annotated
 
 import typer
 
-from flwr_coma.checks import check_alpha
-from flwr_coma.cli import live_templates as templates
-from flwr_coma.cli.live_templates import APPLICATION, AUTHORITY, COORDINATOR
-from flwr_coma.cli.terminal import say
-from flwr_coma.errors import InputError
-from flwr_coma.text import for_terminal
+from ..core.checks import check_alpha
+from ..core.errors import InputError
+from ..core.merge_options import PolicyName
+from ..core.run_settings import Mode
+from ..core.sets import Task
+from ..host.text import for_terminal
+from .live import templates
+from .live.templates import APPLICATION, AUTHORITY, COORDINATOR
+from .output.terminal import say
 
 LOOPBACK = ("127.0.0.1", "localhost", "[::1]")
 
@@ -22,18 +25,17 @@ def init(
         "federation"
     ),
     sites: Annotated[str, typer.Option(metavar="A,B,C", help="The sites' names.")] = "north,south,west",
-    task: Literal["regression", "classification"] = "regression",
+    task: Task = "regression",
     target: Annotated[str, typer.Option(metavar="COL", help="The column that the sites predict.")] = "y",
     alpha: Annotated[float, typer.Option(help="The miscoverage rate.")] = 0.1,
-    mode: Literal["iid", "decentralized", "centralized"] = "iid",
-    policy: Literal["paper", "robust"] = "robust",
+    mode: Mode = "iid",
+    policy: PolicyName = "robust",
     address: Annotated[
         str, typer.Option(metavar="HOST:PORT", help="Where sites and applications will find the coordinator.")
     ] = "127.0.0.1:7443",
 ) -> None:
     """Write commented settings for a coordinator, its sites and an application."""
-    from flwr_coma.cli.site_config import site_template
-    from flwr_coma.server.config import split_address
+    from ..server.live.config import split_address
 
     names, (host, port) = _site_names(sites), split_address(address)
     listen = address if host in LOOPBACK else f"{'[::]' if ':' in host else '0.0.0.0'}:{port}"
@@ -45,7 +47,7 @@ def init(
     }
     for name in names:
         paths = {"state": "state", "data": "data.csv", **templates.tls_files(name)}
-        files[folder / name / "site.toml"] = site_template(
+        files[folder / name / "site.toml"] = templates.site_template(
             name, coordinator=address, task=task, alpha=alpha, target=target, **paths
         )
     if existing := [path for path in files if path.exists()]:

@@ -6,15 +6,15 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from flwr_coma.aggregator import Aggregator
-from flwr_coma.cli.flags import Json, MergeFlags, Out
-from flwr_coma.cli.table_flags import ReadFlags
-from flwr_coma.cli.terminal import print_json, print_summary, say
-from flwr_coma.cli.watching import finish, recorder, run_folder
-from flwr_coma.errors import InputError
+from ..core.aggregator import Aggregator
+from ..core.errors import InputError
+from .flags.common import Json, MergeFlags, Out
+from .flags.tables import ReadFlags
+from .output.run_folder import finish, recorder, run_folder
+from .output.terminal import print_json, print_summary, say
 
 if TYPE_CHECKING:
-    from flwr_coma.tables import SetStream
+    from ..tables import SetStream
 
 
 def merge(
@@ -28,8 +28,8 @@ def merge(
 
     Columns: y (optional), then NAME_lower and NAME_upper for each site, or NAME_set with labels joined by |.
     """
-    from flwr_coma.bulk import merge_arrays
-    from flwr_coma.tables import read_sets
+    from ..core.bulk.merge import merge_arrays
+    from ..tables import read_sets
 
     stream = read_sets(sets, reading.options())
     arguments = merging.arguments()

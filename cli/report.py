@@ -5,11 +5,11 @@ from typing import Annotated
 
 import typer
 
-from flwr_coma.cli.config_file import read_config_file
-from flwr_coma.cli.flags import Json
-from flwr_coma.cli.terminal import print_json, print_summary, say
-from flwr_coma.cli.watching import finish
-from flwr_coma.errors import InputError
+from ..core.errors import InputError
+from ..host.toml_file import read_config_file
+from .flags.common import Json
+from .output.run_folder import finish
+from .output.terminal import print_json, print_summary, say
 
 
 def report(
@@ -26,7 +26,7 @@ def report(
     json: Json = False,
 ) -> None:
     """Make the HTML report of a finished run, or of a coordinator's run so far. It need not be stopped."""
-    from flwr_coma.report import load_run, write_report
+    from ..report import load_run, write_report
 
     if not (folder / "run.json").exists():
         _report_live(_state_folder(folder), out or Path("coma-report"), json)
@@ -40,8 +40,8 @@ def report(
 
 
 def _state_folder(path: Path) -> Path:
-    from flwr_coma.server.config import CoordinatorConfig
-    from flwr_coma.server.journal import FILE
+    from ..server.live.config import CoordinatorConfig
+    from ..server.live.journal import FILE
 
     if (path / FILE).exists():
         return path
@@ -54,9 +54,9 @@ def _state_folder(path: Path) -> Path:
 
 
 def _report_live(state: Path, out: Path, json: bool) -> None:
-    from flwr_coma.report import RunWriter
-    from flwr_coma.report.manifest import plain
-    from flwr_coma.server.history import History
+    from ..report import RunWriter
+    from ..report.manifest import plain
+    from ..server.live.history import History
 
     with History(state) as history:
         if not history.strategy.aggregator.rounds:

@@ -4,33 +4,22 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import asdict, replace
 from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any, Literal
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from flwr_coma.cli.flags import Json, Out, Seed
-from flwr_coma.cli.repeating import Jobs, record, run_progress
-from flwr_coma.cli.terminal import figure, print_json, print_table, say, size
-from flwr_coma.cli.watching import finish, run_folder
-from flwr_coma.errors import InputError
+from ..core.errors import InputError
+from ..host.choices import StudyName
+from .flags.common import Jobs, Json, Out, Seed
+from .output.progress import run_progress
+from .output.run_folder import finish, record, run_folder
+from .output.terminal import figure, print_json, print_table, say, size
 
 if TYPE_CHECKING:
     import pandas as pd
 
-    from flwr_coma.simulations.studies.data import Source
+    from ..simulations.studies.data import Source
 
-StudyName = Literal[
-    "elec2",
-    "elec2-centralized",
-    "switch",
-    "google",
-    "amazon",
-    "classification",
-    "air-quality",
-    "airbnb",
-    "tabular",
-    "correlation",
-]
 
 _FORMS = {"total_size": ".2f", "coverage": ".3f", "unbounded_share": ".2%"}
 
@@ -56,8 +45,8 @@ def reproduce(
     json: Json = False,
 ) -> None:
     """Run one of the paper's studies, and print the figures beside the published ones."""
-    from flwr_coma.simulations.studies import STUDIES
-    from flwr_coma.simulations.studies.data import DataFolder
+    from ..simulations.studies import STUDIES
+    from ..simulations.studies.data import DataFolder
 
     if name is None:
         _list({known: study.about for known, study in STUDIES.items()}, json)
@@ -91,7 +80,7 @@ def reproduce(
 
 
 def read_source(path: Path, source: "Source") -> "pd.DataFrame":
-    from flwr_coma.tables import ReadOptions, read_table
+    from ..tables import ReadOptions, read_table
 
     return read_table(path, ReadOptions(header=source.header, date_order=source.date_order))
 

@@ -14,19 +14,18 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from flwr_coma.cli.config_file import read_config_file
-from flwr_coma.cli.init import LOOPBACK
-from flwr_coma.cli.terminal import say
-from flwr_coma.errors import InputError
+from ..core.errors import InputError
+from ..host.toml_file import read_config_file
+from .flags.common import Insecure
+from .init import LOOPBACK
+from .output.terminal import say
 
 if TYPE_CHECKING:
-    from flwr_coma.server.config import CoordinatorConfig, TlsTable
-    from flwr_coma.server.coordinator import Coordinator
-    from flwr_coma.server.tls import TlsFiles
+    from ..server.live.config import CoordinatorConfig
+    from ..server.live.coordinator import Coordinator
 
 _log = logging.getLogger(__name__)
 
-Insecure = Annotated[bool, typer.Option("--insecure", help="Plain text, with nobody's identity checked.")]
 _POLL_SECONDS = 0.2
 
 
@@ -41,8 +40,8 @@ def serve(
     ] = None,
 ) -> None:
     """Run the coordinator, until Ctrl-C or SIGTERM."""
-    from flwr_coma.server.config import CoordinatorConfig, split_address
-    from flwr_coma.server.tls import server_credentials
+    from ..host.tls import server_credentials, tls_files_of
+    from ..server.live.config import CoordinatorConfig, split_address
 
     settings = read_config_file(CoordinatorConfig, config)
     credentials = None if insecure else server_credentials(tls_files_of(settings.tls, config))
@@ -53,8 +52,8 @@ def serve(
         say("warning: plain text: whoever reaches the port can read everything and pose as anyone")
     _check_quorum(settings)
 
-    from flwr_coma.server.coordinator import Coordinator
-    from flwr_coma.strategies.modes import strategy_for
+    from ..server.live.coordinator import Coordinator
+    from ..strategies.modes import strategy_for
 
     try:
         strategy_for(**asdict(settings.run))
@@ -74,14 +73,6 @@ def serve(
     if running.failure is not None:
         raise running.failure
     say("Stopped.")
-
-
-def tls_files_of(table: TlsTable | None, config: Path) -> TlsFiles:
-    from flwr_coma.server.tls import TlsFiles
-
-    if table is None:
-        raise InputError(f"{config} has no [tls] table: add one, or give --insecure for plain text")
-    return TlsFiles(*(config.parent / path for path in (table.ca, table.certificate, table.key)))
 
 
 class _Follower:

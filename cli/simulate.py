@@ -5,12 +5,13 @@ from typing import Annotated
 
 import typer
 
-from flwr_coma.cli import simulation_flags as flags
-from flwr_coma.cli.flags import Json, MergeFlags, Out
-from flwr_coma.cli.table_flags import ReadFlags
-from flwr_coma.cli.terminal import print_json, print_summary, say
-from flwr_coma.cli.watching import Watcher, finish, progress, recorder, run_folder
-from flwr_coma.settings import Mode
+from ..core.run_settings import Mode
+from .flags import simulation as flags
+from .flags.common import Json, MergeFlags, Out
+from .flags.tables import ReadFlags
+from .output.progress import Watcher, progress
+from .output.run_folder import finish, recorder, run_folder
+from .output.terminal import print_json, print_summary, say
 
 
 def simulate(
@@ -27,17 +28,17 @@ def simulate(
     mode: Annotated[
         Mode, typer.Option(help="Who adapts to drift: nobody, each site, or the coordinator.")
     ] = "decentralized",
-    runtime: flags.Runtime = "local",
+    runtime: flags.RuntimeFlag = "local",
     out: Out = None,
     json: Json = False,
 ) -> None:
     """Share a table out among simulated sites, and run COMA on the rest of it."""
-    from flwr_coma import simulations
-    from flwr_coma.cli.federation import load
-    from flwr_coma.strategies.modes import strategy_for
+    from .. import simulations
+    from ..strategies.modes import strategy_for
+    from .flags.load_federation import load
 
     federation = load(data, scenario, columns, reading, sites, streaming.rounds)(merging.seed)
-    stream = federation.stream(streaming)
+    stream = federation.stream(**asdict(streaming))
     strategy = strategy_for(
         mode,
         stream,
@@ -46,7 +47,7 @@ def simulate(
         **merging.arguments(),
         **asdict(drift),
     )
-    builders = federation.builders(calibration, merging.alpha)
+    builders = federation.builders(**calibration.arguments(merging.alpha))
     notes = [*federation.notes, f"Mode: {mode}, which promises {strategy.aggregator.guarantee}."]
     settings = flags.source_settings(data, scenario) | {"mode": mode, "runtime": runtime}
     settings |= flags.given_flags(columns, sites, calibration, streaming, merging, drift, reading)

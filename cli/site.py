@@ -11,9 +11,8 @@ from typing import Annotated
 
 import typer
 
-from flwr_coma.cli.config_file import read_config_file
-from flwr_coma.cli.site_config import SiteConfig
-from flwr_coma.cli.terminal import say
+from ..host.toml_file import read_config_file
+from .output.terminal import say
 
 
 def site(
@@ -30,27 +29,33 @@ def site(
     ] = False,
 ) -> None:
     """Run a site: train on its own data, dial the coordinator, and answer with sets."""
-    settings = read_config_file(SiteConfig, config)
     if audit:
-        from flwr_coma.client.audit import read_audit
-
-        for record in read_audit(settings.state_folder(config)):
-            print(json.dumps(record.to_dict(), allow_nan=False))
+        _print_audit(config)
         return
+    name = None
     with _until_stopped():
-        from flwr_coma.cli.site_tls import site_credentials
+        from ..client.config import SiteConfig
+        from ..client.connection import connect
+        from ..client.credentials import site_credentials
+        from ..client.from_config import open_site
 
+        settings = read_config_file(SiteConfig, config)
+        name = settings.name
         credentials = None if insecure else site_credentials(settings, config)
-
-        from flwr_coma.cli.site_setup import open_site
-        from flwr_coma.client.connection import connect
-
         with open_site(settings, config, accept_changes) as stored:
             how = "in plain text, which anyone on the way can read" if insecure else "with mutual TLS"
-            say(f"Site {stored.name!r} is ready, and dials {settings.coordinator} {how}.")
+            say(f"Site {name!r} is ready, and dials {settings.coordinator} {how}.")
             gc.freeze()  # or every full collection would walk the libraries, in the middle of a round
             connect(stored, settings.coordinator, credentials=credentials, reconnect=True)
-    say(f"Site {settings.name!r} has stopped.")
+    say(f"Site {name!r} has stopped." if name else "Stopped.")
+
+
+def _print_audit(config: Path) -> None:
+    from ..client.config import SiteConfig
+    from ..client.state.audit import read_audit
+
+    for record in read_audit(read_config_file(SiteConfig, config).state_folder(config)):
+        print(json.dumps(record.to_dict(), allow_nan=False))
 
 
 @contextmanager

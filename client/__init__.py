@@ -1,19 +1,19 @@
 """A site: a private model that answers cases with prediction sets."""
 
-from flwr_coma.client.app import site_app
-from flwr_coma.client.audit import AuditRecord, read_audit
-from flwr_coma.client.budget import Budget, BudgetError
-from flwr_coma.client.conformal import SplitConformal
-from flwr_coma.client.connection import connect
-from flwr_coma.client.factory import make_predictor
-from flwr_coma.client.function import FunctionPredictor
-from flwr_coma.client.libraries import CrepesPredictor, MapiePredictor
-from flwr_coma.client.loading import load_model
-from flwr_coma.client.node import NodeConfig
-from flwr_coma.client.online import OnlineConformal
-from flwr_coma.client.presets import preset
-from flwr_coma.client.site import Site
-from flwr_coma.client.stored import StoredSite
+from .app import site_app
+from .connection import connect
+from .models.conformal import SplitConformal
+from .models.factory import make_predictor
+from .models.function import FunctionPredictor
+from .models.libraries import CrepesPredictor, MapiePredictor
+from .models.loading import load_model
+from .models.online import OnlineConformal
+from .models.presets import preset
+from .node import NodeConfig
+from .site import Site
+from .state.audit import AuditRecord, read_audit
+from .state.budget import Budget, BudgetError
+from .state.stored import StoredSite
 
 __all__ = [
     "AuditRecord",

@@ -6,10 +6,10 @@ from flwr.app import Context, Message
 from flwr.clientapp import ClientApp
 from flwr.clientapp.typing import ClientAppCallable, Mod
 
-from flwr_coma.client.responder import failure_frame, respond
-from flwr_coma.client.site import Site
-from flwr_coma.client.stored import StoredSite
-from flwr_coma.proto import flower
+from ..proto import flower
+from .responder import failure_frame, respond
+from .site import Site
+from .state.stored import StoredSite
 
 
 def site_app(

@@ -14,13 +14,13 @@ import grpc
 from flwr.app import Context, RecordDict
 from flwr.clientapp import ClientApp
 
-from flwr_coma.client.responder import failure_frame, respond
-from flwr_coma.client.site import Site
-from flwr_coma.client.stored import StoredSite
-from flwr_coma.errors import InputError, ProtocolError
-from flwr_coma.proto import flower
-from flwr_coma.proto.codec import encode_welcome, query_round
-from flwr_coma.proto.limits import CHANNEL_OPTIONS
+from ..core.errors import InputError, ProtocolError
+from ..proto import flower
+from ..proto.codec import encode_welcome, query_round
+from ..proto.limits import CHANNEL_OPTIONS
+from .responder import failure_frame, respond
+from .site import Site
+from .state.stored import StoredSite
 
 _log = logging.getLogger(__name__)
 

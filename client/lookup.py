@@ -3,8 +3,8 @@
 from collections.abc import Callable, Mapping
 from typing import Any, TypeAlias
 
-from flwr_coma.cases import as_rows
-from flwr_coma.errors import InputError
+from ..core.cases import as_rows
+from ..core.errors import InputError
 
 Lookup: TypeAlias = Callable[[str], Mapping[str, Any] | None]
 """From a key to that case's features by column, or to None for an unknown key."""

@@ -5,15 +5,15 @@ from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Any, Self
 
-from flwr_coma.client.budget import Budget
-from flwr_coma.client.factory import make_predictor
-from flwr_coma.client.scores import ScoreName
-from flwr_coma.client.site import Site
-from flwr_coma.client.specs import model_file
-from flwr_coma.client.stored import StoredSite
-from flwr_coma.config import read_config
-from flwr_coma.errors import InputError
-from flwr_coma.sets import Task
+from ..core.errors import InputError
+from ..core.sets import Task
+from ..host.choices import ScoreName
+from ..host.schema import read_config
+from .models.factory import make_predictor
+from .models.specs import model_file
+from .site import Site
+from .state.budget import Budget
+from .state.stored import StoredSite
 
 _WHERE = "node config"
 _FLOWERS_OWN = ("partition-id", "num-partitions")

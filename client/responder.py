@@ -4,13 +4,13 @@ import logging
 from collections.abc import Sequence
 from typing import Any
 
-from flwr_coma.cases import Cases
-from flwr_coma.client.budget import BudgetError
-from flwr_coma.client.site import Site
-from flwr_coma.errors import ComaError, InputError, ProtocolError
-from flwr_coma.proto.codec import decode_request, encode_hello, encode_reply
-from flwr_coma.proto.messages import Failure, Hello, Outcome, Query, Reply, Welcome
-from flwr_coma.sets import PredictionSet
+from ..core.cases import Cases
+from ..core.errors import ComaError, InputError, ProtocolError
+from ..core.sets import PredictionSet
+from ..proto.codec import decode_request, encode_hello, encode_reply
+from ..proto.messages import Failure, Hello, Outcome, Query, Reply, Welcome
+from .site import Site
+from .state.budget import BudgetError
 
 _log = logging.getLogger(__name__)
 

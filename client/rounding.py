@@ -3,8 +3,8 @@
 import math
 from fractions import Fraction
 
-from flwr_coma.checks import check_positive
-from flwr_coma.sets import Intervals
+from ..core.checks import check_positive
+from ..core.sets import Intervals
 
 
 class Rounding:

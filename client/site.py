@@ -7,19 +7,19 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import asdict
 from typing import Any, NamedTuple, cast
 
-from flwr_coma.cases import Rows, as_rows
-from flwr_coma.checks import check_alpha, check_name, reading_state
-from flwr_coma.client.budget import Budget, Spending
-from flwr_coma.client.forecasts import Forecast, LabelScores, forecast_from_dict
-from flwr_coma.client.lookup import as_lookup
-from flwr_coma.client.predictor import Issued, Predictor, ScoredPredictor
-from flwr_coma.client.rounding import Rounding
-from flwr_coma.client.spelling import own_label
-from flwr_coma.errors import InputError
-from flwr_coma.levels import ACI, LagClock, QuantileTracker
-from flwr_coma.options import MAX_PENDING
-from flwr_coma.sets import KINDS, Intervals, Label, Labels, PredictionSet, as_outcome, set_from_dict
-from flwr_coma.settings import Settings
+from ..core.cases import Rows, as_rows
+from ..core.checks import check_alpha, check_name, reading_state
+from ..core.errors import InputError
+from ..core.levels import ACI, LagClock, QuantileTracker
+from ..core.merge_options import MAX_PENDING
+from ..core.run_settings import Settings
+from ..core.sets import KINDS, Intervals, Label, Labels, PredictionSet, as_outcome, set_from_dict
+from .lookup import as_lookup
+from .models.forecasts import Forecast, LabelScores, forecast_from_dict
+from .models.predictor import Issued, Predictor, ScoredPredictor
+from .models.spelling import own_label
+from .rounding import Rounding
+from .state.budget import Budget, Spending
 
 _log = logging.getLogger(__name__)
 

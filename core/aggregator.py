@@ -7,19 +7,18 @@ from collections.abc import Mapping
 from dataclasses import asdict
 from typing import Any, Unpack
 
-from flwr_coma.checks import check_name, reading_state
-from flwr_coma.errors import InputError, QuorumError, UnknownCaseError
-from flwr_coma.ledger import Ledger
-from flwr_coma.levels import ACI
-from flwr_coma.losses import Loss
-from flwr_coma.options import MergeArguments, MergeOptions
-from flwr_coma.policy import PaperPolicy
-from flwr_coma.prediction import Listener, Prediction
-from flwr_coma.robust import RobustPolicy
-from flwr_coma.scoreboard import Scoreboard, warn_of_under_coverage
-from flwr_coma.sets import KINDS, PredictionSet, SetLike, Task, as_outcome, as_set, task_of
-from flwr_coma.summary import Summary
-from flwr_coma.voting import draw
+from .checks import check_name, reading_state
+from .errors import InputError, QuorumError, UnknownCaseError
+from .ledger import Ledger
+from .levels import ACI
+from .merge_options import MergeArguments, MergeOptions
+from .policies import make_policy
+from .policies.protocol import Ballot, Feedback
+from .prediction import Listener, Prediction
+from .scoring.scoreboard import Scoreboard, warn_of_under_coverage
+from .scoring.summary import Summary
+from .sets import KINDS, PredictionSet, SetLike, Task, as_outcome, as_set, task_of
+from .vote import draw
 
 _FORMAT = "flwr-coma aggregator"
 _VERSION = 1
@@ -52,7 +51,7 @@ class Aggregator:
         self.listener = listener
         self._task: Task | None = None
         self._aci = None if gamma is None else ACI(self.options.alpha, gamma)
-        self._policy = _policy(self.options, centralized=gamma is not None)
+        self._policy = make_policy(self.options, self._aci)
         self._ledger = Ledger(self.options.max_pending)
         self._scores = Scoreboard(self.options.alpha)
 
@@ -79,15 +78,7 @@ class Aggregator:
     @property
     def guarantee(self) -> str:
         """What is promised of the merged sets, in one sentence."""
-        alpha = self.options.alpha
-        if self.options.policy == "robust":
-            return f"long-run coverage at least {1 - alpha:g} of the outcomes received, whatever sites send"
-        if self._aci is not None:
-            return f"long-run coverage {1 - alpha:g} on any sequence of outcomes"
-        return (
-            f"coverage at least {max(0.0, 1 - 2 * alpha):g}, if each site covers {1 - alpha:g} and weights "
-            "are not positively correlated with misses"
-        )
+        return self._policy.guarantee
 
     def predict(self, sets: Mapping[str, SetLike | None], case_id: str | None = None) -> Prediction:
         """Merge one case's sets, given by site name. A site that is left out, or None, is absent.
@@ -97,7 +88,7 @@ class Aggregator:
         case_id = str(self.rounds + 1) if case_id is None else case_id
         self.check_case(case_id)
         voters = self._voters(sets, case_id)
-        merged, weights = self._policy.merge(voters, self._draw(self.rounds))
+        merged, weights = self._policy.merge(Ballot(voters, self._draw(self.rounds)))
         benched = tuple(filter(self._policy.benched.__contains__, voters)) if self._policy.benched else ()
         prediction = Prediction(case_id, merged, voters, weights, self.level, benched)
         self._ledger.issue(prediction)
@@ -116,17 +107,11 @@ class Aggregator:
         miss = outcome not in prediction.set
         misses = {site: outcome not in issued for site, issued in prediction.sets.items()}
         under_covering = self._scores.add_outcome(prediction, miss, misses)
-        if isinstance(self._policy, RobustPolicy):
-            under_covering = []  # no warning: the bench deals with them
-            u = self._draw(-self._scores.merged.outcomes)  # any draw gives the score the same distribution
-            vote_missed = self._policy.observe(prediction, outcome, misses, lag, u)
-            if self._aci is not None:
-                self._policy.steer(self._aci, vote_missed, lag)
-        elif self._aci is not None:
-            self._aci.update(miss, lag=lag)
+        u = self._draw(-self._scores.merged.outcomes)
+        self._policy.observe(Feedback(prediction, outcome, miss, misses, lag, u))
         if self.listener is not None:
             self.listener.observed(prediction, outcome)
-        for site in under_covering:
+        for site in under_covering if self._policy.trusts_sites else ():
             warn_of_under_coverage(site, self.options.alpha)
         return True
 
@@ -211,10 +196,3 @@ class Aggregator:
             forced = KINDS[task].everything() if self.level <= 0 else KINDS[task]()
             return dict.fromkeys(sorted(voters), forced)
         return {site: voters[site] for site in sorted(voters)}
-
-
-def _policy(options: MergeOptions, *, centralized: bool) -> PaperPolicy | RobustPolicy:
-    loss = Loss(options.loss or ("bounded" if centralized else "size"), options.scale)
-    if options.policy == "robust":
-        return RobustPolicy(options.alpha, loss, options.eta, options.priors)
-    return PaperPolicy(loss, options.eta, options.priors)

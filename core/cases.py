@@ -8,8 +8,8 @@ from dataclasses import dataclass
 from decimal import Decimal
 from typing import Any, TypeAlias
 
-from flwr_coma.checks import check_name
-from flwr_coma.errors import ConflictError, InputError
+from .checks import check_name
+from .errors import ConflictError, InputError
 
 Cell: TypeAlias = str | int | float | bool | None
 """One feature. None is a missing value, and a date is its ISO 8601 text."""

@@ -6,7 +6,7 @@ from contextlib import contextmanager
 from numbers import Integral, Real
 from typing import Any
 
-from flwr_coma.errors import InputError, StateError
+from .errors import InputError, StateError
 
 MAX_NAME_LENGTH = 128
 

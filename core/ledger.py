@@ -5,10 +5,10 @@ from collections.abc import Mapping
 from dataclasses import asdict
 from typing import Any
 
-from flwr_coma.errors import ConflictError, UnknownCaseError
-from flwr_coma.levels import LagClock
-from flwr_coma.prediction import Prediction
-from flwr_coma.sets import Label
+from .errors import ConflictError, UnknownCaseError
+from .levels import LagClock
+from .prediction import Prediction
+from .sets import Label
 
 REMEMBERED_OUTCOMES = 10_000
 

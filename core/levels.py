@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from math import inf
 from typing import Any, Literal, TypeAlias, get_args
 
-from flwr_coma.checks import check_alpha, check_choice, check_positive
+from .checks import check_alpha, check_choice, check_positive
 
 StepRule: TypeAlias = Literal["constant", "decaying", "adaptive"]
 

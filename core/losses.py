@@ -4,9 +4,10 @@ import math
 from collections.abc import Mapping, Sequence
 from typing import Any, cast
 
-from flwr_coma.checks import check_choice, check_positive
-from flwr_coma.errors import InputError
-from flwr_coma.sets import Label, Labels, PredictionSet, sorted_labels
+from .checks import check_choice, check_positive
+from .errors import InputError
+from .merge_options import MergeOptions
+from .sets import Label, Labels, PredictionSet, sorted_labels
 
 LARGEST_LOSS = 1e100
 """Keeps sums and squares of losses finite, whatever a site sends."""
@@ -62,3 +63,7 @@ class Loss:
             self._log_medians += math.log(lengths[(len(lengths) - 1) // 2])
             self._medians += 1
         return math.exp(self._log_medians / self._medians) if self._medians else 1.0
+
+
+def loss_for(options: MergeOptions, *, centralized: bool) -> Loss:
+    return Loss(options.loss or ("bounded" if centralized else "size"), options.scale)

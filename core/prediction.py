@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any, Protocol
 
-from flwr_coma.sets import Label, PredictionSet, set_from_dict
+from .sets import Label, PredictionSet, set_from_dict
 
 
 @dataclass(frozen=True, slots=True)

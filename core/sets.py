@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from numbers import Real
 from typing import Any, Literal, TypeAlias
 
-from flwr_coma.errors import InputError
+from .errors import InputError
 
 Task: TypeAlias = Literal["regression", "classification"]
 Label: TypeAlias = str | int | float | bool

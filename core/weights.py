@@ -4,7 +4,7 @@ import math
 from collections.abc import Collection, Iterable, Mapping
 from typing import Any
 
-from flwr_coma.checks import check_positive
+from .checks import check_positive
 
 RELATIVE_TIE = 1e-9
 """Losses that agree this closely are equal. AdaHedge has no scale, so it would take noise for evidence."""

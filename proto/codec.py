@@ -7,15 +7,15 @@ from typing import Any, TypeVar, cast
 
 from google.protobuf.message import DecodeError
 
-from flwr_coma.cases import Cases
-from flwr_coma.checks import check_alpha, check_name
-from flwr_coma.errors import InputError, ProtocolError
-from flwr_coma.proto import federation_pb2 as pb
-from flwr_coma.proto.limits import MAX_BATCH, MAX_MESSAGE_BYTES, VERSION
-from flwr_coma.proto.messages import Failure, Hello, Outcome, Query, Reply, Welcome
-from flwr_coma.proto.values import read_cases, read_label, read_set, write_cases, write_label, write_set
-from flwr_coma.sets import as_outcome
-from flwr_coma.settings import Settings
+from ..core.cases import Cases
+from ..core.checks import check_alpha, check_name
+from ..core.errors import InputError, ProtocolError
+from ..core.run_settings import Settings
+from ..core.sets import as_outcome
+from . import federation_pb2 as pb
+from .limits import MAX_BATCH, MAX_MESSAGE_BYTES, VERSION
+from .messages import Failure, Hello, Outcome, Query, Reply, Welcome
+from .values import read_cases, read_label, read_set, write_cases, write_label, write_set
 
 _T = TypeVar("_T")
 

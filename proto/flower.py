@@ -8,7 +8,7 @@ from flwr.app import ConfigRecord, Error, Message, RecordDict
 from flwr.supercore.run import Run as Run
 from flwr.supercore.task_identity import TaskIdentity
 
-from flwr_coma.errors import ProtocolError
+from ..core.errors import ProtocolError
 
 HELLO = "query.hello"
 SETS = "query.sets"

@@ -5,11 +5,11 @@ from dataclasses import dataclass
 from enum import IntEnum
 from typing import NamedTuple
 
-from flwr_coma.cases import Cases
-from flwr_coma.errors import ProtocolError
-from flwr_coma.proto.limits import VERSION
-from flwr_coma.sets import Label, PredictionSet, Task
-from flwr_coma.settings import Settings
+from ..core.cases import Cases
+from ..core.errors import ProtocolError
+from ..core.run_settings import Settings
+from ..core.sets import Label, PredictionSet, Task
+from .limits import VERSION
 
 
 @dataclass(frozen=True, slots=True)

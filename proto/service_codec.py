@@ -6,23 +6,16 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import fields
 from typing import Any
 
-from flwr_coma.cases import Cases
-from flwr_coma.errors import (
-    ComaError,
-    ConflictError,
-    InputError,
-    ProtocolError,
-    QuorumError,
-    UnknownCaseError,
-)
-from flwr_coma.proto import federation_pb2
-from flwr_coma.proto import service_pb2 as pb
-from flwr_coma.proto.codec import content_bytes, read_choice, reading
-from flwr_coma.proto.limits import MAX_PART_BYTES
-from flwr_coma.proto.service_messages import Answer, SiteStatus, Status
-from flwr_coma.proto.values import read_cases, read_label, write_cases, write_label
-from flwr_coma.sets import Intervals, Label, Labels, PredictionSet, sorted_labels
-from flwr_coma.summary import SiteSummary, Summary
+from ..core.cases import Cases
+from ..core.errors import ComaError, ConflictError, InputError, ProtocolError, QuorumError, UnknownCaseError
+from ..core.scoring.summary import SiteSummary, Summary
+from ..core.sets import Intervals, Label, Labels, PredictionSet, sorted_labels
+from . import federation_pb2
+from . import service_pb2 as pb
+from .codec import content_bytes, read_choice, reading
+from .limits import MAX_PART_BYTES
+from .service_messages import Answer, SiteStatus, Status
+from .values import read_cases, read_label, write_cases, write_label
 
 SERVICE = "flwr_coma.v1.Coordinator"
 MAX_CALL_CASES = 1_000

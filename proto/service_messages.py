@@ -4,9 +4,9 @@ from collections.abc import Mapping
 from dataclasses import asdict, dataclass
 from typing import Any, Literal, TypeAlias
 
-from flwr_coma.sets import PredictionSet, Task
-from flwr_coma.settings import Mode
-from flwr_coma.summary import Summary
+from ..core.run_settings import Mode
+from ..core.scoring.summary import Summary
+from ..core.sets import PredictionSet, Task
 
 SiteState: TypeAlias = Literal["connected", "late", "disconnected", "removed"]
 

@@ -8,11 +8,11 @@ import math
 from collections.abc import Sequence
 from typing import Any
 
-from flwr_coma.cases import Cases, Cell, Rows
-from flwr_coma.errors import InputError, ProtocolError
-from flwr_coma.proto import federation_pb2 as pb
-from flwr_coma.proto.limits import MAX_BATCH, MAX_LABEL_LENGTH, MAX_LABELS, MAX_PIECES
-from flwr_coma.sets import Intervals, Label, Labels, PredictionSet, interval, sorted_labels
+from ..core.cases import Cases, Cell, Rows
+from ..core.errors import InputError, ProtocolError
+from ..core.sets import Intervals, Label, Labels, PredictionSet, interval, sorted_labels
+from . import federation_pb2 as pb
+from .limits import MAX_BATCH, MAX_LABEL_LENGTH, MAX_LABELS, MAX_PIECES
 
 
 def write_value(value: Cell, into: pb.Value) -> None:

@@ -5,8 +5,8 @@ import math
 import re
 from collections.abc import Iterable, Sequence
 
-from flwr_coma.sets import Label, Labels, sorted_labels
-from flwr_coma.text import for_spreadsheet, from_spreadsheet
+from ..core.sets import Label, Labels, sorted_labels
+from ..host.text import for_spreadsheet, from_spreadsheet
 
 EVERY_LABEL, NO_LABEL = "*", "{}"
 

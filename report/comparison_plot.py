@@ -9,8 +9,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator, NullFormatter
 
-from flwr_coma.report import style
-from flwr_coma.report.style import BLUE, FONT_SIZE, GREY, INK, ORANGE, PALE, RED
+from . import style
+from .style import BLUE, FONT_SIZE, GREY, INK, ORANGE, PALE, RED
 
 _KINDS = {
     "featured": ("o", BLUE, ""),

@@ -7,11 +7,12 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, Literal
 
-from flwr_coma.metrics import LOCAL_WINDOW
-from flwr_coma.report.figures import count, share
+from ..core.scoring.tally import LOCAL_WINDOW
+from ..host.text import counted
+from .figures import count, share
 
 if TYPE_CHECKING:
-    from flwr_coma.report.trace import Bench
+    from .trace import Bench
 
 _EVIDENCE = math.log(20)
 _FEWEST_EXPECTED_MISSES = 5
@@ -29,7 +30,7 @@ def answer(summary: Mapping[str, Any], alpha: float | None) -> Answer:
     coverage, outcomes = summary.get("coverage"), summary.get("outcomes")
     if coverage is None:
         return Answer("unknown", "Coverage unknown", "No outcome has come yet, so no set has been scored.")
-    cases = _counted(outcomes, "case") if outcomes else "the cases"
+    cases = counted(outcomes, "case") if outcomes else "the cases"
     sentence = f"The merged set held the outcome in {share(coverage)} of {cases}."
     if alpha is None:
         return Answer("unknown", "No target stated", sentence)
@@ -95,9 +96,9 @@ def remarks(summary: Mapping[str, Any]) -> list[str]:
     if part := summary.get("split_share"):
         found.append(f"{share(part)} of the merged sets were a union of separate intervals.")
     if cases := summary.get("pending"):
-        found.append(f"Coverage leaves out {_counted(cases, 'case')} with no outcome yet.")
+        found.append(f"Coverage leaves out {counted(cases, 'case')} with no outcome yet.")
     if cases := summary.get("expired"):
-        found.append(f"{_counted(cases, 'case')} expired unscored, as too many were waiting for an outcome.")
+        found.append(f"{counted(cases, 'case')} expired unscored, as too many were waiting for an outcome.")
     return found
 
 
@@ -117,8 +118,4 @@ def _when(bench: Bench) -> str:
     if bench.spells == 1:
         return f"in round{'s' * (bench.rounds > 1)} {spans}"
     which = "most recently " if bench.spells > len(bench.latest) else ""
-    return f"for {_counted(bench.rounds, 'round')} in {count(bench.spells)} spells ({which}rounds {spans})"
-
-
-def _counted(how_many: float, noun: str) -> str:
-    return f"{count(how_many)} {noun}{'s' * (how_many != 1)}"
+    return f"for {counted(bench.rounds, 'round')} in {count(bench.spells)} spells ({which}rounds {spans})"

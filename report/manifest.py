@@ -11,7 +11,7 @@ from importlib import metadata
 from pathlib import Path
 from typing import Any
 
-from flwr_coma.errors import InputError
+from ..core.errors import InputError
 
 FORMAT = "flwr-coma run"
 VERSION = 1

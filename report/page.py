@@ -13,15 +13,15 @@ from importlib import resources
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from flwr_coma.errors import StateError
-from flwr_coma.metrics import LOCAL_WINDOW
-from flwr_coma.report import figures, findings
-from flwr_coma.report.manifest import PAGE
-from flwr_coma.report.run import PlotName, Run, load_run
-from flwr_coma.text import for_terminal
+from ..core.errors import StateError
+from ..core.scoring.tally import LOCAL_WINDOW
+from ..host.text import for_terminal
+from . import figures, findings
+from .manifest import PAGE
+from .run import PlotName, Run, load_run
 
 if TYPE_CHECKING:
-    from flwr_coma.report.trace import Trace
+    from .trace import Trace
 
 
 @dataclass(frozen=True, slots=True)

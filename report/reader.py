@@ -9,12 +9,12 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from flwr_coma.errors import InputError
-from flwr_coma.report.cells import read_labels
-from flwr_coma.report.manifest import damaged
-from flwr_coma.report.recorder import Layout
-from flwr_coma.sets import Intervals, Label, PredictionSet, read_union
-from flwr_coma.text import for_spreadsheet
+from ..core.errors import InputError
+from ..core.sets import Intervals, Label, PredictionSet, read_union
+from ..host.text import for_spreadsheet
+from .cells import read_labels
+from .manifest import damaged
+from .recorder import Layout
 
 Array: TypeAlias = NDArray[Any]
 

@@ -7,12 +7,12 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from flwr_coma.checks import check_choice, check_count
-from flwr_coma.errors import StateError
-from flwr_coma.prediction import Prediction
-from flwr_coma.report.cells import hull_cells, labels_cell, union_cell
-from flwr_coma.sets import KINDS, Intervals, Label, PredictionSet, Task, task_of
-from flwr_coma.text import for_spreadsheet
+from ..core.checks import check_choice, check_count
+from ..core.errors import StateError
+from ..core.prediction import Prediction
+from ..core.sets import KINDS, Intervals, Label, PredictionSet, Task, task_of
+from ..host.text import for_spreadsheet
+from .cells import hull_cells, labels_cell, union_cell
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)

@@ -8,15 +8,15 @@ from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal, TypeAlias, get_args
 
-from flwr_coma.checks import check_choice
-from flwr_coma.errors import InputError
-from flwr_coma.report.manifest import MANIFEST, SUMMARY, damaged, read_json, read_manifest
-from flwr_coma.report.recorder import Layout
+from ..core.checks import check_choice
+from ..core.errors import InputError
+from .manifest import MANIFEST, SUMMARY, damaged, read_json, read_manifest
+from .recorder import Layout
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-    from flwr_coma.report.trace import Trace
+    from .trace import Trace
 
 PlotName: TypeAlias = Literal[
     "methods", "sites", "sets", "latest", "coverage", "weights", "size", "level", "covariance", "benched"
@@ -52,7 +52,7 @@ class Run:
 
     def plot(self, name: PlotName, method: str | None = None) -> Figure:
         """A new matplotlib figure. `method` may be left out where only one was recorded."""
-        from flwr_coma.report import set_plots, time_plots
+        from . import set_plots, time_plots
 
         check_choice("plot", name, get_args(PlotName))
         if name == "methods":
@@ -75,7 +75,7 @@ class Run:
         return against[name](trace, self._alpha(method) or trace.first_level)
 
     def _plot_methods(self) -> Figure:
-        from flwr_coma.report.comparison_plot import size_against_coverage
+        from .comparison_plot import size_against_coverage
 
         sites = {site for summary in self.summaries.values() for site in summary.get("sites") or ()}
 
@@ -88,7 +88,7 @@ class Run:
         return size_against_coverage(ranked, self._alpha(), self._layouts)
 
     def _plot_sites(self, method: str) -> Figure:
-        from flwr_coma.report.comparison_plot import size_against_coverage
+        from .comparison_plot import size_against_coverage
 
         summary = self.summaries[method]
         sites = summary.get("sites") or {}
@@ -113,8 +113,8 @@ class Run:
         return next((alpha for alpha in stated if isinstance(alpha, float) and 0 < alpha < 1), None)
 
     def _trace(self, method: str) -> Trace:
-        from flwr_coma.report.reader import read_blocks
-        from flwr_coma.report.trace import Trace
+        from .reader import read_blocks
+        from .trace import Trace
 
         if method not in self._traces:
             layout = self._layouts[method]

@@ -7,12 +7,12 @@ from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from flwr_coma.losses import LARGEST_LOSS
-from flwr_coma.report import style
-from flwr_coma.report.reader import Case
-from flwr_coma.report.style import BLUE, INK, ORANGE, PALE, RED, SKY
-from flwr_coma.report.trace import SIZE_CLASSES, Trace
-from flwr_coma.sets import Intervals, Label, Labels, sorted_labels
+from ..core.losses import LARGEST_LOSS
+from ..core.sets import Intervals, Label, Labels, sorted_labels
+from . import style
+from .reader import Case
+from .style import BLUE, INK, ORANGE, PALE, RED, SKY
+from .trace import SIZE_CLASSES, Trace
 
 MOST_LABELS = 14
 _SET = "#a6d3f0"

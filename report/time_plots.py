@@ -7,11 +7,11 @@ from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter
 
-from flwr_coma.metrics import LOCAL_WINDOW
-from flwr_coma.report import style
-from flwr_coma.report.reader import Array
-from flwr_coma.report.style import BLUE, COLOURS, GREY, INK, PALE, RED
-from flwr_coma.report.trace import Trace, ratio
+from ..core.scoring.tally import LOCAL_WINDOW
+from . import style
+from .reader import Array
+from .style import BLUE, COLOURS, GREY, INK, PALE, RED
+from .trace import Trace, ratio
 
 MOST_ROWS = 25
 

@@ -5,10 +5,10 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from flwr_coma.losses import LARGEST_LOSS
-from flwr_coma.metrics import LOCAL_WINDOW
-from flwr_coma.report.reader import LATEST, Array, Block, Case
-from flwr_coma.report.recorder import Layout
+from ..core.losses import LARGEST_LOSS
+from ..core.scoring.tally import LOCAL_WINDOW
+from .reader import LATEST, Array, Block, Case
+from .recorder import Layout
 
 BINS = 300
 SPELLS_KEPT = 4

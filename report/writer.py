@@ -15,12 +15,12 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
-from flwr_coma.errors import InputError, StateError
-from flwr_coma.prediction import Listener
-from flwr_coma.report import manifest
-from flwr_coma.report.manifest import MANIFEST, PAGE, ROUNDS, SUMMARY
-from flwr_coma.report.page import write_report
-from flwr_coma.report.recorder import Recorder
+from ..core.errors import InputError, StateError
+from ..core.prediction import Listener
+from . import manifest
+from .manifest import MANIFEST, PAGE, ROUNDS, SUMMARY
+from .page import write_report
+from .recorder import Recorder
 
 
 class RunWriter:

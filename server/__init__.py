@@ -4,23 +4,23 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from flwr_coma.proto.service_messages import Answer, SiteStatus, Status
-    from flwr_coma.server.app import RunConfig
-    from flwr_coma.server.application import CoordinatorClient
-    from flwr_coma.server.grpc_grid import GrpcGrid
-    from flwr_coma.server.tls import TlsFiles
+    from ..host.tls import TlsFiles
+    from ..proto.service_messages import Answer, SiteStatus, Status
+    from .app import RunConfig
+    from .grpc_grid import GrpcGrid
+    from .live.application import CoordinatorClient
 
 __all__ = ["Answer", "CoordinatorClient", "GrpcGrid", "RunConfig", "SiteStatus", "Status", "TlsFiles"]
 
 # Loaded on first use, so that an application that only calls a coordinator does not wait for Flower.
 _HOMES = {
     "Answer": "proto.service_messages",
-    "CoordinatorClient": "server.application",
+    "CoordinatorClient": "server.live.application",
     "GrpcGrid": "server.grpc_grid",
     "RunConfig": "server.app",
     "SiteStatus": "proto.service_messages",
     "Status": "proto.service_messages",
-    "TlsFiles": "server.tls",
+    "TlsFiles": "host.tls",
 }
 
 if not TYPE_CHECKING:  # or a type checker would accept any name

@@ -4,16 +4,16 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, fields
 from typing import Any, Literal, Self, TypeAlias
 
-from flwr_coma.checks import check_positive
-from flwr_coma.config import read_config
-from flwr_coma.errors import InputError
-from flwr_coma.levels import StepRule
-from flwr_coma.options import PolicyName
-from flwr_coma.sets import Task
-from flwr_coma.settings import Mode, TrackerName
-from flwr_coma.strategies.base import DEFAULT_TIMEOUT, ComaStrategy
-from flwr_coma.strategies.modes import strategy_for
-from flwr_coma.strategies.stream import Stream
+from ..core.checks import check_positive
+from ..core.errors import InputError
+from ..core.levels import StepRule
+from ..core.merge_options import PolicyName
+from ..core.run_settings import Mode, TrackerName
+from ..core.sets import Task
+from ..host.schema import read_config
+from ..strategies.base import DEFAULT_TIMEOUT, ComaStrategy
+from ..strategies.modes import strategy_for
+from ..strategies.stream import Stream
 
 Auto: TypeAlias = Literal["auto"]
 """Leaves a setting to the strategy. Flower's configs have no None, and must list every key in advance."""

@@ -8,7 +8,7 @@ from collections.abc import Iterable, Sequence
 from flwr.app import Message, RecordDict
 from flwr.serverapp import Grid
 
-from flwr_coma.proto import flower
+from ..proto import flower
 
 
 class MailboxGrid(Grid):

@@ -12,13 +12,13 @@ from typing import Any, Self, TypeVar
 import grpc
 from flwr.app import Message
 
-from flwr_coma.errors import InputError, ProtocolError
-from flwr_coma.proto import flower
-from flwr_coma.proto.codec import decode_hello
-from flwr_coma.proto.limits import CHANNEL_OPTIONS
-from flwr_coma.proto.messages import Hello
-from flwr_coma.server.grid import MailboxGrid
-from flwr_coma.server.site_stream import SiteStream
+from ..core.errors import InputError, ProtocolError
+from ..proto import flower
+from ..proto.codec import decode_hello
+from ..proto.limits import CHANNEL_OPTIONS
+from ..proto.messages import Hello
+from .grid import MailboxGrid
+from .site_stream import SiteStream
 
 _log = logging.getLogger(__name__)
 _T = TypeVar("_T")

@@ -8,9 +8,9 @@ from typing import Any
 import grpc
 from flwr.app import Message
 
-from flwr_coma.errors import ProtocolError
-from flwr_coma.proto import flower
-from flwr_coma.proto.codec import encode_welcome, reply_round
+from ..core.errors import ProtocolError
+from ..proto import flower
+from ..proto.codec import encode_welcome, reply_round
 
 MAX_STRAY_FRAMES = 16
 """Frames in a row that answer nothing. One more ends the stream, so that a site cannot flood the loop."""

@@ -2,17 +2,17 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Literal, TypeAlias
+from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from flwr_coma.checks import check_count, check_positive
-from flwr_coma.errors import InputError
-from flwr_coma.sets import Label, Task
+from ..core.checks import check_count, check_positive
+from ..core.errors import InputError
+from ..core.sets import Label, Task
+from ..host.choices import Draw
 
-Draw: TypeAlias = Literal["random", "first"]
 Positions: TypeAlias = NDArray[np.intp]
 
 FEWEST_PRIVATE_ROWS = 4

@@ -7,9 +7,10 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from flwr_coma.checks import check_choice
-from flwr_coma.sets import Task
-from flwr_coma.simulations.partition import Sample, Split
+from ..core.checks import check_choice
+from ..core.sets import Task
+from ..host.choices import ScenarioName
+from .partition import Sample, Split
 
 Array = NDArray[np.float64]
 
@@ -49,7 +50,7 @@ def _regimes(rows: _Draw) -> tuple[Array, Array]:
     return rows.x, 3 * sign * rows.x[np.arange(len(rows.x)), rows.site % _FEATURES] + rows.noise
 
 
-SCENARIOS: dict[str, tuple[str, Callable[[_Draw], tuple[Array, Array]]]] = {
+SCENARIOS: dict[ScenarioName, tuple[str, Callable[[_Draw], tuple[Array, Array]]]] = {
     "steady": ("nothing changes", lambda rows: (rows.x, _signal(rows.x) + rows.noise)),
     "shift": (
         "half way, the outcomes jump by three times the noise",
@@ -65,7 +66,7 @@ SCENARIOS: dict[str, tuple[str, Callable[[_Draw], tuple[Array, Array]]]] = {
 }
 
 
-def scenario(name: str, sites: Sequence[str], task: Task, rounds: int, seed: int) -> Split:
+def scenario(name: ScenarioName, sites: Sequence[str], task: Task, rounds: int, seed: int) -> Split:
     """Private rows from before any drift, and a stream. Labels are the fifths of the private outcomes."""
     check_choice("the scenario", name, SCENARIOS)
     rng, private = np.random.default_rng(seed), _PRIVATE_ROWS * len(sites)

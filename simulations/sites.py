@@ -6,12 +6,12 @@ from functools import partial
 from itertools import cycle, islice
 from typing import Any
 
-from flwr_coma.client.factory import make_predictor
-from flwr_coma.client.site import Site
-from flwr_coma.client.specs import model_label
-from flwr_coma.errors import InputError
-from flwr_coma.sets import Task
-from flwr_coma.simulations.partition import Sample
+from ..client.models.factory import make_predictor
+from ..client.models.specs import model_label
+from ..client.site import Site
+from ..core.errors import InputError
+from ..core.sets import Task
+from .partition import Sample
 
 
 def site_names(models: Sequence[str], count: int) -> list[str]:

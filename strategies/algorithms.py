@@ -6,13 +6,13 @@ merge's options (`alpha`, `policy`, `eta` and the rest) as `Aggregator` does.
 
 from typing import Unpack
 
-from flwr_coma.aggregator import Aggregator
-from flwr_coma.levels import DEFAULT_GAMMA, StepRule
-from flwr_coma.options import MergeArguments
-from flwr_coma.sets import Task
-from flwr_coma.settings import Settings, TrackerName
-from flwr_coma.strategies.base import ComaStrategy
-from flwr_coma.strategies.stream import Stream
+from ..core.aggregator import Aggregator
+from ..core.levels import DEFAULT_GAMMA, StepRule
+from ..core.merge_options import MergeArguments
+from ..core.run_settings import Settings, TrackerName
+from ..core.sets import Task
+from .base import ComaStrategy
+from .stream import Stream
 
 DEFAULT_TRACKERS: dict[Task, TrackerName] = {"regression": "quantile", "classification": "aci"}
 

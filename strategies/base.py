@@ -10,19 +10,19 @@ from flwr.app import ArrayRecord, ConfigRecord, Message, MetricRecord
 from flwr.serverapp import Grid
 from flwr.serverapp.strategy import Result, Strategy
 
-from flwr_coma.aggregator import Aggregator
-from flwr_coma.cases import Cases, as_rows
-from flwr_coma.checks import check_count, check_positive, reading_state
-from flwr_coma.errors import InputError, QuorumError, StateError
-from flwr_coma.prediction import Prediction
-from flwr_coma.proto.codec import content_bytes
-from flwr_coma.proto.messages import Outcome
-from flwr_coma.sets import Label, as_outcome
-from flwr_coma.settings import Settings
-from flwr_coma.strategies.exchange import Answers, Exchange
-from flwr_coma.strategies.outbox import Outbox
-from flwr_coma.strategies.results import is_kept, summary_record, weight_record
-from flwr_coma.strategies.stream import Stream
+from ..core.aggregator import Aggregator
+from ..core.cases import Cases, as_rows
+from ..core.checks import check_count, check_positive, reading_state
+from ..core.errors import InputError, QuorumError, StateError
+from ..core.prediction import Prediction
+from ..core.run_settings import Settings
+from ..core.sets import Label, as_outcome
+from ..proto.codec import content_bytes
+from ..proto.messages import Outcome
+from .exchange import Answers, Exchange
+from .outbox import Outbox
+from .results import is_kept, summary_record, weight_record
+from .stream import Stream
 
 _FORMAT = "flwr-coma strategy"
 _VERSION = 1

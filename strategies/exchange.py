@@ -8,16 +8,16 @@ from typing import TypeAlias
 from flwr.app import Message
 from flwr.serverapp import Grid
 
-from flwr_coma.cases import Cases
-from flwr_coma.errors import InputError, ProtocolError
-from flwr_coma.proto import flower
-from flwr_coma.proto.codec import content_bytes, decode_reply, encode_query
-from flwr_coma.proto.limits import MAX_BATCH, MAX_PART_BYTES
-from flwr_coma.proto.messages import Outcome, Query, Reply
-from flwr_coma.sets import KINDS, PredictionSet
-from flwr_coma.settings import Settings
-from flwr_coma.strategies.outbox import Outbox
-from flwr_coma.strategies.roster import Roster
+from ..core.cases import Cases
+from ..core.errors import InputError, ProtocolError
+from ..core.run_settings import Settings
+from ..core.sets import KINDS, PredictionSet
+from ..proto import flower
+from ..proto.codec import content_bytes, decode_reply, encode_query
+from ..proto.limits import MAX_BATCH, MAX_PART_BYTES
+from ..proto.messages import Outcome, Query, Reply
+from .outbox import Outbox
+from .roster import Roster
 
 _log = logging.getLogger(__name__)
 

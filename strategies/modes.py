@@ -2,11 +2,11 @@
 
 from typing import Any
 
-from flwr_coma.checks import check_choice
-from flwr_coma.errors import InputError
-from flwr_coma.strategies.algorithms import DEFAULT_TRACKERS, CentralizedComa, DecentralizedComa, IidComa
-from flwr_coma.strategies.base import ComaStrategy
-from flwr_coma.strategies.stream import Stream
+from ..core.checks import check_choice
+from ..core.errors import InputError
+from .algorithms import DEFAULT_TRACKERS, CentralizedComa, DecentralizedComa, IidComa
+from .base import ComaStrategy
+from .stream import Stream
 
 _STRATEGIES: dict[str, type[IidComa | DecentralizedComa | CentralizedComa]] = {
     "iid": IidComa,

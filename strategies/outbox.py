@@ -5,9 +5,9 @@ from collections.abc import Collection, Mapping
 from itertools import islice
 from typing import Any
 
-from flwr_coma.cases import Cases
-from flwr_coma.proto.messages import Outcome
-from flwr_coma.sets import Label
+from ..core.cases import Cases
+from ..core.sets import Label
+from ..proto.messages import Outcome
 
 
 class Outbox:

@@ -3,7 +3,7 @@
 import numpy as np
 from flwr.app import Array, ArrayRecord, MetricRecord
 
-from flwr_coma.aggregator import Aggregator
+from ..core.aggregator import Aggregator
 
 MOST_RECORDS = 100
 

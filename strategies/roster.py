@@ -5,10 +5,10 @@ import time
 
 from flwr.serverapp import Grid
 
-from flwr_coma.errors import ProtocolError, QuorumError
-from flwr_coma.proto import flower
-from flwr_coma.proto.codec import decode_hello, encode_welcome
-from flwr_coma.settings import Settings
+from ..core.errors import ProtocolError, QuorumError
+from ..core.run_settings import Settings
+from ..proto import flower
+from ..proto.codec import decode_hello, encode_welcome
 
 _log = logging.getLogger(__name__)
 

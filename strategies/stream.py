@@ -3,9 +3,9 @@
 from collections.abc import Iterator, Sequence
 from typing import Any
 
-from flwr_coma.cases import Cases, as_rows
-from flwr_coma.checks import check_count
-from flwr_coma.errors import InputError
+from ..core.cases import Cases, as_rows
+from ..core.checks import check_count
+from ..core.errors import InputError
 
 
 class Stream:

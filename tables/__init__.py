@@ -1,9 +1,9 @@
 """Reads users' files as they are."""
 
-from flwr_coma.tables.dataset import Dataset, load_dataset, load_datasets
-from flwr_coma.tables.options import Preparation, ReadOptions
-from flwr_coma.tables.reading import read_table
-from flwr_coma.tables.streams import SetStream, read_sets
+from .dataset import Dataset, load_dataset, load_datasets
+from .options import Preparation, ReadOptions
+from .reading import read_table
+from .streams import SetStream, read_sets
 
 __all__ = [
     "Dataset",

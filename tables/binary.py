@@ -9,11 +9,11 @@ from contextlib import closing, contextmanager
 from itertools import islice
 from typing import Any
 
-from flwr_coma.errors import InputError
-from flwr_coma.tables.layout import Row
-from flwr_coma.tables.names import listed, match_column, quoted
-from flwr_coma.tables.options import ReadOptions
-from flwr_coma.tables.source import check_size
+from ..core.errors import InputError
+from .layout import Row
+from .names import listed, match_column, quoted
+from .options import ReadOptions
+from .source import check_size
 
 _FORMULA_WITHOUT_RESULT = re.compile(rb'<c r="(\w+)"(?: s="\d+")?><f>[^<]*</f>(?:<v ?/>|<v></v>)?</c>')
 

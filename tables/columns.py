@@ -9,14 +9,14 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from flwr_coma.errors import InputError
-from flwr_coma.tables.dates import looks_like_date, parse_dates, plausible_orders
-from flwr_coma.tables.labels import TRUTHS
-from flwr_coma.tables.missing import MISSING, is_gap
-from flwr_coma.tables.names import quoted
-from flwr_coma.tables.numbers import is_code, is_number, looks_numeric, parse_numbers, split_unit
-from flwr_coma.tables.sheet import Sheet
-from flwr_coma.text import from_spreadsheet
+from ..core.errors import InputError
+from ..host.text import from_spreadsheet
+from .dates import looks_like_date, parse_dates, plausible_orders
+from .labels import TRUTHS
+from .missing import MISSING, is_gap
+from .names import quoted
+from .numbers import is_code, is_number, looks_numeric, parse_numbers, split_unit
+from .sheet import Sheet
 
 Kind: TypeAlias = Literal["empty", "numbers", "truths", "dates", "text"]
 

@@ -11,16 +11,16 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from flwr_coma.checks import MAX_NAME_LENGTH
-from flwr_coma.errors import InputError
-from flwr_coma.sets import Label, Task
-from flwr_coma.tables.columns import Column, Kind, as_series
-from flwr_coma.tables.names import counted, listed, quoted
-from flwr_coma.tables.options import DETECT, Preparation, ReadOptions
-from flwr_coma.tables.roles import Roles, assign_roles
-from flwr_coma.tables.sheet import PathLike, Sheet, open_sheet
-from flwr_coma.tables.targets import read_targets
-from flwr_coma.text import for_terminal
+from ..core.checks import MAX_NAME_LENGTH
+from ..core.errors import InputError
+from ..core.sets import Label, Task
+from ..host.text import counted, for_terminal
+from .columns import Column, Kind, as_series
+from .names import listed, quoted
+from .options import DETECT, Preparation, ReadOptions
+from .roles import Roles, assign_roles
+from .sheet import PathLike, Sheet, open_sheet
+from .targets import read_targets
 
 _EXTENSIONS = re.compile(r"(?<=.)(\.(csv|tsv|tab|txt|data?|xls[xm]|parquet|pq|gz|bz2|xz|zip))+$", re.I)
 

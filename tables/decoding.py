@@ -4,8 +4,8 @@ import codecs
 import re
 import unicodedata
 
-from flwr_coma.errors import InputError
-from flwr_coma.tables.names import quoted
+from ..core.errors import InputError
+from .names import quoted
 
 # UTF-32's little-endian mark begins with UTF-16's, so it goes first.
 _MARKS = {

@@ -7,11 +7,11 @@ from collections import Counter
 from collections.abc import Iterable, Iterator
 from itertools import chain, islice
 
-from flwr_coma.errors import InputError
-from flwr_coma.tables.layout import SAMPLE_ROWS, Row
-from flwr_coma.tables.numbers import looks_numeric
-from flwr_coma.tables.options import ReadOptions
-from flwr_coma.text import for_terminal
+from ..core.errors import InputError
+from ..host.text import for_terminal
+from .layout import SAMPLE_ROWS, Row
+from .numbers import looks_numeric
+from .options import ReadOptions
 
 
 def split_rows(text: str, options: ReadOptions) -> tuple[str, Iterator[Row]]:

@@ -6,11 +6,11 @@ from collections.abc import Mapping, Sequence
 
 import pandas as pd
 
-from flwr_coma.sets import Label, Labels
-from flwr_coma.tables.columns import Column
-from flwr_coma.tables.labels import type_labels
-from flwr_coma.tables.missing import MISSING
-from flwr_coma.tables.names import listed
+from ..core.sets import Label, Labels
+from .columns import Column
+from .labels import type_labels
+from .missing import MISSING
+from .names import listed
 
 _EVERYTHING, _NOTHING = "*", "{}"
 

@@ -4,7 +4,7 @@ import math
 import re
 from collections.abc import Iterable
 
-from flwr_coma.sets import Label
+from ..core.sets import Label
 
 TRUTHS = {"true": True, "false": False}
 

@@ -9,12 +9,12 @@ from typing import TypeAlias
 import numpy as np
 import pandas as pd
 
-from flwr_coma.errors import InputError
-from flwr_coma.tables.dates import looks_like_date
-from flwr_coma.tables.missing import is_gap
-from flwr_coma.tables.names import counted, listed, quoted, tidy
-from flwr_coma.tables.numbers import looks_numeric
-from flwr_coma.text import from_spreadsheet
+from ..core.errors import InputError
+from ..host.text import counted, from_spreadsheet
+from .dates import looks_like_date
+from .missing import is_gap
+from .names import listed, quoted, tidy
+from .numbers import looks_numeric
 
 Row: TypeAlias = tuple[int, list[str]]
 """A row's number in its file, and its cells."""

@@ -4,8 +4,8 @@ import codecs
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from flwr_coma.errors import InputError
-from flwr_coma.sets import Task
+from ..core.errors import InputError
+from ..core.sets import Task
 
 _DELIMITER_NAMES = {"tab": "\t", "\\t": "\t", "space": " ", "comma": ",", "semicolon": ";", "pipe": "|"}
 

@@ -5,11 +5,11 @@ from collections.abc import Sequence
 
 import pandas as pd
 
-from flwr_coma.errors import ComaWarning
-from flwr_coma.tables.columns import Column, as_series
-from flwr_coma.tables.names import match_column
-from flwr_coma.tables.options import DETECT, ReadOptions
-from flwr_coma.tables.sheet import PathLike, blaming, open_sheet
+from ..core.errors import ComaWarning
+from .columns import Column, as_series
+from .names import match_column
+from .options import DETECT, ReadOptions
+from .sheet import PathLike, blaming, open_sheet
 
 
 def read_table(

@@ -3,10 +3,10 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from flwr_coma.errors import InputError
-from flwr_coma.tables.names import listed, match_column, quoted, split_columns
-from flwr_coma.tables.options import Preparation
-from flwr_coma.tables.sheet import Sheet, blaming
+from ..core.errors import InputError
+from .names import listed, match_column, quoted, split_columns
+from .options import Preparation
+from .sheet import Sheet, blaming
 
 
 @dataclass(frozen=True)

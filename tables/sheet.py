@@ -10,16 +10,16 @@ from typing import TypeAlias
 import numpy as np
 import pandas as pd
 
-from flwr_coma.errors import InputError
-from flwr_coma.tables.binary import parquet_rows, workbook_rows
-from flwr_coma.tables.decoding import decode
-from flwr_coma.tables.delimited import split_rows
-from flwr_coma.tables.layout import arrange
-from flwr_coma.tables.names import find_column, find_columns
-from flwr_coma.tables.numbers import parse_numbers
-from flwr_coma.tables.options import ReadOptions
-from flwr_coma.tables.source import ZIP_MARK, read_bytes
-from flwr_coma.text import for_terminal
+from ..core.errors import InputError
+from ..host.text import for_terminal
+from .binary import parquet_rows, workbook_rows
+from .decoding import decode
+from .delimited import split_rows
+from .layout import arrange
+from .names import find_column, find_columns
+from .numbers import parse_numbers
+from .options import ReadOptions
+from .source import ZIP_MARK, read_bytes
 
 PathLike: TypeAlias = str | os.PathLike[str]
 

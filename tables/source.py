@@ -11,8 +11,8 @@ import zlib
 from pathlib import Path
 from typing import IO
 
-from flwr_coma.errors import InputError
-from flwr_coma.tables.names import listed
+from ..core.errors import InputError
+from .names import listed
 
 MEGABYTE = 1_000_000
 ZIP_MARK = b"PK\x03\x04"

@@ -7,15 +7,16 @@ from dataclasses import dataclass, field
 import numpy as np
 from numpy.typing import NDArray
 
-from flwr_coma.checks import check_name
-from flwr_coma.errors import InputError
-from flwr_coma.sets import Intervals, Label, PredictionSet, Task, read_union
-from flwr_coma.tables.columns import Column
-from flwr_coma.tables.label_sets import read_label_sets
-from flwr_coma.tables.names import counted, listed, match_column, quoted
-from flwr_coma.tables.options import DETECT, ReadOptions
-from flwr_coma.tables.sheet import PathLike, Sheet, blaming, open_sheet
-from flwr_coma.tables.targets import finite_numbers
+from ..core.checks import check_name
+from ..core.errors import InputError
+from ..core.sets import Intervals, Label, PredictionSet, Task, read_union
+from ..host.text import counted
+from .columns import Column
+from .label_sets import read_label_sets
+from .names import listed, match_column, quoted
+from .options import DETECT, ReadOptions
+from .sheet import PathLike, Sheet, blaming, open_sheet
+from .targets import finite_numbers
 
 _SITE_COLUMN = re.compile(r"(?P<site>.+?)[ _.-](?P<part>lower|upper|set)( \(\d+\))?", re.IGNORECASE)
 _RUN_COLUMN = re.compile(r"round|case_id|covered|level|merged_\w+|.+_(weight|benched)")  # from --out

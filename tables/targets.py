@@ -7,11 +7,12 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from flwr_coma.errors import InputError
-from flwr_coma.sets import Task
-from flwr_coma.tables.columns import Column
-from flwr_coma.tables.labels import type_labels
-from flwr_coma.tables.names import counted, quoted
+from ..core.errors import InputError
+from ..core.sets import Task
+from ..host.text import counted
+from .columns import Column
+from .labels import type_labels
+from .names import quoted
 
 _MOST_NUMBERED_CLASSES = 10
 _MOST_RARE_LABELS = 50

@@ -9,8 +9,8 @@ from typing import TextIO
 
 import pandas as pd
 
-from flwr_coma.errors import InputError
-from flwr_coma.text import for_spreadsheet
+from ..core.errors import InputError
+from ..host.text import for_spreadsheet
 
 _SEPARATORS = re.compile(r'[,;\t\r\n"]')
 

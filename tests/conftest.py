@@ -1,8 +1,12 @@
 import os
+import tempfile
+from contextlib import ExitStack
 from pathlib import Path
 
 import pytest
 from hypothesis import HealthCheck, settings
+
+from support.paths import ROOT
 
 os.environ.update(FLWR_TELEMETRY_ENABLED="0", FLWR_DISABLE_UPDATE_CHECK="1", RAY_USAGE_STATS_ENABLED="0")
 os.environ.update(OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1")
@@ -21,7 +25,29 @@ def pytest_collection_modifyitems(items):
 @pytest.fixture(scope="session")
 def shared():
     """The folder of public data sets and streams, which is not part of the repository."""
-    folder = Path(__file__).resolve().parents[2] / "shared"
+    folder = ROOT.parent / "shared"
     if not folder.is_dir():
         pytest.skip("the public data sets are not in ../shared")
     return folder
+
+
+@pytest.fixture
+def temp(monkeypatch):
+    """A folder for temporary files, short enough for Ray to be given it."""
+    with tempfile.TemporaryDirectory(dir="/tmp") as folder:
+        monkeypatch.setenv("TMPDIR", folder)
+        monkeypatch.setattr(tempfile, "tempdir", folder)
+        yield Path(folder)
+
+
+@pytest.fixture
+def federation(tmp_path):
+    """Makes federations: the sites' names, flags for `coma init`, and keys of the coordinator's file."""
+    from support.live import Federation
+
+    with ExitStack() as stack:
+
+        def make(*arguments, folder="federation", **keys):
+            return stack.enter_context(Federation(tmp_path / folder, *arguments, **keys))
+
+        yield make

@@ -5,15 +5,14 @@ import importlib
 import re
 import shlex
 from glob import glob
-from pathlib import Path
 
 import pytest
 
 from support.command import coma
+from support.paths import ROOT
 
-ROOT = Path(__file__).resolve().parents[1]
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md")), *sorted(ROOT.glob("examples/*/README.md"))]
-PACKAGES = ["core", "proto", "client", "strategies", "server", "simulations", "tables", "report"]
+PACKAGES = ["core", "host", "proto", "client", "strategies", "server", "simulations", "tables", "report"]
 BLOCK = re.compile(r"(?:<!-- tested in (\S+) -->\n+)?```python\n(.*?)```", re.DOTALL)
 COMMANDS = re.compile(r"<!-- tested -->\n```sh\n(.*?)```", re.DOTALL)
 
@@ -61,7 +60,7 @@ def test_links_lead_somewhere(page):
 @pytest.mark.parametrize(
     "module",
     [
-        ".".join(("flwr_coma", *file.relative_to(ROOT).with_suffix("").parts)).replace(".core.", ".")
+        ".".join(("flwr_coma", *file.relative_to(ROOT).with_suffix("").parts))
         for package in PACKAGES
         for file in sorted((ROOT / package).rglob("*.py"))
         if ">>> " in file.read_text()

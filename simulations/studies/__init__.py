@@ -1,6 +1,6 @@
 """The studies in Gasparin and Ramdas, "Conformal online model aggregation"."""
 
-from flwr_coma.simulations.studies import correlation, drift, elec2, iid, tabular
+from . import correlation, drift, elec2, iid, tabular
 
 STUDIES = {
     "elec2": elec2.DECENTRALIZED,

@@ -9,12 +9,12 @@ import sklearn
 from scipy.signal import lfilter
 from sklearn.linear_model import lasso_path
 
-from flwr_coma.cases import Cell, Rows
-from flwr_coma.client.forecasts import Forecast
-from flwr_coma.client.predictor import Issued, Predictor
-from flwr_coma.sets import Intervals, Label
-from flwr_coma.simulations.studies.data import Table
-from flwr_coma.simulations.studies.study import Effort, Plan, Results, Study, Summaries
+from ...client.models.forecasts import Forecast
+from ...client.models.predictor import Issued, Predictor
+from ...core.cases import Cell, Rows
+from ...core.sets import Intervals, Label
+from .data import Table
+from .study import Effort, Plan, Results, Study, Summaries
 
 _GRID_POINTS, _GRID_REACH = 100, 1.25
 

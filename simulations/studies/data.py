@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from flwr_coma.errors import ComaError, InputError
+from ...core.errors import ComaError, InputError
 
 _UCI = "the UCI Machine Learning Repository"
 _OPENML_ELEC2 = 151

@@ -7,10 +7,10 @@ import pandas as pd
 from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
 from sklearn.ensemble import RandomForestClassifier
 
-from flwr_coma.simulations.studies import data
-from flwr_coma.simulations.studies.data import DataFolder, Source, Table, lagged
-from flwr_coma.simulations.studies.models import LeastSquares, label_network, remembered
-from flwr_coma.simulations.studies.study import Effort, Plan, Results, Study, published
+from . import data
+from .data import DataFolder, Source, Table, lagged
+from .models import LeastSquares, label_network, remembered
+from .study import Effort, Plan, Results, Study, published
 
 _SWITCHES = (50, 100, *range(150, 1450, 100))
 _AIR_FEATURES = ("PM2.5", "SO2", "NO2", "CO", "O3", "TEMP", "PRES", "DEWP", "RAIN", "WSPM")

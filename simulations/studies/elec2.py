@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from flwr_coma.simulations.studies.data import ELEC2, DataFolder, Table, lagged
-from flwr_coma.simulations.studies.models import Average, LeastSquares
-from flwr_coma.simulations.studies.study import Effort, Plan, Results, Study, published
+from .data import ELEC2, DataFolder, Table, lagged
+from .models import Average, LeastSquares
+from .study import Effort, Plan, Results, Study, published
 
 _BEFORE_TRANSFERS = 17_760  # rows in which the target is a constant
 _MODELS = {"lm": LeastSquares([0, 1, 2, 3]), "ar": LeastSquares([4, 5]), "armax": LeastSquares([4, 5, 0])}

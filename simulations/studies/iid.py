@@ -8,13 +8,13 @@ from scipy.special import softmax
 from sklearn.discriminant_analysis import LinearDiscriminantAnalysis, QuadraticDiscriminantAnalysis
 from sklearn.ensemble import RandomForestClassifier
 
-from flwr_coma.cases import Rows
-from flwr_coma.client.conformal import SplitConformal
-from flwr_coma.client.forecasts import Forecast
-from flwr_coma.client.predictor import ScoredPredictor
-from flwr_coma.simulations.studies import data, models
-from flwr_coma.simulations.studies.data import DataFolder, Table
-from flwr_coma.simulations.studies.study import Effort, Plan, Results, Study, published
+from ...client.models.conformal import SplitConformal
+from ...client.models.forecasts import Forecast
+from ...client.models.predictor import ScoredPredictor
+from ...core.cases import Rows
+from . import data, models
+from .data import DataFolder, Table
+from .study import Effort, Plan, Results, Study, published
 
 _LISTINGS_A_ROUND = 1000
 _LISTING_NUMBERS = (

@@ -16,8 +16,8 @@ from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 from sklearn.utils import get_tags
 
-from flwr_coma.sets import Intervals
-from flwr_coma.simulations.studies.data import Table
+from ...core.sets import Intervals
+from .data import Table
 
 Array = NDArray[np.float64]
 

@@ -5,13 +5,13 @@ from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any, TypeAlias
 
-from flwr_coma.client.conformal import SplitConformal
-from flwr_coma.client.predictor import Predictor
-from flwr_coma.simulations.jobs import run_jobs
-from flwr_coma.simulations.results import History, Result, pooled
-from flwr_coma.simulations.studies.data import DataFolder, Table
-from flwr_coma.simulations.trial import Progress, Trial, no_progress
-from flwr_coma.strategies.stream import Stream
+from ...client.models.conformal import SplitConformal
+from ...client.models.predictor import Predictor
+from ...strategies.stream import Stream
+from ..comparison.jobs import run_jobs
+from ..comparison.results import History, Result, pooled
+from ..comparison.trial import Progress, Trial, no_progress
+from .data import DataFolder, Table
 
 Summaries: TypeAlias = dict[str, dict[str, Any]]
 Results: TypeAlias = dict[str, Result]

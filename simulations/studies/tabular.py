@@ -5,10 +5,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from flwr_coma.simulations.results import mean_of
-from flwr_coma.simulations.studies import data, models
-from flwr_coma.simulations.studies.data import DataFolder, Table
-from flwr_coma.simulations.studies.study import Effort, Plan, Results, Study, Summaries
+from ..comparison.results import mean_of
+from . import data, models
+from .data import DataFolder, Table
+from .study import Effort, Plan, Results, Study, Summaries
 
 _SAMPLE, _KNOWN = 500, 250
 _LISTS = {

@@ -7,7 +7,7 @@ from sklearn.linear_model import LinearRegression
 
 from flwr_coma import InputError, Intervals
 from flwr_coma.client import Site, SplitConformal
-from flwr_coma.settings import Settings
+from flwr_coma.core.run_settings import Settings
 from support.sites import linear_data, with_scores
 
 

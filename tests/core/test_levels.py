@@ -1,7 +1,7 @@
 import pytest
 
 from flwr_coma import ACI, QuantileTracker
-from flwr_coma.levels import LagClock
+from flwr_coma.core.levels import LagClock
 
 
 @pytest.mark.parametrize(

@@ -6,11 +6,11 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from flwr_coma import Intervals, Labels, ProtocolError
-from flwr_coma.cases import Cases, Rows
+from flwr_coma.core.cases import Cases, Rows
+from flwr_coma.core.run_settings import Settings
 from flwr_coma.proto import federation_pb2 as pb
 from flwr_coma.proto.codec import decode_hello, decode_reply, decode_request, encode_query, encode_reply
 from flwr_coma.proto.messages import Outcome, Query, Reply
-from flwr_coma.settings import Settings
 
 numbers = st.floats(allow_nan=False, allow_infinity=False)
 labels = st.text(max_size=5) | st.integers(-(2**63), 2**63 - 1) | st.booleans() | numbers

@@ -9,10 +9,10 @@ from pathlib import Path
 import pytest
 
 from flwr_coma import Aggregator, ConflictError, Labels
-from flwr_coma.cli.config_file import read_config_file
-from flwr_coma.cli.site_config import SiteConfig
 from flwr_coma.client import Site, site_app
-from flwr_coma.server.config import ApplicationConfig, CoordinatorConfig
+from flwr_coma.client.config import SiteConfig
+from flwr_coma.host.toml_file import read_config_file
+from flwr_coma.server.live.config import ApplicationConfig, CoordinatorConfig
 from flwr_coma.simulations import LocalGrid
 from flwr_coma.strategies import DecentralizedComa
 from support.sites import with_scores

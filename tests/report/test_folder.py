@@ -9,10 +9,11 @@ import pytest
 
 from flwr_coma import InputError, StateError
 from flwr_coma.report import RunWriter, load_run, write_report
+from support.paths import FIXTURES
 from support.runs import feed, intervals, record
 
 pytestmark = pytest.mark.usefixtures("no_drawing")
-FIXTURE = Path(__file__).parents[1] / "fixtures" / "run-v1"
+FIXTURE = FIXTURES / "run-v1"
 
 
 def contents(folder):

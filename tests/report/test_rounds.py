@@ -11,9 +11,9 @@ from hypothesis import example, given
 from hypothesis import strategies as st
 
 from flwr_coma import Aggregator, Intervals, Labels
+from flwr_coma.core.sets import read_union
 from flwr_coma.report import RunWriter, load_run
 from flwr_coma.report.cells import labels_cell, read_labels, union_cell
-from flwr_coma.sets import read_union
 from flwr_coma.tables.streams import read_sets
 from support.runs import HOSTILE, feed, intervals, labels, record, rows
 

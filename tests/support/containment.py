@@ -4,7 +4,6 @@ import functools
 import os
 import subprocess
 import sys
-import time
 from contextlib import suppress
 from pathlib import Path
 
@@ -58,11 +57,3 @@ def processes_in(folder):
             if (process / "cwd").samefile(folder) and int(process.name) != os.getpid():
                 found.append(int(process.name))
     return found
-
-
-def wait_until(condition, seconds=120):
-    deadline = time.monotonic() + seconds
-    while not (value := condition()):
-        assert time.monotonic() < deadline, f"still false after {seconds} s"
-        time.sleep(0.1)
-    return value

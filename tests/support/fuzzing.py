@@ -10,11 +10,11 @@ from contextlib import suppress
 from pathlib import Path
 
 from flwr_coma import Aggregator, ConflictError, Intervals, Labels, ProtocolError
-from flwr_coma.cases import Cases, Rows
+from flwr_coma.core.cases import Cases, Rows
+from flwr_coma.core.run_settings import Settings
 from flwr_coma.proto import codec, service_codec
 from flwr_coma.proto.messages import Failure, Hello, Outcome, Query, Reply
 from flwr_coma.proto.service_messages import Answer, SiteStatus, Status
-from flwr_coma.settings import Settings
 
 DECODERS = {
     name: function

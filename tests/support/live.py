@@ -1,60 +1,24 @@
 """A live federation for tests: in this process on threads, or as real `coma` processes."""
 
 import queue
-import random
 import re
-import socket
 import subprocess
 import sys
 import threading
-import time
-from concurrent.futures import Future
 from contextlib import ExitStack, suppress
 
 import grpc
 
-from flwr_coma.cli.config_file import read_config_file
 from flwr_coma.client import Site, connect
+from flwr_coma.host.tls import channel_credentials, server_credentials
+from flwr_coma.host.toml_file import read_config_file
 from flwr_coma.proto import federation_pb2 as pb
 from flwr_coma.server import CoordinatorClient, TlsFiles
-from flwr_coma.server.config import CoordinatorConfig
-from flwr_coma.server.coordinator import Coordinator
-from flwr_coma.server.tls import channel_credentials, server_credentials
+from flwr_coma.server.live.config import CoordinatorConfig
+from flwr_coma.server.live.coordinator import Coordinator
 from support.command import coma
 from support.sites import with_scores
-
-
-def eventually(condition, seconds=120):
-    deadline = time.monotonic() + seconds
-    while not (found := condition()):
-        assert time.monotonic() < deadline, "it never happened"
-        time.sleep(0.02)
-    return found
-
-
-def spare_port():
-    """Below the range that the system hands out, so that it is still free after a restart."""
-    while True:
-        port = random.SystemRandom().randrange(20_000, 32_000)
-        with socket.socket() as probe:
-            try:
-                probe.bind(("127.0.0.1", port))
-            except OSError:
-                continue
-        return port
-
-
-def in_thread(function, *arguments, **named):
-    future = Future()
-
-    def run():
-        try:
-            future.set_result(function(*arguments, **named))
-        except Exception as error:
-            future.set_exception(error)
-
-    threading.Thread(target=run, daemon=True).start()
-    return future
+from support.waiting import eventually, in_thread, spare_port
 
 
 def set_keys(path, **values):

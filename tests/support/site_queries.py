@@ -1,11 +1,11 @@
 """Speaks to one site as a coordinator would, frame by frame."""
 
-from flwr_coma.cases import Cases, as_rows
 from flwr_coma.client import Site, StoredSite
 from flwr_coma.client.responder import respond
+from flwr_coma.core.cases import Cases, as_rows
+from flwr_coma.core.run_settings import Settings
 from flwr_coma.proto.codec import decode_reply, encode_query
 from flwr_coma.proto.messages import Outcome, Query
-from flwr_coma.settings import Settings
 from support.sites import linear_data, with_scores
 
 ADAPTING = Settings(mode="decentralized")

@@ -9,7 +9,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from flwr_coma.errors import InputError
+from flwr_coma.core.errors import InputError
 from flwr_coma.tables import ReadOptions, read_table
 from flwr_coma.tables.names import find_column
 from flwr_coma.tables.writing import write_csv

@@ -5,9 +5,9 @@ import pytest
 import typer
 from typer.testing import CliRunner
 
-from flwr_coma.cli.groups import expand_groups
-from flwr_coma.cli.table_flags import PrepareFlags, ReadFlags
-from flwr_coma.errors import InputError
+from flwr_coma.cli.flags.expand import expand_groups
+from flwr_coma.cli.flags.tables import PrepareFlags, ReadFlags
+from flwr_coma.core.errors import InputError
 from flwr_coma.tables import Preparation, ReadOptions, load_dataset, load_datasets
 
 WARD = (

@@ -15,7 +15,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from flwr_coma.errors import ComaWarning, InputError
+from flwr_coma.core.errors import ComaWarning, InputError
 from flwr_coma.tables import ReadOptions, read_table
 
 HEADER = "name,day,dose,visits,ok"

@@ -4,8 +4,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from flwr_coma.errors import InputError
-from flwr_coma.sets import Intervals, Labels
+from flwr_coma.core.errors import InputError
+from flwr_coma.core.sets import Intervals, Labels
 from flwr_coma.tables import ReadOptions, read_sets
 
 PAIR = "y,a_lower,a_upper\n"

@@ -1,0 +1,40 @@
+"""The flags of the merge, and those that stand alone."""
+
+from dataclasses import asdict, dataclass
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from ...core.merge_options import PolicyName
+
+Json = Annotated[bool, typer.Option("--json", help="Print the result as JSON.")]
+Out = Annotated[
+    Path | None, typer.Option(metavar="DIR", help="Write the settings, rounds, summary and a report here.")
+]
+Insecure = Annotated[bool, typer.Option("--insecure", help="Plain text, with nobody's identity checked.")]
+Jobs = Annotated[
+    int | None, typer.Option(min=1, metavar="N", help="Processes for the repeats. Absent: one for each core.")
+]
+Seed = Annotated[int, typer.Option(min=0, metavar="N", help="For every random draw.")]
+
+
+def _merging(text: str, *names: str) -> Any:
+    return typer.Option(*names, help=text, rich_help_panel="Merging")
+
+
+@dataclass(frozen=True)
+class MergeFlags:
+    alpha: Annotated[float, _merging("The miscoverage rate.")] = 0.1
+    policy: Annotated[
+        PolicyName, _merging("The paper's method, or one that also watches misses and drift.")
+    ] = "paper"
+    eta: Annotated[float | None, _merging("A fixed learning rate; 0 is uniform. Absent: AdaHedge.")] = None
+    randomize: Annotated[bool, _merging("Draw the vote's threshold, for smaller sets.", "--randomize")] = (
+        False
+    )
+    seed: Seed = 0
+
+    def arguments(self) -> dict[str, Any]:
+        """The keyword arguments of an aggregator or a strategy."""
+        return asdict(self)

@@ -1,0 +1,61 @@
+"""From the flags of `simulate` and `compare` to a federation. Imported only when one is run."""
+
+from collections.abc import Sequence
+from dataclasses import asdict, replace
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from ...core.errors import InputError
+from ...host.choices import ScenarioName
+from ...simulations import scenarios
+from ...simulations.federation import Federate, SitePlan, from_datasets, from_scenario
+from ...tables import load_datasets
+from .simulation import ColumnFlags, SiteFlags
+from .tables import ReadFlags
+
+
+def load(
+    data: Sequence[Path] | None,
+    scenario: ScenarioName | None,
+    columns: ColumnFlags,
+    reading: ReadFlags,
+    sites: SiteFlags,
+    rounds: int | None,
+) -> Federate:
+    """Check the flags, and read the files once."""
+    if (scenario is None) == (not data):
+        raise InputError("give either a data file with --target, or a --scenario")
+    plan = SitePlan(**asdict(sites))
+    if scenario is not None:
+        _refuse("to a scenario", columns, but=["task"])
+        _refuse("to a scenario", reading)
+        _refuse("to a scenario", sites, but=["sites", "models"])
+        task = columns.preparation().task or "regression"
+        return partial(from_scenario, scenario, task, plan, rounds or scenarios.DEFAULT_ROUNDS)
+    assert data
+    if not columns.target:
+        raise InputError("say which column to predict: give --target, with a name, a number or last")
+    _check_sharing(sites, len(data))
+    preparation = columns.preparation(keep=(sites.site_column,) if sites.site_column else ())
+    if plan.private_rows is None and (preparation.order_by or preparation.lags):
+        plan = replace(plan, private_rows="first")
+    return partial(from_datasets, load_datasets(data, preparation, reading.options()), plan)
+
+
+def _refuse(where: str, flags: Any, but: Sequence[str] = ()) -> None:
+    for name, default in asdict(type(flags)()).items():
+        if name not in but and getattr(flags, name) not in (default, []):
+            raise InputError(f"--{name.replace('_', '-')} does not apply {where}: leave it out")
+
+
+def _check_sharing(sites: SiteFlags, files: int) -> None:
+    if sum((files > 1, sites.sites is not None, sites.site_column is not None)) > 1:
+        raise InputError("several files, --sites and --site-column each say who the sites are: give only one")
+    if (files > 1 or sites.site_column) and (sites.partition or sites.site_features):
+        flag = "--partition" if sites.partition else "--site-features"
+        raise InputError(f"{flag} shares out one table, and these rows have their sites: leave it out")
+    if sites.site_features and (sites.sites or sites.partition not in (None, "features")):
+        raise InputError("--site-features says who the sites are: leave out --sites and --partition")
+    if sites.concentration is not None and sites.partition != "label-skew":
+        raise InputError("--concentration needs --partition label-skew")

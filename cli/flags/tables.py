@@ -1,0 +1,73 @@
+"""The flags of every command that reads a table."""
+
+from collections.abc import Sequence
+from dataclasses import asdict, dataclass
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+if TYPE_CHECKING:
+    from ...tables import Preparation, ReadOptions
+
+
+def _reading(names: str, metavar: str | None, text: str) -> Any:
+    return typer.Option(
+        names, metavar=metavar, help=text, rich_help_panel="Reading files (detected if absent)"
+    )
+
+
+def _preparing(name: str, metavar: str, text: str) -> Any:
+    return typer.Option(name, metavar=metavar, help=text, rich_help_panel="Columns")
+
+
+@dataclass(frozen=True)
+class ReadFlags:
+    delimiter: Annotated[
+        str | None, _reading("--delimiter", "CHAR", "What separates cells: a character, tab or space.")
+    ] = None
+    decimal: Annotated[str | None, _reading("--decimal", "CHAR", "The decimal mark: . or ,")] = None
+    encoding: Annotated[str | None, _reading("--encoding", "NAME", "Such as utf-8 or cp1252.")] = None
+    header: Annotated[
+        bool | None, _reading("--header/--no-header", None, "Whether the first row names the columns.")
+    ] = None
+    skip_rows: Annotated[int | None, _reading("--skip-rows", "N", "Rows above the table.")] = None
+    sheet: Annotated[str | None, _reading("--sheet", "NAME", "The worksheet, by name or number.")] = None
+    na_values: Annotated[
+        list[str] | None,
+        _reading("--na-values", "A,B", "More cells that mean missing: -999, or chol=0 for one column."),
+    ] = None
+    as_text: Annotated[
+        list[str] | None, _reading("--as-text", "COLS", "Columns to read as text, whatever they look like.")
+    ] = None
+    date_order: Annotated[
+        str | None, _reading("--date-order", "dmy|mdy|ymd", "How to read a date such as 01/02/2024.")
+    ] = None
+    max_size: Annotated[float, _reading("--max-size", "MB", "Refuse files above this size.")] = 256
+
+    def options(self) -> "ReadOptions":
+        from ...tables import ReadOptions
+
+        return ReadOptions(**asdict(self))
+
+
+@dataclass(frozen=True)
+class PrepareFlags:
+    target: Annotated[
+        str, _preparing("--target", "COL", "The column to predict: a name, a 1-based number or last.")
+    ]
+    task: Annotated[
+        str | None, _preparing("--task", "regression|classification", "Inferred from the target if absent.")
+    ] = None
+    drop: Annotated[list[str] | None, _preparing("--drop", "COLS", "Columns to leave out: a,b,c.")] = None
+    features: Annotated[
+        list[str] | None, _preparing("--features", "COLS", "Use only these columns as features.")
+    ] = None
+    order_by: Annotated[
+        list[str] | None, _preparing("--order-by", "COLS", "Sort the rows by these columns, such as a date.")
+    ] = None
+    lags: Annotated[int, _preparing("--lags", "N", "Add the target's last N values as features.")] = 0
+
+    def preparation(self, keep: Sequence[str] = ()) -> "Preparation":
+        from ...tables import Preparation
+
+        return Preparation(**asdict(self), keep=keep)

@@ -1,0 +1,1 @@
+"""Where results go: the terminal, and a run's folder."""

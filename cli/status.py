@@ -1,0 +1,69 @@
+"""`coma status`."""
+
+from __future__ import annotations
+
+import time
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from ..core.errors import QuorumError
+from ..host.text import for_terminal
+from .flags.common import Insecure, Json
+from .live.application import Config, open_client
+from .output.terminal import print_json, print_summary, print_table
+
+if TYPE_CHECKING:
+    from ..server import CoordinatorClient, Status
+
+
+def status(
+    config: Config,
+    wait: Annotated[
+        float,
+        typer.Option(min=0, metavar="SECONDS", help="Wait for every site to connect; fail if one does not."),
+    ] = 0,
+    insecure: Insecure = False,
+    json: Json = False,
+) -> None:
+    """Show a running coordinator's sites and figures."""
+    with open_client(config, insecure) as client:
+        found = _wait_for_sites(client, time.monotonic() + wait)
+    if json:
+        print_json(found.to_dict())
+    else:
+        _print_status(found)
+    if wait and (absent := _absent(found)):
+        raise QuorumError(f"after {wait:g} s, these sites are not connected: {', '.join(absent)}")
+
+
+def _absent(found: Status) -> list[str]:
+    return [name for name, site in found.sites.items() if site.state in ("late", "disconnected")]
+
+
+def _wait_for_sites(client: CoordinatorClient, deadline: float) -> Status:
+    while time.monotonic() < deadline:
+        try:
+            if not _absent(found := client.status()):
+                return found
+        except ConnectionError:  # the coordinator may be starting too
+            pass
+        time.sleep(0.2)
+    return client.status()
+
+
+def _print_status(found: Status) -> None:
+    sharing = "shared" if found.share_outcomes else "not shared"
+    print(
+        f"{'Ready' if found.ready else 'Not ready'}: {found.task}, {found.mode} mode, {found.summary.policy} "
+        f"policy, outcomes {sharing}, quorum {found.quorum}"
+    )
+    print(for_terminal(f"Guarantee: {found.guarantee}"), end="\n\n")
+    rows = [[name, site.state, f"{site.backlog:,}"] for name, site in found.sites.items()]
+    print_table(["site", "state", "outcomes to send"], rows)
+    for name, site in found.sites.items():
+        if site.problem:
+            print(for_terminal(f"{name}: {site.problem}"))
+    if found.summary.rounds:
+        print()
+        print_summary(found.summary.to_dict())

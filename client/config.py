@@ -1,0 +1,116 @@
+"""A site's settings: the schema of its TOML file."""
+
+import re
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from ..core.checks import check_alpha, check_count, check_name, check_positive
+from ..core.errors import InputError
+from ..core.sets import Task
+from ..host.choices import ScoreName
+from ..host.toml_file import TlsTable, beside
+
+_ADDRESS = re.compile(r"(?:[\w.-]+|\[[\w:.%]+\]):(\d{1,5})", re.ASCII)
+_MOST_HOURS = 1_000_000
+
+
+@dataclass(frozen=True, kw_only=True)
+class TableFile:
+    """A file, and the fields of `tables.ReadOptions`."""
+
+    file: str
+    delimiter: str | None = None
+    decimal: str | None = None
+    encoding: str | None = None
+    header: bool | None = None
+    skip_rows: int | None = None
+    sheet: str | int | None = None
+    na_values: list[str | int | float] | None = None
+    as_text: list[str | int] | None = None
+    date_order: str | None = None
+    max_size: float | None = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class Data(TableFile):
+    """The rows to train and calibrate on, with the fields of `tables.Preparation`."""
+
+    target: str | int
+    drop: list[str | int] | None = None
+    features: list[str | int] | None = None
+    order_by: list[str | int] | None = None
+    lags: int | None = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class Cases(TableFile):
+    """The table in which keys are looked up."""
+
+    key: str | int
+
+
+@dataclass(frozen=True, kw_only=True)
+class Model:
+    """The arguments of `make_predictor`."""
+
+    name: str = "linear"
+    parameters: dict[str, Any] | None = None
+    score: ScoreName | None = None
+    quantiles: list[float] | None = None
+    calibration_share: float | None = None
+    shuffle: bool | None = None
+    window: int | None = None
+    refit_every: int | None = None
+    refit_window: int | None = None
+    seed: int = 0
+
+    def __post_init__(self) -> None:
+        if (q := self.quantiles) is not None and not (len(q) == 2 and 0 < q[0] < q[1] < 1):
+            raise InputError(f"'model.quantiles' is a lower and an upper one, such as [0.05, 0.95], not {q}")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Privacy:
+    budget: int | None = None
+    budget_hours: float | None = None
+    round_to: float | None = None
+
+    def __post_init__(self) -> None:
+        if self.budget is not None:
+            check_count("'privacy.budget'", self.budget, least=0)
+        if self.budget_hours is not None:
+            if self.budget is None:
+                raise InputError("'privacy.budget-hours' needs 'privacy.budget'")
+            if check_positive("'privacy.budget-hours'", self.budget_hours) > _MOST_HOURS:
+                raise InputError(f"'privacy.budget-hours' is at most {_MOST_HOURS:,}")
+        if self.round_to is not None:
+            check_positive("'privacy.round-to'", self.round_to)
+
+
+@dataclass(frozen=True, kw_only=True)
+class SiteConfig:
+    """Paths are relative to the file."""
+
+    name: str
+    coordinator: str
+    task: Task
+    alpha: float | None = None
+    state: str | None = None
+    tls: TlsTable | None = None
+    data: Data | None = None
+    model: Model = field(default_factory=Model)
+    cases: Cases | None = None
+    privacy: Privacy = field(default_factory=Privacy)
+
+    def __post_init__(self) -> None:
+        check_name("'name'", self.name)
+        if self.alpha is not None:
+            check_alpha(self.alpha)
+        if not ((address := _ADDRESS.fullmatch(self.coordinator)) and 0 < int(address[1]) < 2**16):
+            raise InputError(f"'coordinator' is HOST:PORT, such as localhost:7443, not {self.coordinator!r}")
+        if self.privacy.round_to is not None and self.task != "regression":
+            raise InputError("'privacy.round-to' rounds intervals, and this site's sets hold labels")
+
+    def state_folder(self, config: Path) -> Path:
+        return beside(config, self.state or f"state/{config.stem}")

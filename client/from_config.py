@@ -1,0 +1,89 @@
+"""From a site's configuration to its StoredSite."""
+
+import logging
+from dataclasses import asdict, replace
+from datetime import timedelta
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from ..core.errors import InputError
+from ..host.toml_file import beside
+from .config import SiteConfig
+from .models.factory import make_predictor
+from .models.loading import search_last
+from .models.specs import model_file
+from .site import Site
+from .state.budget import Budget
+from .state.stored import StoredSite
+from .table_files import CaseTable, read_data
+
+_log = logging.getLogger(__name__)
+
+
+def open_site(settings: SiteConfig, config: Path, accept_changes: bool) -> StoredSite:
+    model, file = _locate_model(settings.model.name, config)
+    # A cached model may hold classes from the user's own modules, so these must be found with no fit too.
+    for folder in {config.parent, (file or config).parent}:
+        search_last(folder.resolve())
+    budget, hours = settings.privacy.budget, settings.privacy.budget_hours
+    return StoredSite(
+        settings.state_folder(config),
+        partial(_build, settings, config, model),
+        built_from=_sources(settings, config) | {"the model's file": file},
+        accept_changes=accept_changes,
+        table=_case_table(settings, config),
+        budget=None if budget is None else Budget(budget, timedelta(hours=hours or 24)),
+        round_to=settings.privacy.round_to,
+    )
+
+
+def _locate_model(spec: str, config: Path) -> tuple[str, Path | None]:
+    """The model as `make_predictor` takes it from any working directory, and the file that it is in."""
+    if (file := model_file(spec)) is None:
+        return spec, None
+    path = beside(config, file)
+    return str(path) + spec.strip().removeprefix(file), path
+
+
+def _sources(settings: SiteConfig, config: Path) -> dict[str, Any]:
+    """Whatever the model depends on. The data file counts by its content, so it may move."""
+    sources: dict[str, Any] = {"name": settings.name, "task": settings.task, "alpha": settings.alpha}
+    for title, section in (("data", settings.data), ("model", settings.model)):
+        for key, value in asdict(section).items() if section else ():
+            sources[f"[{title}] {key.replace('_', '-')}"] = value
+    data_file = settings.data and beside(config, settings.data.file)
+    return sources | {"[data] file": data_file, "[data] max-size": None}
+
+
+def _case_table(settings: SiteConfig, config: Path) -> CaseTable | None:
+    if (cases := settings.cases) is None:
+        return None
+    if cases.na_values is None and settings.data is not None:
+        cases = replace(cases, na_values=settings.data.na_values)
+    return CaseTable(cases, beside(config, cases.file))
+
+
+def _build(settings: SiteConfig, config: Path, model: str) -> Site:
+    features = outcomes = None
+    if settings.data is not None:
+        dataset = read_data(settings.data, beside(config, settings.data.file), settings.task)
+        features, outcomes = dataset.features, dataset.outcomes
+        _log.info(
+            "Preparing %s on %s rows, to predict %r from %s.",
+            settings.model.name,
+            f"{len(outcomes):,}",
+            dataset.target,
+            ", ".join(map(repr, features.columns)),
+        )
+    options = {key: value for key, value in asdict(settings.model).items() if value is not None}
+    del options["name"]
+    if settings.model.quantiles is not None:
+        options["quantiles"] = tuple(settings.model.quantiles)
+    elif settings.model.score == "quantile" and settings.alpha is not None:
+        options["quantiles"] = (settings.alpha / 2, 1 - settings.alpha / 2)
+    try:
+        predictor = make_predictor(model, settings.task, features, outcomes, **options)
+    except ValueError as error:  # which is also how scikit-learn refuses data
+        raise InputError(f"{config}: [model]: {error}") from error
+    return Site(settings.name, predictor, alpha=settings.alpha)

@@ -1,0 +1,1 @@
+"""From a model to prediction sets: predictors, scores, presets and adapters."""

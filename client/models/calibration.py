@@ -1,0 +1,47 @@
+"""Calibration scores, and the split-conformal threshold."""
+
+import bisect
+import math
+import warnings
+from collections import deque
+from collections.abc import Iterable
+
+from ...core.errors import CalibrationWarning
+
+_ROUNDING = 1e-9  # 100 * (1 - 0.45) is 55.00000000000001, and its ceiling must be 55
+
+
+class Calibration:
+    """A fixed list of scores or, with a `window`, the latest that many.
+
+    >>> Calibration(range(1, 20)).threshold(0.1)
+    18.0
+    """
+
+    def __init__(self, scores: Iterable[float] = (), window: int | None = None) -> None:
+        self.scores = deque(map(float, scores), maxlen=window)
+        self._sorted = sorted(self.scores)
+
+    def add(self, score: float) -> None:
+        """Slide the window by one score. A fixed calibration stays as it is."""
+        if self.scores.maxlen is None:
+            return
+        if len(self.scores) == self.scores.maxlen:
+            del self._sorted[bisect.bisect_left(self._sorted, self.scores[0])]
+        self.scores.append(score)
+        bisect.insort(self._sorted, score)
+
+    def threshold(self, alpha: float) -> float:
+        """The ceil((n + 1)(1 - alpha))-th smallest score, or infinity when there are not that many."""
+        rank = max(1, math.ceil((len(self._sorted) + 1) * (1 - alpha) - _ROUNDING))
+        return self._sorted[rank - 1] if rank <= len(self._sorted) else math.inf
+
+    def warn_if_short(self, alpha: float, owner: str) -> None:
+        needed = math.ceil(1 / alpha - 1 - _ROUNDING)
+        if len(self.scores) < needed:
+            warnings.warn(
+                f"{owner} has {len(self.scores)} calibration scores, and {needed} are needed at alpha = "
+                f"{alpha:g}: until then its set is everything",
+                CalibrationWarning,
+                stacklevel=3,
+            )

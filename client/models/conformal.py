@@ -1,0 +1,276 @@
+"""Split conformal prediction around a scikit-learn model."""
+
+from __future__ import annotations
+
+import logging
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+from sklearn.base import clone, is_classifier
+from sklearn.exceptions import NotFittedError
+from sklearn.utils.validation import check_is_fitted
+
+from ...core.cases import Cell, Rows, as_rows
+from ...core.checks import check_choice, check_count
+from ...core.errors import InputError
+from ...core.sets import Label, as_outcome
+from ...host.choices import ScoreName
+from .calibration import Calibration
+from .encoding import Encoder
+from .forecasts import Band, Forecast, LabelScores
+from .inputs import ArrayInput, FrameInput, select
+from .linear import linear_predictions
+from .predictor import ScoredPredictor
+from .scores import SCORES, Residual, Score, at_quantile
+from .spelling import own_label
+
+_log = logging.getLogger(__name__)
+
+Example = tuple[Sequence[Cell], Label]
+
+
+@dataclass(frozen=True)
+class Fit:
+    """Trained models, with the way that rows reach them."""
+
+    prepare: Callable[[Rows], Any]
+    score: Score
+
+    def forecast(self, rows: Rows) -> Sequence[Forecast]:
+        if not rows.values:
+            return []
+        x = self.prepare(rows)
+        if type(self.score) is Residual and (centres := linear_predictions(self.score.models[0], x)):
+            return [Band(centre, centre) for centre in centres]
+        return self.score.forecast(x)
+
+
+class SplitConformal(ScoredPredictor):
+    """Sets from any scikit-learn regressor, classifier or Pipeline.
+
+    Call `fit` to train a copy of the model and calibrate it, or `calibrate` if it is already fitted.
+
+    Args:
+        model: An estimator. The `normalized` score also takes a (model, spread model) pair, and the
+            `quantile` score a (lower, upper) pair.
+        score: `residual` (the default), `normalized` or `quantile` for regression; `lac` (the default)
+            or `aps` for classification.
+        quantiles: What a single model is trained for under the `quantile` score.
+        calibration_share: The share of the rows that training leaves for calibration.
+        shuffle: Draw those rows at random; otherwise they are the last ones.
+        window: Calibrate on the latest this many scores, as outcomes come. None keeps them fixed.
+        refit_every: Train and calibrate again after this many outcomes.
+        refit_window: Refit on the latest this many rows. None is all so far.
+        encode: Turn text, dates and gaps into numbers before the model sees them.
+        seed: For the split, and for any `random_state` that the model leaves unset.
+
+    >>> from sklearn.dummy import DummyRegressor
+    >>> zero = DummyRegressor().fit([[0]], [0])
+    >>> conformal = SplitConformal(zero).calibrate([[0]] * 19, range(1, 20))
+    >>> print(conformal.predict([[0]], alpha=0.1)[0])
+    [-18, 18]
+    """
+
+    def __init__(
+        self,
+        model: Any,
+        *,
+        score: ScoreName | None = None,
+        quantiles: tuple[float, float] = (0.05, 0.95),
+        calibration_share: float = 0.5,
+        shuffle: bool = True,
+        window: int | None = None,
+        refit_every: int | None = None,
+        refit_window: int | None = None,
+        encode: bool = False,
+        seed: int = 0,
+    ) -> None:
+        self._models = list(model) if isinstance(model, tuple) else [model]
+        self.task = "classification" if _is_classifier(self._models[0]) else "regression"
+        self._score_name = score or ("lac" if self.task == "classification" else "residual")
+        fitting = [name for name, kind in SCORES.items() if kind.task == self.task]
+        check_choice(f"the score for {self.task}", self._score_name, fitting)
+        self._score_type = SCORES[self._score_name]
+        if len(self._models) > self._score_type.count:
+            raise InputError(f"the {self._score_name} score cannot use {len(self._models)} models")
+        if not 0 <= calibration_share < 1:
+            raise InputError(f"calibration_share must be in [0, 1), not {calibration_share!r}")
+        for name, count in (("window", window), ("refit_every", refit_every), ("refit_window", refit_window)):
+            if count is not None:
+                check_count(name, count)
+        if refit_window is not None and refit_every is None:
+            raise InputError("refit_window needs refit_every")
+        self._quantiles, self._share, self._shuffle = quantiles, calibration_share, shuffle
+        self._window, self._refit_every, self._refit_window = window, refit_every, refit_window
+        self._encode, self._seed = encode, check_count("seed", seed, least=0)
+        self.needs_features = refit_every is not None
+        self._start: tuple[Fit, list[float], list[Example]] | None = None
+
+    def fit(self, features: Any, outcomes: Any) -> Self:
+        """Train a copy of the model on some of these rows, and calibrate it on the others."""
+        examples = self._read(features, outcomes)
+        self._prepare = self._input_like(features, self._rows(examples))
+        return self._begin(*self._train(examples, 0), examples)
+
+    def calibrate(self, features: Any, outcomes: Any) -> Self:
+        """Keep a fitted model as it is, and calibrate it on these rows, which it must not have seen."""
+        if self._encode:
+            raise InputError("a fitted model brings its own preparation: leave encode off")
+        if len(self._models) < self._score_type.count:
+            raise InputError(f"to calibrate the {self._score_name} score, give a pair of fitted models")
+        for model in self._models:
+            _check_fitted(model)
+        names = getattr(self._models[0], "feature_names_in_", None)
+        if names is not None:
+            rows = select(as_rows(features), tuple(names), len(names))
+            is_frame = isinstance(features, pd.DataFrame) and set(names) <= set(features.columns)
+            features = features[list(names)] if is_frame else rows
+        examples = self._read(features, outcomes)
+        if names is None and hasattr(self._models[0], "n_features_in_"):
+            self._prepare = ArrayInput(self._rows(examples))
+        else:
+            self._prepare = self._input_like(features, self._rows(examples))
+        fit = Fit(self._prepare, self._score_type(self._models))
+        return self._begin(fit, self._scores(fit, examples), examples)
+
+    def check_ready(self, alpha: float, owner: str) -> None:
+        self._started()
+        super().check_ready(alpha, owner)
+
+    def forecast(self, rows: Rows) -> Sequence[Forecast]:
+        rows = select(rows, self._columns, self._width)
+        if self._refit_every is not None and self._learned - self._refitted_at >= self._refit_every:
+            self._refit()
+        return self._fit.forecast(rows)
+
+    def learn(self, row: Rows | None, forecast: Forecast | None, outcome: Label) -> None:
+        if row is not None:
+            row = select(row, self._columns, self._width)
+            if forecast is None and (self._window or self._refit_every):
+                forecast = self._fit.forecast(row)[0]  # which also keeps an unusable row out of the history
+        outcome = _as_known(outcome, forecast)
+        super().learn(None, forecast, outcome)
+        if row is not None and self._refit_every is not None:
+            self._history.append((list(row.values[0]), outcome))
+            self._learned += 1
+
+    def reset(self) -> None:
+        self._fit, scores, examples = self._started()
+        self.calibration = Calibration(scores, self._window)
+        self._history = list(examples)
+        self._learned = self._refitted_at = 0
+        # The last refit that worked used the history's first `_trained` rows, so it can be done again.
+        self._trained = self._trained_at = 0
+
+    def export_state(self) -> dict[str, Any]:
+        return super().export_state() | {
+            "history": [[list(row), outcome] for row, outcome in self._history],
+            "learned": self._learned,
+            "refitted_at": self._refitted_at,
+            "trained": self._trained,
+            "trained_at": self._trained_at,
+        }
+
+    def restore_state(self, state: Mapping[str, Any]) -> None:
+        super().restore_state(state)
+        history: list[Example] = [(list(row), y) for row, y in state["history"]]
+        trained, trained_at = int(state["trained"]), int(state["trained_at"])
+        if (trained_at, history[:trained]) != (self._trained_at, self._history[: self._trained]):
+            self._fit = self._train(history[:trained], trained_at)[0] if trained else self._started()[0]
+            self.revision += 1
+        self._history, self._trained, self._trained_at = history, trained, trained_at
+        self._learned, self._refitted_at = int(state["learned"]), int(state["refitted_at"])
+
+    def _started(self) -> tuple[Fit, list[float], list[Example]]:
+        if self._start is None:
+            raise InputError("call fit, or calibrate for a fitted model, before asking for sets")
+        return self._start
+
+    def _begin(self, fit: Fit, scores: list[float], examples: list[Example]) -> Self:
+        self._start = (fit, scores, examples if self._refit_every else [])
+        self.reset()
+        return self
+
+    def _read(self, features: Any, outcomes: Any) -> list[Example]:
+        rows = as_rows(features)
+        values = np.asarray(outcomes, dtype=object).ravel() if hasattr(outcomes, "ndim") else outcomes
+        checked = [as_outcome(value, self.task) for value in values]
+        if len(checked) != len(rows):
+            raise InputError(f"there are {len(rows)} rows and {len(checked)} outcomes")
+        self._columns = rows.columns
+        self._width = len(rows.values[0]) if rows.values else len(rows.columns) or np.shape(features)[-1]
+        return list(zip(rows.values, checked, strict=True))
+
+    def _input_like(self, features: Any, rows: Rows) -> Callable[[Rows], Any]:
+        if isinstance(features, pd.DataFrame):
+            return FrameInput(features)
+        if rows.columns:
+            return FrameInput(pd.DataFrame(list(rows.values), columns=list(rows.columns)))
+        return ArrayInput(rows, flat=not isinstance(features, Rows) and np.ndim(features) == 1)
+
+    def _rows(self, examples: Sequence[Example]) -> Rows:
+        return Rows(self._columns, [row for row, _ in examples])
+
+    def _scores(self, fit: Fit, examples: Sequence[Example]) -> list[float]:
+        forecasts = fit.forecast(self._rows(examples))
+        return [f.score(_as_known(y, f)) for f, (_, y) in zip(forecasts, examples, strict=True)]
+
+    def _train(self, examples: Sequence[Example], learned: int) -> tuple[Fit, list[float]]:
+        cut = len(examples) - int(self._share * len(examples))
+        if not cut:
+            raise InputError("there are no rows to train on")
+        training, held_out = examples[:cut], examples[cut:]
+        if self._shuffle and held_out:
+            order = np.random.default_rng([self._seed, learned]).permutation(len(examples))
+            training, held_out = (
+                [examples[i] for i in sorted(part.tolist())] for part in np.split(order, [cut])
+            )
+        rows = self._rows(training)
+        fit = Fit(Encoder(rows) if self._encode else self._prepare, self._score_type(self._new_models()))
+        fit.score.train(fit.prepare(rows), [outcome for _, outcome in training])
+        return fit, self._scores(fit, held_out)
+
+    def _refit(self) -> None:
+        self._refitted_at = self._learned
+        self.revision += 1
+        latest = self._history[-(self._refit_window or 0) :]
+        try:
+            self._fit, scores = self._train(latest, self._learned)
+        except Exception:
+            _log.exception("refitting failed, so the earlier model stays")
+            del self._history[self._trained : -len(latest)]
+        else:
+            self._history, self._trained, self._trained_at = latest, len(latest), self._learned
+            if self._share:
+                self.calibration = Calibration(scores, self._window)
+
+    def _new_models(self) -> list[Any]:
+        if self._score_name == "quantile" and len(self._models) == 1:
+            models = [at_quantile(self._models[0], quantile) for quantile in self._quantiles]
+        else:
+            models = [clone(model) for model in (self._models * 2)[: self._score_type.count]]
+        for model in models:
+            unset = [k for k, v in model.get_params().items() if k.endswith("random_state") and v is None]
+            model.set_params(**dict.fromkeys(unset, self._seed))
+        return models
+
+
+def _as_known(outcome: Label, forecast: Forecast | None) -> Label:
+    return own_label(outcome, forecast.scores) if isinstance(forecast, LabelScores) else outcome
+
+
+def _is_classifier(model: Any) -> bool:
+    if isinstance(model, type) or not hasattr(model, "predict"):
+        raise InputError(f"{model!r} is not a scikit-learn estimator, such as Ridge()")
+    return bool(is_classifier(model)) if hasattr(model, "__sklearn_tags__") else hasattr(model, "classes_")
+
+
+def _check_fitted(model: Any) -> None:
+    try:
+        if hasattr(model, "__sklearn_tags__"):
+            check_is_fitted(model)
+    except NotFittedError:
+        raise InputError(f"this {type(model).__name__} is not fitted: call fit, not calibrate") from None

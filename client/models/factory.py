@@ -1,0 +1,217 @@
+"""A fitted predictor from a model's name, for commands and configuration files."""
+
+import copy
+import difflib
+import inspect
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import pandas as pd
+from sklearn.exceptions import NotFittedError
+from sklearn.pipeline import Pipeline
+from sklearn.utils.validation import check_is_fitted
+
+from ...core.cases import as_rows
+from ...core.checks import check_choice
+from ...core.errors import InputError
+from ...core.sets import KINDS, Task
+from .conformal import SplitConformal
+from .function import FunctionPredictor
+from .libraries import CrepesPredictor, MapiePredictor
+from .loading import import_model, load_model
+from .online import OnlineConformal
+from .predictor import Predictor
+from .presets import PRESETS, preset, quantile_preset
+from .specs import is_saved, parse_model
+
+_FOR_ONLINE = ("score", "window", "encode")
+_FOR_FITTED = ("score", "quantiles", "window", "refit_every", "refit_window")
+_FOR_REFITS = ("calibration_share", "shuffle")
+_FOR_UNFITTED = (*_FOR_FITTED, *_FOR_REFITS, "encode")
+
+
+def make_predictor(
+    model: str,
+    task: Task,
+    features: Any = None,
+    outcomes: Any = None,
+    *,
+    parameters: Mapping[str, Any] | None = None,
+    seed: int = 0,
+    **options: Any,
+) -> Predictor:
+    """Find a model, and make it ready on a site's rows.
+
+    An unfitted estimator is trained and calibrated on them, a fitted one is only calibrated, and a River
+    model learns them in order. A function, or a MAPIE or crepes predictor, is used as it is and needs none.
+
+    Args:
+        model: A preset, an import path, `FILE.py:NAME` or a saved file, perhaps followed by literal
+            parameters, as in `sklearn.svm.SVR(C=10)`.
+        parameters: More of these.
+        seed: For whatever is random and has no seed of its own.
+        options: Those of `SplitConformal`. One that cannot apply to the model is an error.
+    """
+    check_choice("task", task, KINDS)
+    name, inline = parse_model(model)
+    if twice := sorted(inline.keys() & (parameters or {}).keys()):
+        raise InputError(f"the parameter {twice[0]} of {name} is given twice")
+    given = {option: value for option, value in options.items() if value is not None}
+    recipe = _Recipe(name, task, features, outcomes, seed, given)
+    return recipe.predictor(recipe.find(inline | dict(parameters or {})))
+
+
+@dataclass(frozen=True)
+class _Recipe:
+    name: str
+    task: Task
+    features: Any
+    outcomes: Any
+    seed: int
+    options: Mapping[str, Any]
+
+    def find(self, parameters: dict[str, Any]) -> Any:
+        if is_saved(self.name):
+            if extra := sorted(parameters.keys() - {"trusted"}):
+                raise InputError(f"{self.name} is a saved model, so {extra[0]} cannot be set")
+            return load_model(self.name, **parameters)
+        if "." not in self.name and ":" not in self.name:
+            return self._preset(parameters)
+        found = import_model(self.name)
+        if isinstance(found, type):
+            return self._instance(found, parameters)
+        if _is_function(found):
+            return partial(found, **parameters)
+        if parameters:
+            raise InputError(
+                f"{self.name} is already built, so set {next(iter(parameters))} where it is made"
+            )
+        # Sites in one process must not share what they learn.
+        return copy.deepcopy(found) if isinstance(found, Predictor) else found
+
+    def predictor(self, model: Any) -> Predictor:
+        libraries = {kind.__module__.partition(".")[0] for kind in type(model).__mro__}
+        if isinstance(model, Predictor):
+            self._allow("a ready predictor")
+            return self._for_task(model)
+        if libraries & {"mapie", "crepes"}:
+            self._allow("calibrated by its own library")
+            return self._library(MapiePredictor if "mapie" in libraries else CrepesPredictor, model)
+        if hasattr(model, "learn_one"):
+            return self._online(model)
+        if _is_function(model):
+            return self._function(model)
+        return self._split(model)
+
+    def _preset(self, parameters: dict[str, Any]) -> Any:
+        presets = PRESETS[self.task]
+        if self.name not in presets:
+            near = difflib.get_close_matches(self.name.lower(), presets, n=1)
+            hint = f" (did you mean {near[0]}?)" if near else ""
+            raise InputError(
+                f"{self.name!r} is not a model for {self.task}{hint}: "
+                f"give one of {', '.join(presets)}; an import path; or a .skops or .joblib file"
+            )
+        if self.task == "regression" and self.options.get("score") == "quantile":
+            return quantile_preset(self.name, **parameters)
+        return preset(self.name, self.task, **parameters)
+
+    def _instance(self, kind: type, parameters: dict[str, Any]) -> Any:
+        if not any(hasattr(kind, method) for method in ("predict", "predict_one")):
+            raise InputError(f"{self.name} is not a model: it has neither predict nor predict_one")
+        try:
+            if hasattr(kind, "learn_one") and "seed" in inspect.signature(kind).parameters:
+                parameters = {"seed": self.seed} | parameters
+            return kind(**parameters)
+        except (TypeError, ValueError) as error:
+            raise InputError(f"cannot build {self.name}: {error}") from error
+
+    def _library(self, adapter: type[MapiePredictor | CrepesPredictor], model: Any) -> Predictor:
+        predictor = self._for_task(adapter(model, example=self.features))
+        if self.features is not None:  # better to fail now than at every case
+            rows = as_rows(self.features)
+            with self._refusals("used"):
+                predictor.issue(rows.take(range(min(1, len(rows)))), 0.5)
+        return predictor
+
+    def _function(self, function: Any) -> Predictor:
+        self._allow("a function")
+        try:
+            inspect.signature(function).bind("cases", "alpha")
+        except (TypeError, ValueError) as error:
+            raise InputError(f"{self.name} cannot be called with (cases, alpha): {error}") from None
+        return FunctionPredictor(function, self.task)
+
+    def _online(self, model: Any) -> Predictor:
+        self._allow("an online model", *_FOR_ONLINE)
+        # A saved model has learned its features as they were, and a pipeline prepares its own.
+        is_bare = not (is_saved(self.name) or hasattr(model, "steps"))
+        online = OnlineConformal(model, **{"encode": is_bare and self.features is not None, **self.options})
+        self._for_task(online)
+        with self._refusals("trained"):
+            return online if self.features is None else online.fit(*self._rows())
+
+    def _split(self, model: Any) -> Predictor:
+        first = model[0] if isinstance(model, tuple) and model else model
+        if not hasattr(first, "predict"):
+            raise InputError(f"{self.name} is not a model or a function, but of type {type(first).__name__}")
+        if _is_fitted(first):
+            refits = _FOR_REFITS if self.options.get("refit_every") else ()
+            self._allow("already fitted", *_FOR_FITTED, *refits)
+            conformal = SplitConformal(model, seed=self.seed, **self.options)
+            ready = conformal.calibrate
+        else:
+            self._allow("an estimator", *_FOR_UNFITTED)
+            options = {"encode": not isinstance(first, Pipeline), **self.options}
+            conformal = SplitConformal(model, seed=self.seed, **options)
+            ready = conformal.fit
+        if "quantiles" in self.options and self.options.get("score") != "quantile":
+            raise InputError("quantiles applies only to the quantile score")
+        self._for_task(conformal)
+        with self._refusals("calibrated" if ready == conformal.calibrate else "trained"):
+            return ready(*self._rows())
+
+    @contextmanager
+    def _refusals(self, done: str) -> Iterator[None]:
+        """A model says in its own way that its parameters or the rows do not suit it."""
+        try:
+            yield
+        except InputError:
+            raise
+        except (ValueError, TypeError, KeyError, AttributeError, ArithmeticError) as error:
+            reason = str(error).strip().partition("\n")[0]
+            if isinstance(self.features, pd.DataFrame) and done != "trained":
+                dates = [repr(name) for name, dtype in self.features.dtypes.items() if dtype.kind == "M"]
+                reason += f" (it is given {', '.join(dates)} as dates, not as text)" if dates else ""
+            raise InputError(f"{self.name} cannot be {done} on these rows: {reason}") from error
+
+    def _allow(self, kind: str, *allowed: str) -> None:
+        if refused := [name for name in self.options if name not in allowed]:
+            raise InputError(f"{refused[0]} does not apply to {self.name}, which is {kind}: leave it out")
+
+    def _for_task(self, predictor: Predictor) -> Predictor:
+        if predictor.task != self.task:
+            raise InputError(f"{self.name} is a model for {predictor.task}, and the task is {self.task}")
+        return predictor
+
+    def _rows(self) -> tuple[Any, Any]:
+        if self.features is None or self.outcomes is None:
+            raise InputError(f"{self.name} needs the site's rows, with their outcomes")
+        return self.features, self.outcomes
+
+
+def _is_function(model: Any) -> bool:
+    return callable(model) and not (hasattr(model, "predict") or hasattr(model, "learn_one"))
+
+
+def _is_fitted(model: Any) -> bool:
+    if not (hasattr(model, "fit") and hasattr(model, "__sklearn_tags__")):
+        return not hasattr(model, "get_params")  # what cannot be cloned cannot be trained here
+    try:
+        check_is_fitted(model)
+    except NotFittedError:
+        return False
+    return True

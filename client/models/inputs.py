@@ -1,0 +1,125 @@
+"""Turns plain rows back into the form that a model was trained on."""
+
+from collections.abc import Sequence
+from itertools import chain
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ...core.cases import Cell, Rows
+from ...core.errors import InputError
+
+
+def select(rows: Rows, columns: tuple[str, ...], width: int) -> Rows:
+    """The model's columns in its order: by name where both sides have names, and otherwise by position."""
+    if not (columns and rows.columns):
+        if rows.values and len(rows.values[0]) != width:
+            raise InputError(f"the model takes {width} features, and the cases have {len(rows.values[0])}")
+        return rows if rows.columns == columns else Rows(columns, rows.values)
+    if rows.columns == columns:
+        return rows
+    positions = {name: position for position, name in enumerate(rows.columns)}
+    if any(name not in positions for name in columns):
+        positions = _in_any_case(columns, rows.columns) | positions
+    if missing := [name for name in columns if name not in positions]:
+        raise InputError(f"the cases have no column {', '.join(map(repr, missing))}")
+    wanted = [positions[name] for name in columns]
+    return Rows(columns, [[row[position] for position in wanted] for row in rows.values])
+
+
+def _in_any_case(columns: Sequence[str], given: Sequence[str]) -> dict[str, int]:
+    """The position of each column that is there in another letter case, where that is not ambiguous."""
+    ours, theirs = ([name.strip().casefold() for name in names] for names in (columns, given))
+    return {
+        name: theirs.index(key)
+        for name, key in zip(columns, ours, strict=True)
+        if theirs.count(key) == ours.count(key) == 1
+    }
+
+
+class ArrayInput:
+    """For a model that takes an array, or a flat list of texts."""
+
+    def __init__(self, example: Rows, *, flat: bool = False) -> None:
+        self._has_text = any(isinstance(cell, str) for row in example.values for cell in row)
+        self._flat = flat and self._has_text
+
+    def __call__(self, rows: Rows) -> Any:
+        if self._flat:
+            return [row[0] for row in rows.values]
+        if self._has_text:
+            return np.array([_nan_for_none(row) for row in rows.values], dtype=object)
+        try:
+            return np.fromiter(chain.from_iterable(rows.values), float).reshape(len(rows), -1)
+        except ValueError as error:
+            raise InputError(f"the model takes numbers: {error}") from None
+
+
+class FrameInput:
+    """For a model that takes a DataFrame: each column gets the type that it had in training."""
+
+    def __init__(self, example: pd.DataFrame) -> None:
+        self._types = example.dtypes.to_dict()
+        # To an encoder None and NaN are two categories, so a gap is spelled as it was in the example.
+        objects = [name for name, dtype in self._types.items() if pd.api.types.is_object_dtype(dtype)]
+        self._with_none = {name for name in objects if any(cell is None for cell in example[name])}
+
+    def __call__(self, rows: Rows) -> Any:
+        columns = {}
+        for (name, dtype), cells in zip(self._types.items(), zip(*rows.values, strict=True), strict=True):
+            try:
+                columns[name] = (
+                    pd.Series(cells, dtype=object) if name in self._with_none else _column(cells, dtype)
+                )
+            except (ValueError, TypeError) as error:
+                raise InputError(f"the column {name!r} must hold {dtype} values: {error}") from None
+        return pd.DataFrame(columns, copy=False)
+
+
+class FittedInput:
+    """For a model that was fitted elsewhere: a DataFrame if it knows its columns' names, or else an array."""
+
+    def __init__(self, model: Any, example: Any = None) -> None:
+        self._names = tuple(getattr(model, "feature_names_in_", ()))
+        self._width: int | None = getattr(model, "n_features_in_", None)
+        self._typed = None
+        if self._names and isinstance(example, pd.DataFrame):
+            places = Rows(tuple(map(str, example.columns)), [range(example.shape[1])])
+            (wanted,) = select(places, self._names, len(self._names)).values
+            self._typed = FrameInput(example.iloc[:, np.array(wanted)].set_axis(self._names, axis=1))
+
+    def __call__(self, rows: Rows) -> Any:
+        rows = select(rows, self._names, self._width or len(rows.values[0]))
+        if not self._names:
+            return ArrayInput(rows, flat=self._width is None and len(rows.values[0]) == 1)(rows)
+        # A column with only gaps may be text, and as objects it suits either kind of transformer.
+        return as_frame(rows, blank=object) if self._typed is None else self._typed(rows)
+
+
+def as_frame(rows: Rows, *, blank: type = float) -> pd.DataFrame:
+    """The rows with NaN for a gap. `blank` is the type of a column that has nothing else."""
+    columns = {}
+    for position, cells in enumerate(zip(*rows.values, strict=True)):
+        dtype = blank if all(cell is None for cell in cells) else None
+        name = rows.columns[position] if rows.columns else position
+        columns[name] = pd.Series(_nan_for_none(cells), dtype=dtype)
+    return pd.DataFrame(columns, copy=False)
+
+
+def _column(cells: Sequence[Cell], dtype: Any) -> Any:
+    if isinstance(dtype, pd.CategoricalDtype):
+        return pd.Categorical.from_codes(dtype.categories.get_indexer(pd.Index(cells)), dtype=dtype)
+    if dtype.kind == "M":
+        zone = getattr(dtype, "tz", None)
+        dates = pd.to_datetime(pd.Series(list(cells)), format="ISO8601", utc=zone is not None)
+        return dates.astype(dtype)
+    if dtype.kind in "iub" and all(isinstance(cell, int) for cell in cells):
+        return np.array(cells)
+    if dtype.kind in "iubf":
+        return np.array(cells, dtype=np.float32 if dtype == np.float32 else float)
+    return pd.Series(_nan_for_none(cells), dtype=dtype)
+
+
+def _nan_for_none(cells: Sequence[Cell]) -> list[Cell]:
+    return [np.nan if cell is None else cell for cell in cells]

@@ -1,0 +1,1 @@
+"""What a site keeps: its store, model cache, audit trail and budget."""

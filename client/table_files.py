@@ -1,0 +1,102 @@
+"""The files that a site's configuration names: its rows, and its table of cases."""
+
+import logging
+import re
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import fields
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from ..core.errors import InputError
+from ..core.sets import Task
+from ..tables import Dataset, Preparation, ReadOptions, load_dataset
+from ..tables.columns import Column, as_series
+from ..tables.sheet import open_sheet
+from .config import Cases, Data, TableFile
+from .lookup import Lookup, as_lookup
+
+_log = logging.getLogger(__name__)
+_KEYS = "|".join(field.name.replace("_", "-") for field in fields(Data))
+_FLAG = re.compile(rf"(?<![\w'/-])--({_KEYS})\b")
+
+
+def read_data(data: Data, path: Path, task: Task) -> Dataset:
+    with _naming_keys("data"):
+        dataset = load_dataset(path, Preparation(task=task, **_given(data, Preparation)), _options(data))
+    for note in dataset.notes:
+        _log.info("%s: %s", path, _as_keys(note, "data"))
+    return dataset
+
+
+class CaseTable:
+    """Looks keys up in a file, which it reads again when it has changed.
+
+    While the file cannot be read every look-up fails, since an old row could describe a case wrongly.
+    """
+
+    def __init__(self, cases: Cases, path: Path) -> None:
+        self._cases, self._path = cases, path
+        self._seen = self._stamp()
+        self._table: Lookup | str = self._read()
+
+    def __call__(self, key: str) -> Mapping[str, Any] | None:
+        if (stamp := self._stamp()) != self._seen:
+            self._seen = stamp
+            try:
+                self._table = self._read()
+            except InputError as error:
+                self._table = str(error)
+        if isinstance(self._table, str):
+            raise InputError(self._table)
+        return self._table(key.strip())
+
+    def _stamp(self) -> tuple[int, ...]:
+        try:
+            status = self._path.stat()
+        except OSError:
+            return ()
+        return status.st_ino, status.st_size, status.st_mtime_ns, status.st_ctime_ns
+
+    def _read(self) -> Lookup:
+        with _naming_keys("cases"):
+            sheet = open_sheet(self._path, _options(self._cases))
+            name, *others = sheet.find([str(self._cases.key)], "[cases] key") or [""]
+            if others or not name:
+                raise InputError(f"[cases] key is one column, not {self._cases.key!r}")
+            column = Column(sheet, name, verbatim=True)
+            keys = as_series(column.text())
+            if (again := keys.duplicated() & keys.notna()).any():
+                raise column.error_at(int(again.argmax()), "is an earlier row's key: give each case one row")
+            table = pd.DataFrame({n: as_series(Column(sheet, n).typed()) for n in sheet.names if n != name})
+        if table.columns.empty:
+            raise InputError(f"{self._path} has no column beside the key: check [cases] delimiter")
+        for note in sheet.notes:
+            _log.info("%s: %s", self._path, _as_keys(note, "cases"))
+        _log.info("%s holds %s cases", self._path, f"{keys.count():,}")
+        finite = table.replace([float("inf"), -float("inf")], float("nan"))  # as in the site's rows
+        return as_lookup(finite.set_axis(keys)[keys.notna().to_numpy()])
+
+
+def _options(file: TableFile) -> ReadOptions:
+    return ReadOptions(**_given(file, ReadOptions))
+
+
+def _given(file: TableFile, kind: Any) -> dict[str, Any]:
+    values = {field.name: getattr(file, field.name, None) for field in fields(kind)}
+    return {n: str(v) if n in ("sheet", "target") else v for n, v in values.items() if v is not None}
+
+
+@contextmanager
+def _naming_keys(section: str) -> Iterator[None]:
+    try:
+        yield
+    except InputError as error:
+        raise InputError(_as_keys(str(error), section)) from None
+
+
+def _as_keys(message: str, section: str) -> str:
+    """The readers' cures name flags. A site has keys of the same names."""
+    return _FLAG.sub(rf"[{section}] \1", message).replace("--no-header", f"[{section}] header = false")

@@ -1,0 +1,1 @@
+"""Whole tables at once. These modules import NumPy, so `flwr_coma` does not load them."""

@@ -1,0 +1,5 @@
+"""The published algorithm."""
+
+from .policy import PaperPolicy
+
+POLICY = PaperPolicy

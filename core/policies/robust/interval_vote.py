@@ -1,0 +1,107 @@
+"""A vote on intervals that a margin can widen or narrow."""
+
+import math
+from collections import deque
+from collections.abc import Mapping
+from statistics import median_low
+from typing import Any
+
+from ...losses import LARGEST_LOSS
+from ...sets import Intervals, PredictionSet
+from ...vote import TIE, above
+
+RECENT_OUTCOMES = 100
+REMEASURED_EVERY = 4
+ABSURD = 20
+"""A set this many times as long as the range of the recent outcomes says no more than the whole line."""
+
+
+class IntervalVote:
+    """A margin above 0 is added to both ends of each voter's intervals. One in [-1, 0) is the share of
+    their length that is taken off, about their centres. Then the weighted majority decides.
+    """
+
+    def __init__(self) -> None:
+        self._outcomes: deque[float] = deque(maxlen=RECENT_OUTCOMES)
+        self._count = 0
+        self._longest = LARGEST_LOSS
+
+    def informative(self, voter: Intervals) -> bool:
+        return bool(voter.pieces) and voter.size <= self._longest
+
+    def merge(
+        self, sets: Mapping[str, Intervals], weights: Mapping[str, float], u: float, margin: float
+    ) -> PredictionSet:
+        threshold = (1 + u) / 2
+        voters, shares = self._voters(sets, weights, threshold)
+        if margin:
+            voters = [Intervals([_moved(*piece, margin) for piece in voter.pieces]) for voter in voters]
+        return voters[0] if len(voters) == 1 else above(voters, shares, threshold)
+
+    def score(
+        self, sets: Mapping[str, Intervals], weights: Mapping[str, float], u: float, outcome: float
+    ) -> float:
+        """The least margin at which `merge` holds the outcome."""
+        threshold = (1 + u) / 2
+        voters, shares = self._voters(sets, weights, threshold)
+        if len(voters) == 1:
+            return _score(voters[0], outcome)
+        held = 0.0
+        for score, share in sorted(zip([_score(voter, outcome) for voter in voters], shares, strict=True)):
+            held += share
+            if held > threshold + TIE:
+                return score
+        return math.inf
+
+    def cost(self, voter: Intervals, outcome: float, alpha: float) -> float:
+        """The interval score of Gneiting and Raftery (2007): size, and a charge for the distance missed."""
+        return min(voter.size + 2 / alpha * max(0.0, _score(voter, outcome)), LARGEST_LOSS)
+
+    def remember(self, outcome: float, score: float) -> None:
+        self._outcomes.append(outcome)
+        self._count += 1
+        if self._count % REMEASURED_EVERY == 0:
+            spread = max(self._outcomes) - min(self._outcomes)
+            self._longest = min(ABSURD * spread, LARGEST_LOSS) or LARGEST_LOSS
+
+    def export_state(self) -> dict[str, Any]:
+        return {"outcomes": list(self._outcomes), "count": self._count, "longest": self._longest}
+
+    def restore_state(self, state: Mapping[str, Any]) -> None:
+        self._outcomes = deque(map(float, state["outcomes"]), maxlen=RECENT_OUTCOMES)
+        self._count = int(state["count"])
+        self._longest = float(state["longest"])
+
+    def _voters(
+        self, sets: Mapping[str, Intervals], weights: Mapping[str, float], threshold: float
+    ) -> tuple[list[Intervals], list[float]]:
+        """The sets that can decide the vote, and their weights."""
+        leader = max(weights, key=weights.__getitem__)
+        if sets[leader].is_empty and self._outcomes:  # no site sent anything to widen
+            middle = median_low(self._outcomes)
+            return [Intervals([(middle, middle)])], [1.0]
+        if weights[leader] > threshold + TIE:
+            return [sets[leader]], [1.0]
+        sites = [site for site, weight in weights.items() if weight]
+        return [sets[site] for site in sites], [weights[site] for site in sites]
+
+
+def _moved(lower: float, upper: float, margin: float) -> tuple[float, float]:
+    if margin >= 0:
+        return lower - margin, upper + margin
+    if upper - lower == math.inf:
+        return lower, upper
+    radius = (upper - lower) / 2
+    centre, kept = lower + radius, (1 + margin) * radius
+    return centre - kept, centre + kept
+
+
+def _score(voter: Intervals, outcome: float) -> float:
+    least = math.inf
+    for lower, upper in voter.pieces:
+        score = max(lower - outcome, outcome - upper)
+        if score <= 0:
+            length = upper - lower
+            return max(-1.0, 2 * score / length) if 0 < length < math.inf else -1.0
+        least = min(least, score)
+    return least

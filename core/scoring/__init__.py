@@ -1,0 +1,1 @@
+"""Tallies of sizes and misses, and the summary that they make."""

@@ -1,0 +1,188 @@
+"""A named, versioned SQLite file with one writer, for the coordinator's journal and a site's state."""
+
+import errno
+import os
+import sqlite3
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack, closing, contextmanager, suppress
+from pathlib import Path
+from typing import Any, Self
+
+from ..core.errors import StateError
+
+_NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
+_FULL = "cannot be written, because the disk is full: free some space. What was stored before is intact"
+_DAMAGED = "is damaged or is not a database: restore it from a backup, or move its folder away to start anew"
+_CAUSES = {
+    sqlite3.SQLITE_FULL: _FULL,
+    sqlite3.SQLITE_CORRUPT: _DAMAGED,
+    sqlite3.SQLITE_NOTADB: _DAMAGED,
+    sqlite3.SQLITE_ERROR: _DAMAGED,  # a table or a column is gone
+    sqlite3.SQLITE_BUSY: "is in use by another process: stop that one, or give this one its own state folder",
+    sqlite3.SQLITE_IOERR: "cannot be read or written: check that the disk is not full or failing",
+    sqlite3.SQLITE_READONLY: "cannot be written: check the owner and the permissions of its folder",
+    sqlite3.SQLITE_CANTOPEN: "cannot be opened: check its folder's permissions, and that the disk has room",
+}
+
+
+class Database:
+    """Opens the file, or creates it with `schema` (an SQL script). Every failure is a `StateError`.
+
+    A writer holds a lock until it closes or dies, and a second one gives up after `wait` seconds.
+    With `read_only` nothing is created or locked. Any thread may call, but only one at a time.
+    """
+
+    def __init__(
+        self,
+        path: str | os.PathLike[str],
+        name: str,
+        version: int,
+        schema: str = "",
+        *,
+        read_only: bool = False,
+        wait: float = 0.0,
+    ) -> None:
+        self.path = Path(path)
+        self._begin = "BEGIN" if read_only else "BEGIN IMMEDIATE"
+        with storage_errors(self.path), ExitStack() as stack:
+            if read_only:
+                if not self.path.is_file():
+                    raise StateError(f"there is no {name} at {self.path}: check the path")
+            else:
+                self.path.parent.mkdir(mode=0o700, parents=True, exist_ok=True)
+                stack.enter_context(closing(_lock(_beside(self.path, ".lock"), wait)))
+                if not self.path.exists():
+                    _create(self.path, name, version, schema)
+            self._connection = stack.enter_context(closing(_connect(self.path, read_only)))
+            self._check_format(name, version)
+            if not read_only:
+                self._connection.execute("PRAGMA journal_mode = WAL")
+                self._connection.execute("PRAGMA synchronous = FULL")  # a commit survives a power cut too
+            self._open = stack.pop_all()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        self.close()
+
+    def close(self) -> None:
+        self._open.close()
+
+    def execute(self, sql: str, parameters: Sequence[Any] = ()) -> list[Any]:
+        """Run one statement, and return its rows. Outside a transaction, a change is durable on return."""
+        try:
+            return self._connection.execute(sql, parameters).fetchall()
+        except sqlite3.Error:
+            with storage_errors(self.path):
+                raise
+
+    def rows(self, sql: str, parameters: Sequence[Any] = ()) -> Iterator[Any]:
+        """The rows of a long result, one at a time."""
+        with storage_errors(self.path):
+            cursor = self._connection.execute(sql, parameters)
+            while block := cursor.fetchmany(100):
+                yield from block
+
+    @contextmanager
+    def transaction(self) -> Iterator[sqlite3.Connection]:
+        """All of the block's changes are durable when it ends, or none is. A reader sees one moment."""
+        try:
+            self._connection.execute(self._begin)
+            yield self._connection
+            self._connection.execute("COMMIT")
+        except BaseException as error:
+            with suppress(sqlite3.Error):
+                self._connection.rollback()
+            if not isinstance(error, sqlite3.Error):
+                raise
+            with storage_errors(self.path):
+                raise
+
+    def _check_format(self, name: str, version: int) -> None:
+        tables = [table for (table,) in self.execute("SELECT name FROM sqlite_master")]
+        if not tables:  # a new file appears whole, so an empty one has lost its content
+            raise StateError(f"{self.path} {_DAMAGED}")
+        columns = [column[1] for column in self.execute("PRAGMA table_info(format)")]
+        found = self.execute("SELECT * FROM format") if columns == ["name", "version"] else []
+        if not found or found[0][0] != name:
+            other = f"a {found[0][0]!s:.80}" if found else "another program's database"
+            raise StateError(f"{self.path} is {other}, not a {name}: choose another state folder")
+        if found[0][1] != version:
+            raise StateError(
+                f"{self.path} has version {found[0][1]!r}, and this release reads version {version}: "
+                "upgrade flwr-coma"
+            )
+
+
+@contextmanager
+def storage_errors(path: Path) -> Iterator[None]:
+    """Report what SQLite or the file system raises as a `StateError` with its cause and cure."""
+    try:
+        yield
+    except sqlite3.Error as error:
+        cause = _CAUSES.get(getattr(error, "sqlite_errorcode", 0) & 0xFF, "cannot be used")
+        raise StateError(f"{path} {cause} (SQLite: {error})") from error
+    except UnicodeDecodeError as error:  # SQLite's own message quotes the damaged bytes
+        raise StateError(f"{path} {_DAMAGED}") from error
+    except OSError as error:
+        cause = _FULL if error.errno in _NO_ROOM else f"cannot be used: {error.strerror}; check its folder"
+        raise StateError(f"{path} {cause}") from error
+
+
+def write_private(path: Path, data: bytes) -> None:
+    """Write a file that only its owner can read. After a crash it is there whole, or not at all."""
+    draft = _beside(path, ".new")
+    with storage_errors(path):
+        try:
+            draft.unlink(missing_ok=True)
+            draft.touch(mode=0o600)
+            with draft.open("wb") as file:
+                file.write(data)
+                file.flush()
+                os.fsync(file.fileno())
+            draft.replace(path)
+        finally:
+            draft.unlink(missing_ok=True)
+        if os.name == "posix":
+            folder = os.open(path.parent, os.O_RDONLY)
+            try:
+                os.fsync(folder)
+            finally:
+                os.close(folder)
+
+
+def _beside(path: Path, suffix: str) -> Path:
+    return path.with_name(path.name + suffix)
+
+
+def _lock(path: Path, wait: float) -> sqlite3.Connection:
+    """An open transaction on an empty file is a lock that every system drops when its process dies."""
+    with suppress(FileExistsError):  # opening and closing the file would drop this process's own lock
+        path.touch(mode=0o600, exist_ok=False)
+    lock = sqlite3.connect(path, timeout=wait, isolation_level=None, check_same_thread=False)
+    try:
+        lock.execute("PRAGMA journal_mode = MEMORY")
+        lock.execute("BEGIN IMMEDIATE")
+    except BaseException:
+        lock.close()
+        raise
+    return lock
+
+
+def _create(path: Path, name: str, version: int, schema: str) -> None:
+    with closing(sqlite3.connect(":memory:", isolation_level=None)) as draft:
+        draft.executescript(f"CREATE TABLE format (name TEXT NOT NULL, version INTEGER NOT NULL); {schema}")
+        draft.execute("INSERT INTO format VALUES (?, ?)", (name, version))
+        content = draft.serialize()
+    for suffix in ("-wal", "-shm", "-journal"):  # a deleted database's log must not be applied to this one
+        _beside(path, suffix).unlink(missing_ok=True)
+    write_private(path, content)  # SQLite gives its log the same mode
+
+
+def _connect(path: Path, read_only: bool) -> sqlite3.Connection:
+    mode = "ro" if read_only else "rw"
+    if read_only and not os.access(path.parent, os.W_OK) and not _beside(path, "-wal").exists():
+        mode += "&immutable=1"  # such as a backup on a read-only disk, where SQLite cannot make its index
+    uri = f"{path.resolve().as_uri()}?mode={mode}"
+    return sqlite3.connect(uri, uri=True, isolation_level=None, check_same_thread=False)

@@ -1,0 +1,181 @@
+"""An application's end of the service."""
+
+import uuid
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from typing import Any, Self, TypeVar
+
+import grpc
+
+from ...core.cases import Cases, as_rows
+from ...core.checks import check_name, check_positive
+from ...core.errors import ComaError, InputError, ProtocolError, StateError
+from ...core.sets import Label, as_label
+from ...host.tls import TlsFiles, channel_credentials
+from ...proto import service_codec as codec
+from ...proto.limits import CHANNEL_OPTIONS
+from ...proto.service_messages import Answer, Status
+from .config import split_address
+
+_T = TypeVar("_T")
+
+# With a shared pool, a new channel would inherit another's back-off.
+_OPTIONS = (*CHANNEL_OPTIONS, ("grpc.enable_http_proxy", 0), ("grpc.use_local_subchannel_pool", 1))
+_ERRORS: Mapping[grpc.StatusCode, type[Exception]] = {
+    grpc.StatusCode.INVALID_ARGUMENT: InputError,
+    grpc.StatusCode.PERMISSION_DENIED: PermissionError,
+    grpc.StatusCode.RESOURCE_EXHAUSTED: ConnectionError,
+    grpc.StatusCode.ABORTED: StateError,
+}
+
+
+class CoordinatorClient:
+    """Calls a running `coma serve`. It is safe to share between threads. Use it as a context manager.
+
+    Give `tls`, or `insecure=True` for plain text. A call that ends in `ConnectionError` or `TimeoutError`
+    may or may not have been served: repeat it with the same case ids.
+    """
+
+    def __init__(
+        self, address: str, tls: TlsFiles | None = None, *, insecure: bool = False, timeout: float = 60.0
+    ) -> None:
+        split_address(address)
+        if (tls is None) != insecure:
+            raise InputError(
+                "give either tls=TlsFiles(ca, certificate, key), or insecure=True for plain text"
+            )
+        self.address = address
+        self._timeout = min(check_positive("timeout", timeout), 1e8)
+        self._credentials = None if tls is None else channel_credentials(tls)
+        self._dial()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        self.close()
+
+    def close(self) -> None:
+        self._channel.close()
+
+    def predict(
+        self,
+        features: Any = None,
+        *,
+        keys: Iterable[object] | None = None,
+        ids: Iterable[object] | None = None,
+    ) -> list[Answer]:
+        """A merged set for each row of features, or for each key. Without `ids`, each case gets a random one.
+
+        If a case is refused, this raises its error. The others stand, and their ids bring them back.
+        """
+        return [_unless_refused(result) for result in self.predict_each(features, keys=keys, ids=ids)]
+
+    def predict_each(
+        self,
+        features: Any = None,
+        *,
+        keys: Iterable[object] | None = None,
+        ids: Iterable[object] | None = None,
+    ) -> list[Answer | ComaError]:
+        """As `predict`, but a refused case has its error in place of its answer."""
+        rows = None if features is None else as_rows(features)
+        wanted, names = _texts("keys", keys), _texts("ids", ids)
+        if names is None:
+            names = [uuid.uuid4().hex for _ in range(len(rows or wanted or ()))]
+        cases = Cases(names, rows, wanted)
+
+        def encode(part: range) -> bytes:
+            return codec.encode_cases(cases if len(part) == len(cases) else cases.take(part))
+
+        return self._in_parts("Predict", len(cases), encode, codec.decode_answers)
+
+    def observe(self, case_id: str, outcome: Any) -> bool:
+        """Give a case's outcome. A repeat is ignored, and returns False."""
+        return _unless_refused(self.observe_each([(case_id, outcome)])[0])
+
+    def observe_each(self, outcomes: Mapping[str, Any] | Iterable[tuple[str, Any]]) -> list[bool | ComaError]:
+        """Give many outcomes, by case id. A refused one has its error in place of its result."""
+        pairs = [_checked(*pair) for pair in (outcomes.items() if hasattr(outcomes, "items") else outcomes)]
+
+        def encode(part: range) -> bytes:
+            return codec.encode_outcomes(pairs[part.start : part.stop])
+
+        return self._in_parts("Observe", len(pairs), encode, codec.decode_receipts)
+
+    def status(self) -> Status:
+        return codec.decode_status(self._call("Status", b""))
+
+    def _dial(self) -> None:
+        """An earlier channel is left to the collector, since another thread may still be using it."""
+        if self._credentials is None:
+            self._channel = grpc.insecure_channel(self.address, _OPTIONS)
+        else:
+            self._channel = grpc.secure_channel(self.address, self._credentials, _OPTIONS)
+        self._methods: dict[str, grpc.UnaryUnaryMultiCallable[bytes, bytes]] = {
+            method: self._channel.unary_unary(f"/{codec.SERVICE}/{method}")
+            for method in ("Predict", "Observe", "Status")
+        }
+
+    def _in_parts(
+        self,
+        method: str,
+        count: int,
+        encode: Callable[[range], bytes],
+        decode: Callable[[bytes], Sequence[_T]],
+    ) -> list[_T]:
+        """All parts are encoded first, so that a value that the wire cannot carry stops the whole call."""
+        size = codec.MAX_CALL_CASES
+        parts = [range(start, min(start + size, count)) for start in range(0, count, size)]
+        results: list[_T] = []
+        requests = [fitting for part in parts for fitting in _fitting(part, encode)]
+        for part, request in requests:
+            results += decode(self._call(method, request))
+            if len(results) != part.stop:
+                raise ProtocolError(f"the coordinator at {self.address} sent the wrong number of results")
+        return results
+
+    def _call(self, method: str, request: bytes) -> bytes:
+        try:
+            return self._methods[method](request, timeout=self._timeout)
+        except grpc.RpcError as error:
+            code, reason = error.code(), error.details() or ""
+        if code == grpc.StatusCode.DEADLINE_EXCEEDED:
+            raise TimeoutError(f"the coordinator at {self.address} did not answer within {self._timeout:g} s")
+        if code == grpc.StatusCode.UNAVAILABLE:
+            self._dial()  # or the next calls would fail too, until gRPC's back-off ends
+        if code in (grpc.StatusCode.UNAVAILABLE, grpc.StatusCode.CANCELLED):
+            raise ConnectionError(
+                f"cannot reach the coordinator at {self.address}: check that it is running, and that "
+                f"both ends use the same authority, or plain text ({reason.rpartition('last error: ')[2]})"
+            )
+        raise _ERRORS.get(code, ProtocolError)(reason)
+
+
+def _fitting(part: range, encode: Callable[[range], bytes]) -> Iterator[tuple[range, bytes]]:
+    if len(request := encode(part)) <= codec.MAX_CALL_BYTES or len(part) == 1:
+        yield part, request
+    else:
+        yield from _fitting(part[: len(part) // 2], encode)
+        yield from _fitting(part[len(part) // 2 :], encode)
+
+
+def _texts(what: str, values: Iterable[object] | None) -> list[str] | None:
+    if isinstance(values, str):
+        raise InputError(f"{what} come in a list: write [{values!r}]")
+    return None if values is None else list(map(str, values))
+
+
+def _checked(case_id: object, outcome: Any) -> tuple[str, Label]:
+    name = check_name("a case id", str(case_id))
+    try:
+        return name, as_label(outcome)
+    except InputError:
+        raise InputError(
+            f"case {name!r}: an outcome is a finite number or a label, not {outcome!r}"
+        ) from None
+
+
+def _unless_refused(result: _T | ComaError) -> _T:
+    if isinstance(result, ComaError):
+        raise result
+    return result

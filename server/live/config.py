@@ -1,0 +1,72 @@
+"""A live coordinator's settings: the schema of its TOML file."""
+
+from dataclasses import dataclass
+
+from ...core.checks import check_count, check_positive
+from ...core.errors import InputError
+from ...core.levels import StepRule
+from ...core.merge_options import PolicyName
+from ...core.run_settings import Mode, TrackerName
+from ...core.sets import Task
+from ...host.toml_file import TlsTable
+from ..identity.access import Access
+
+_LONGEST_WAIT = 86_400.0
+
+
+@dataclass(frozen=True, kw_only=True)
+class RunTable:
+    """The arguments of `strategy_for`. They are fixed once the run has its first case."""
+
+    task: Task
+    alpha: float = 0.1
+    mode: Mode = "iid"
+    policy: PolicyName = "robust"
+    share_outcomes: bool | None = None
+    eta: float | None = None
+    randomize: bool | None = None
+    seed: int | None = None
+    tracker: TrackerName | None = None
+    gamma: float | None = None
+    step_rule: StepRule | None = None
+    step: float | None = None
+    max_pending: int | None = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class CoordinatorConfig:
+    """Paths are relative to the file, and times are in seconds."""
+
+    listen: str = "127.0.0.1:7443"
+    state: str = "state"
+    quorum: int = 1
+    deadline: float = 5.0
+    drop_after: float = 60.0
+    max_queue: int = 1_000
+    run: RunTable
+    access: Access
+    tls: TlsTable | None = None
+
+    def __post_init__(self) -> None:
+        split_address(self.listen)
+        check_count("quorum", self.quorum)
+        check_count("max-queue", self.max_queue)
+        for name, seconds in (("deadline", self.deadline), ("drop-after", self.drop_after)):
+            if check_positive(name, seconds) > _LONGEST_WAIT:
+                raise InputError(f"{name} is in seconds, at most {_LONGEST_WAIT:,.0f}, not {seconds:g}")
+
+
+@dataclass(frozen=True, kw_only=True)
+class ApplicationConfig:
+    """What `coma predict`, `coma observe` and `coma status` read."""
+
+    coordinator: str
+    timeout: float = 60.0
+    tls: TlsTable | None = None
+
+
+def split_address(address: str) -> tuple[str, int]:
+    host, _, port = address.rpartition(":")
+    if not (host and "/" not in host and port.isascii() and port.isdigit() and int(port[:6]) < 2**16):
+        raise InputError(f"an address is HOST:PORT, such as 127.0.0.1:7443, not {address!r}")
+    return host, int(port)

@@ -1,0 +1,119 @@
+"""A live coordinator: the journal, the Grid, the application service and the worker, put together."""
+
+import asyncio
+import logging
+import threading
+from contextlib import ExitStack
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any, Self
+
+import grpc
+from grpc_health.v1 import health, health_pb2, health_pb2_grpc
+
+from ...core.errors import StateError
+from ...proto.service_codec import SERVICE
+from ...strategies.modes import strategy_for
+from ..identity.access import Access
+from .calls import CallQueue
+from .config import CoordinatorConfig
+from .durable_run import DurableRun
+from .grid import LiveGrid
+from .journal import Journal
+from .service import application_service
+from .worker import Worker
+
+_log = logging.getLogger(__name__)
+
+_PATROL_SECONDS = 0.25
+
+
+class Coordinator:
+    """Serves from its own threads until it is closed. Use it as a context manager.
+
+    It listens on `config.listen`, and keeps its state in `folder`. Without `credentials` it is plain text.
+    """
+
+    def __init__(
+        self, config: CoordinatorConfig, folder: Path, credentials: grpc.ServerCredentials | None
+    ) -> None:
+        self.failure: BaseException | None = None
+        """What ended the service, if it ended by itself."""
+        strategy = strategy_for(**asdict(config.run), min_sites=0)
+        self._queue = CallQueue(config.max_queue)
+        self._health = health.aio.HealthServicer()
+        self._access = config.access
+        with ExitStack() as stack:
+            journal = Journal(folder)
+            stack.enter_context(journal.database)
+            self.run = DurableRun(strategy, journal)
+            self.run.admit(config.access)
+            self._grid = stack.enter_context(
+                LiveGrid(
+                    config.listen,
+                    credentials,
+                    settings=strategy.settings,
+                    access=config.access,
+                    patience=max(config.drop_after, config.deadline),
+                    services=self._register,
+                )
+            )
+            self._worker = Worker(self.run, self._grid, self._queue, config)
+            stack.callback(self._grid.start_task(self._patrol()).cancel)
+            self._thread = threading.Thread(target=self._work, name="coma-worker", daemon=True)
+            self._thread.start()
+            stack.callback(self._finish_work)
+            self._open = stack.pop_all()
+        self.address = self._grid.address
+
+    @property
+    def cases(self) -> int:
+        return self.run.strategy.aggregator.rounds
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        self.close()
+
+    def close(self) -> None:
+        """Finish the batch in hand, refuse the rest, and leave a snapshot with nothing to replay."""
+        self._open.close()
+
+    def set_access(self, access: Access) -> None:
+        """It applies at once, to open streams too, even if the journal cannot record it yet."""
+        self._access = access
+        self._grid.set_access(access)
+        self._queue.wake()
+
+    def _register(self, server: Any) -> None:
+        server.add_generic_rpc_handlers([application_service(self._queue, lambda: self._access)])
+        health_pb2_grpc.add_HealthServicer_to_server(self._health, server)
+
+    def _work(self) -> None:
+        try:
+            self._worker.serve()
+        except BaseException as error:
+            self.failure = error
+            self._queue.close()
+
+    def _finish_work(self) -> None:
+        self._queue.close()
+        self._thread.join()
+        if self.failure is None:
+            try:
+                self.run.snapshot()
+            except StateError as error:
+                _log.warning("no final snapshot, so the next start replays the journal: %s", error)
+
+    async def _patrol(self) -> None:
+        states = health_pb2.HealthCheckResponse
+        known: dict[str, bool] = {}
+        while True:
+            self._grid.patrol()
+            working = self._worker.can_write and not self._queue.is_closed
+            for service, is_up in (("", working), (SERVICE, working and self._worker.is_ready)):
+                if known.get(service) != is_up:
+                    known[service] = is_up
+                    await self._health.set(service, states.SERVING if is_up else states.NOT_SERVING)
+            await asyncio.sleep(_PATROL_SECONDS)

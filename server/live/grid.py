@@ -1,0 +1,102 @@
+"""The Grid of a live coordinator, which knows who each site is and whether it may stay."""
+
+import asyncio
+import logging
+import time
+from collections.abc import Callable, Coroutine
+from concurrent.futures import Future
+from typing import Any
+
+import grpc
+
+from ...core.errors import ProtocolError
+from ...core.run_settings import Settings
+from ...proto.messages import Hello
+from ...proto.service_messages import SiteState
+from ..grpc_grid import GrpcGrid
+from ..identity.access import Access, peer_certificate
+
+_log = logging.getLogger(__name__)
+
+
+class LiveGrid(GrpcGrid):
+    """`services` adds to the gRPC server before it starts. A site may owe a reply for `patience` seconds."""
+
+    _farewell = (grpc.StatusCode.UNAVAILABLE, "the coordinator is shutting down")
+
+    def __init__(
+        self,
+        address: str,
+        credentials: grpc.ServerCredentials | None,
+        *,
+        settings: Settings,
+        access: Access,
+        patience: float,
+        services: Callable[[Any], None],
+    ) -> None:
+        self.access = access
+        self.refusals: dict[str, str] = {}
+        """Why each allowed site was last turned away, until it gets in."""
+        self._settings = settings
+        self._patience = patience
+        self._services = services
+        super().__init__(address, credentials=credentials)
+
+    def state_of(self, site: str) -> SiteState:
+        if site not in self.access.sites:
+            return "removed"
+        streams = [
+            stream for stream in self._streams.values() if stream.site == site and not stream.has_ended
+        ]
+        if not streams:
+            return "disconnected"
+        return "connected" if streams[-1].is_free else "late"
+
+    def set_access(self, access: Access) -> None:
+        """When this returns, nothing more is sent to a site that `access` shuts out."""
+
+        async def apply() -> None:
+            self.access = access
+            self.patrol()
+
+        self._call(apply())
+
+    def start_task(self, coroutine: Coroutine[Any, Any, None]) -> Future[None]:
+        return asyncio.run_coroutine_threadsafe(coroutine, self._loop)
+
+    # Everything below runs on the event loop.
+
+    def patrol(self) -> None:
+        """End the streams of sites that are no longer allowed, or that have stopped replying."""
+        for stream in self._streams.values():
+            if stream.has_ended:
+                continue
+            if objection := self.access.objection(stream.site, "site", peer_certificate(stream.context)):
+                self._note_refusal(stream.site, objection)
+                stream.end(grpc.StatusCode.PERMISSION_DENIED, objection)
+            elif not stream.is_free and time.monotonic() - stream.asked_at > self._patience:
+                reason = f"dropped after {self._patience:g} s without a reply"
+                self._note_refusal(stream.site, reason)
+                stream.end(grpc.StatusCode.DEADLINE_EXCEEDED, reason)
+
+    def _add_services(self, server: Any) -> None:
+        self._services(server)
+
+    def _objection(self, hello: Hello, context: Any) -> tuple[grpc.StatusCode, str] | None:
+        certificate = peer_certificate(context)
+        who = hello.site if certificate is None else certificate.name
+        if objection := self.access.objection(hello.site, "site", certificate):
+            self._note_refusal(who, objection)
+            return grpc.StatusCode.PERMISSION_DENIED, objection
+        try:
+            hello.check(self._settings)
+        except ProtocolError as error:
+            self._note_refusal(who, str(error))
+            return grpc.StatusCode.FAILED_PRECONDITION, str(error)
+        self.refusals.pop(who, None)
+        return None
+
+    def _note_refusal(self, site: str, reason: str) -> None:
+        _log.warning("turned away %r: %s", site, reason)
+        if site in self.access.sites:
+            self.refusals[site] = reason

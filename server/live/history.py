@@ -1,0 +1,51 @@
+"""Reads a coordinator's state without disturbing it, even while it runs."""
+
+from contextlib import ExitStack
+from pathlib import Path
+from typing import Self
+
+from ...core.aggregator import Aggregator
+from ...core.errors import StateError
+from ...core.prediction import Listener, Prediction
+from ...core.run_settings import Settings
+from ...core.sets import as_outcome
+from ...strategies.base import ComaStrategy
+from .durable_run import replay, settings_of
+from .journal import Journal
+
+
+class History:
+    """The run as it stood at the moment of opening. Use it as a context manager."""
+
+    def __init__(self, folder: Path) -> None:
+        with ExitStack() as stack:
+            self._journal = Journal(folder, read_only=True)
+            stack.enter_context(self._journal.database)
+            stack.enter_context(self._journal.database.transaction())
+            state, events = self._journal.load_snapshot()
+            try:
+                blank = Aggregator(**state["aggregator"]["options"]), Settings(**state["settings"])
+            except (KeyError, TypeError):
+                raise StateError(f"{folder} was written by a newer release: upgrade flwr-coma") from None
+            self.strategy = ComaStrategy(*blank, None, 0)
+            self.strategy.restore_state(state)
+            replay(self.strategy, events)
+            self.settings = settings_of(self.strategy)
+            self._open = stack.pop_all()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        self._open.close()
+
+    def retell(self, listener: Listener) -> None:
+        """Give the listener every prediction and outcome, in order."""
+        for kind, body, case_id, _ in self._journal.events():
+            if kind == "prediction":
+                listener.predicted(Prediction.from_dict(body))
+            elif kind == "outcome":
+                if (issued := self._journal.find("prediction", str(case_id))) is None:
+                    raise self._journal.damaged(f"case {case_id!r} has an outcome and no prediction")
+                outcome = as_outcome(body["outcome"], self.strategy.settings.task)
+                listener.observed(Prediction.from_dict(issued), outcome)

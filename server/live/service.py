@@ -1,0 +1,66 @@
+"""The gRPC service that applications call. It checks each call, and queues it for the worker."""
+
+import asyncio
+import functools
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import grpc
+
+from ...core.errors import ProtocolError, StateError
+from ...proto import service_codec as codec
+from ..identity.access import Access, peer_certificate
+from .calls import BusyError, Call, CallQueue, ClosedError, Method
+
+_METHODS: Mapping[Method, tuple[Callable[[bytes], Any], Callable[[Any], bytes]]] = {
+    "Predict": (codec.decode_cases, codec.encode_answers),
+    "Observe": (codec.decode_outcomes, codec.encode_receipts),
+    "Status": (lambda _: (), codec.encode_status),
+}
+
+
+def application_service(queue: CallQueue, access: Callable[[], Access]) -> grpc.GenericRpcHandler:
+    async def serve(method: Method, data: bytes, context: Any) -> bytes:
+        caller = ""  # over plain text, nobody can be told apart
+        if (certificate := peer_certificate(context)) is not None:
+            caller = certificate.name
+            if objection := access().objection(caller, "application", certificate):
+                await context.abort(grpc.StatusCode.PERMISSION_DENIED, objection)
+        decode, encode = _METHODS[method]
+        loop = asyncio.get_running_loop()
+        future: asyncio.Future[Any] = loop.create_future()
+
+        def finish(result: Any) -> None:
+            loop.call_soon_threadsafe(_settle, future, result)
+
+        try:
+            queue.put(Call(method, caller, decode(data), len(data), finish, future.cancelled))
+        except (ProtocolError, BusyError, ClosedError) as error:
+            future.set_result(error)
+        if isinstance(result := await future, Exception):
+            await context.abort(*_status_of(result))
+        return encode(result)
+
+    handlers: dict[str, Any] = {
+        method: grpc.unary_unary_rpc_method_handler(functools.partial(serve, method)) for method in _METHODS
+    }
+    return grpc.method_handlers_generic_handler(codec.SERVICE, handlers)
+
+
+def _settle(future: asyncio.Future[Any], result: Any) -> None:
+    if not future.cancelled():
+        future.set_result(result)
+
+
+def _status_of(error: Exception) -> tuple[grpc.StatusCode, str]:
+    reason = str(error)[:500]  # a status must fit gRPC's limit on headers
+    match error:
+        case ProtocolError():
+            return grpc.StatusCode.INVALID_ARGUMENT, reason
+        case BusyError():
+            return grpc.StatusCode.RESOURCE_EXHAUSTED, reason
+        case ClosedError():
+            return grpc.StatusCode.UNAVAILABLE, reason
+        case StateError():
+            return grpc.StatusCode.ABORTED, f"the coordinator's {reason}"
+    return grpc.StatusCode.INTERNAL, "the coordinator failed, and its log has the details"
