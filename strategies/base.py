@@ -148,11 +148,15 @@ class ComaStrategy(Strategy):
         train_config: ConfigRecord | None = None,
         evaluate_config: ConfigRecord | None = None,
         evaluate_fn: Callable[[int, ArrayRecord], MetricRecord | None] | None = None,
+        should_stop: Callable[[int, Result], bool] | None = None,
     ) -> Result:
         """Replay the rest of the stream, or its next `num_rounds` batches.
 
         The result's `arrays` are the final weights. Its metrics are kept for at most 100 evenly spaced
         rounds, the last among them; `evaluate_fn` gets the weights at those rounds.
+
+        `should_stop` gets each round's number and the result so far, which then keeps every round.
+        If it returns True the replay ends there, and another call to `start` goes on with it.
         """
         if initial_arrays or train_config or evaluate_config:
             raise InputError("COMA sends sites no arrays and no config: give the settings to the strategy")
@@ -164,12 +168,15 @@ class ComaStrategy(Strategy):
         for server_round in range(1, rounds + 1):
             queries = self.configure_train(server_round, result.arrays, config, grid)
             _, metrics = self.aggregate_train(server_round, grid.send_and_receive(queries, timeout=timeout))
-            if metrics is not None and is_kept(server_round, rounds):
+            if metrics is not None and (should_stop is not None or is_kept(server_round, rounds)):
+                result.arrays = weight_record(self.aggregator)
                 result.train_metrics_clientapp[server_round] = metrics
                 if (scored := self.aggregate_evaluate(server_round, [])) is not None:
                     result.evaluate_metrics_clientapp[server_round] = scored
-                if evaluate_fn and (own := evaluate_fn(server_round, weight_record(self.aggregator))):
+                if evaluate_fn and (own := evaluate_fn(server_round, result.arrays)):
                     result.evaluate_metrics_serverapp[server_round] = own
+            if should_stop is not None and should_stop(server_round, result):
+                break
         result.arrays = weight_record(self.aggregator)
         return result
 
