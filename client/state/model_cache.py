@@ -1,21 +1,26 @@
-"""Fitted predictors as pickles in a site's own folder. Losing one costs only the time to fit it again."""
+"""Fitted predictors as pickles in a site's own folder. They outlast an upgrade wherever that is safe."""
 
 import hashlib
 import json
 import logging
 import pickle
+import pickletools
 import sys
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from importlib.metadata import version
 from pathlib import Path
 
 import cloudpickle
 import sklearn
 
+from ...core.errors import StateError
 from ...host.database import storage_errors, write_private
 from ..models.predictor import Predictor
 
 _log = logging.getLogger(__name__)
+
+_BOUND_TO = {"scikit-learn": "sklearn", "Python": "CodeType"}
+"""What shows that a pickle needs the version that wrote it: scikit-learn's objects, and Python's bytecode."""
 
 
 class ModelCache:
@@ -37,11 +42,16 @@ class ModelCache:
         return name, len(content)
 
     def load(self, name: str | None) -> Predictor | None:
-        """None, with a warning that says why, if the file cannot be used."""
+        """None, with a warning that says why, if the file cannot be used.
+
+        A sound file with learning that no new fit would bring back raises `StateError` instead.
+        """
         if name is None:
             return None
         try:
             return _read(self._folder / name)
+        except StateError:
+            raise
         except Exception as error:
             _log.warning(
                 "the model cache %s cannot be used (%s): the model is built again, and the calibration "
@@ -63,12 +73,37 @@ def _read(path: Path) -> Predictor:
     if _name(content) != path.name:
         raise ValueError("it is damaged")
     first_line, _, pickled = content.partition(b"\n")
-    then = json.loads(first_line)
-    for name, now in _header().items():
-        if then.get(name) != now:
-            raise ValueError(f"it was written with {name} {then.get(name)}, and this is {now}")
-    predictor: Predictor = pickle.loads(pickled)
+    try:
+        _check_versions(json.loads(first_line), pickled)
+        predictor: Predictor = pickle.loads(pickled)
+    except Exception as error:  # a pickle can raise anything
+        if _holds_learning(pickled):
+            raise StateError(
+                f"{path} holds what the model has learned, and does not open here ({error}). Go back to the "
+                "versions that wrote it, or move that file away to start again from the site's rows"
+            ) from error
+        raise
     return predictor
+
+
+def _check_versions(then: Mapping[str, object], pickled: bytes) -> None:
+    now = _header()
+    if then["version"] != now["version"]:
+        raise ValueError(f"flwr-coma {then['flwr-coma']} wrote it, in format version {then['version']}")
+    for name, sign in _BOUND_TO.items():
+        if then[name] != now[name] and sign in _names_in(pickled):
+            raise ValueError(f"it was written with {name} {then[name]}, and this is {now[name]}")
+
+
+def _holds_learning(pickled: bytes) -> bool:
+    """A predictor has a `revision` of its own once it has changed. SplitConformal can repeat its refits."""
+    names = _names_in(pickled)
+    return "revision" in names and "SplitConformal" not in names
+
+
+def _names_in(pickled: bytes) -> set[str]:
+    """The packages, classes and attributes that a pickle names, found without running any of it."""
+    return {word.partition(".")[0] for _, word, _ in pickletools.genops(pickled) if isinstance(word, str)}
 
 
 def _name(content: bytes) -> str:

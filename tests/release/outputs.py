@@ -9,7 +9,7 @@ from contextlib import contextmanager
 import numpy as np
 
 from support.command import coma
-from support.live import spare_port
+from support.waiting import spare_port
 
 _NAMED_BY_THE_USER = ("sites", "voters", "features")
 _SMALL = ("--scenario", "shift", "--rounds", 30, "--models", "linear,knn")

@@ -1,7 +1,6 @@
 """A program that was written against release 0.1.0 keeps working."""
 
 import json
-from pathlib import Path
 
 import pytest
 from release.outputs import outputs
@@ -9,8 +8,9 @@ from release.promises import broken
 from release.surface import PARTS
 
 import flwr_coma
+from support.paths import FIXTURES
 
-RELEASED = json.loads((Path(__file__).parents[1] / "fixtures" / "surface-0.1.0.json").read_text())
+RELEASED = json.loads((FIXTURES / "surface-0.1.0.json").read_text())
 
 
 @pytest.mark.parametrize("part", PARTS)

@@ -1,0 +1,22 @@
+"""Models that the release stored open whole: each gives the sets that the release would have given next."""
+
+import json
+from functools import partial
+
+import pytest
+from release import models
+
+
+@pytest.mark.slow
+def test_every_kind_of_model_goes_on_from_its_cache_and_from_a_pickle(release, tmp_path, caplog):
+    """One test, so that the release fits them all only once however the tests are shared out."""
+    expected = json.loads(release.python("-m", "release.models", tmp_path))
+    for kind, (data, _) in models.KINDS.items():
+        from_cache, from_pickle = expected[kind]
+        assert models.go_on_from_cache(tmp_path / kind, data) == from_cache, kind
+        for file in ("site.pickle", "site.joblib"):
+            assert models.go_on_from_pickle(tmp_path / kind / file, data) == from_pickle, kind
+    node = partial(models.node, tmp_path)
+    assert models.go_on_from_cache(tmp_path / "node", models.numbers, node) == expected["node"]
+    assert models.from_skops(tmp_path) == expected["skops"]
+    assert "cache" not in caplog.text
