@@ -20,7 +20,7 @@ from .core.policies.robust.bench import Bench
 from .core.policies.robust.forgetting import ForgetfulHedge
 from .core.policies.robust.margin import Margin
 from .core.prediction import Listener, Prediction
-from .core.scoring.summary import SiteSummary, Summary
+from .core.scoring.summary import GroupSummary, SiteSummary, Summary
 from .core.sets import Intervals, Labels, PredictionSet
 from .core.vote import vote
 from .core.weights import AdaHedge, Hedge
@@ -35,6 +35,7 @@ __all__ = [
     "ComaWarning",
     "ConflictError",
     "ForgetfulHedge",
+    "GroupSummary",
     "Hedge",
     "InputError",
     "Intervals",

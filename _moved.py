@@ -34,7 +34,7 @@ _HOMES = {
     "client.scores": "client.models.scores",
     "client.site_database": "client.state.database",
     "client.specs": "client.models.specs",
-    "client.spelling": "client.models.spelling",
+    "client.spelling": "core.spelling",
     "client.stored": "client.state.stored",
     "errors": "core.errors",
     "evidence": "core.scoring.evidence",

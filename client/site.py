@@ -14,10 +14,10 @@ from ..core.levels import ACI, LagClock, QuantileTracker
 from ..core.merge_options import MAX_PENDING
 from ..core.run_settings import Settings
 from ..core.sets import KINDS, Intervals, Label, Labels, PredictionSet, as_outcome, set_from_dict
+from ..core.spelling import own_label
 from .lookup import as_lookup
 from .models.forecasts import Forecast, LabelScores, forecast_from_dict
 from .models.predictor import Issued, Predictor, ScoredPredictor
-from .models.spelling import own_label
 from .rounding import Rounding
 from .state.budget import Budget, Spending
 

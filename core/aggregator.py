@@ -4,11 +4,12 @@ from __future__ import annotations
 
 import copy
 from collections.abc import Mapping
-from dataclasses import asdict
 from typing import Any, Unpack
 
 from .checks import check_name, reading_state
-from .errors import InputError, QuorumError, UnknownCaseError
+from .errors import UnknownCaseError
+from .groups import as_groups
+from .intake import Intake
 from .ledger import Ledger
 from .levels import ACI
 from .merge_options import MergeArguments, MergeOptions
@@ -17,11 +18,11 @@ from .policies.protocol import Ballot, Feedback
 from .prediction import Listener, Prediction
 from .scoring.scoreboard import Scoreboard, warn_of_under_coverage
 from .scoring.summary import Summary
-from .sets import KINDS, PredictionSet, SetLike, Task, as_outcome, as_set, task_of
+from .sets import Label, PredictionSet, SetLike, sorted_labels
 from .vote import draw
 
 _FORMAT = "flwr-coma aggregator"
-_VERSION = 1
+_VERSION = 2
 
 
 class Aggregator:
@@ -49,7 +50,7 @@ class Aggregator:
     ) -> None:
         self.options = MergeOptions(**options)
         self.listener = listener
-        self._task: Task | None = None
+        self._intake = Intake(self.options)
         self._aci = None if gamma is None else ACI(self.options.alpha, gamma)
         self._policy = make_policy(self.options, self._aci)
         self._ledger = Ledger(self.options.max_pending)
@@ -80,18 +81,28 @@ class Aggregator:
         """What is promised of the merged sets, in one sentence."""
         return self._policy.guarantee
 
-    def predict(self, sets: Mapping[str, SetLike | None], case_id: str | None = None) -> Prediction:
+    def predict(
+        self,
+        sets: Mapping[str, SetLike | None],
+        case_id: str | None = None,
+        *,
+        groups: Mapping[str, Any] | None = None,
+    ) -> Prediction:
         """Merge one case's sets, given by site name. A site that is left out, or None, is absent.
 
-        The case's id is its number, counted from "1", unless given.
+        The case's id is its number, counted from "1", unless given. `groups` has a value for each column,
+        such as `{"ward": "A"}`: the summary has figures for each group, and `blend` holds its target there.
         """
         case_id = str(self.rounds + 1) if case_id is None else case_id
         self.check_case(case_id)
+        groups = as_groups(groups)
         voters = self._voters(sets, case_id)
-        merged, weights = self._policy.merge(Ballot(voters, self._draw(self.rounds)))
+        groups = groups and self._scores.groups.admit(groups)
+        merged, weights, memo = self._policy.merge(Ballot(voters, self._draw(self.rounds), groups))
+        merged = self._intake.within_bounds(merged)
         benched = tuple(filter(self._policy.benched.__contains__, voters)) if self._policy.benched else ()
-        prediction = Prediction(case_id, merged, voters, weights, self.level, benched)
-        self._ledger.issue(prediction)
+        prediction = Prediction(case_id, merged, voters, weights, self.level, benched, groups)
+        self._ledger.issue(prediction, memo)
         self._scores.add_prediction(prediction)
         if self.listener is not None:
             self.listener.predicted(prediction)
@@ -99,16 +110,15 @@ class Aggregator:
 
     def observe(self, case_id: str, outcome: Any) -> bool:
         """Score an outcome against the sets that were issued. A repeat is ignored, and returns False."""
-        if not self.check_outcome(case_id, outcome):
+        outcome = self._outcome(case_id, outcome)
+        if not self._ledger.is_new_outcome(case_id, outcome):
             return False
-        assert self._task is not None
-        outcome = as_outcome(outcome, self._task)
-        prediction, lag = self._ledger.settle(case_id, outcome)
+        prediction, memo, lag = self._ledger.settle(case_id, outcome)
         miss = outcome not in prediction.set
         misses = {site: outcome not in issued for site, issued in prediction.sets.items()}
-        under_covering = self._scores.add_outcome(prediction, miss, misses)
+        under_covering = self._scores.add_outcome(prediction, outcome, miss, misses)
         u = self._draw(-self._scores.merged.outcomes)
-        self._policy.observe(Feedback(prediction, outcome, miss, misses, lag, u))
+        self._policy.observe(Feedback(prediction, memo, outcome, miss, misses, lag, u))
         if self.listener is not None:
             self.listener.observed(prediction, outcome)
         for site in under_covering if self._policy.trusts_sites else ():
@@ -121,10 +131,7 @@ class Aggregator:
 
     def check_outcome(self, case_id: str, outcome: Any) -> bool:
         """Raise or return what `observe` would, and change nothing."""
-        check_name("a case id", case_id)
-        if self._task is None:
-            raise UnknownCaseError(f"case {case_id!r} was never predicted")
-        return self._ledger.is_new_outcome(case_id, as_outcome(outcome, self._task))
+        return self._ledger.is_new_outcome(case_id, self._outcome(case_id, outcome))
 
     def summary(self) -> Summary:
         """The figures so far."""
@@ -143,8 +150,9 @@ class Aggregator:
         return {
             "format": _FORMAT,
             "version": _VERSION,
-            "options": asdict(self.options),
-            "task": self._task,
+            "options": self.options.to_dict(),
+            "task": self._intake.task,
+            "labels": sorted_labels(self._intake.labels),
             "aci": None if self._aci is None else {"gamma": self._aci.gamma, **self._aci.export_state()},
             "policy": self._policy.export_state(),
             "ledger": self._ledger.export_state(),
@@ -157,7 +165,7 @@ class Aggregator:
         with reading_state(state, _FORMAT, _VERSION):
             state = copy.deepcopy(state)
             restored = cls(gamma=state["aci"] and state["aci"]["gamma"], **state["options"])
-            restored._task = state["task"]
+            restored._intake.task, restored._intake.labels = state["task"], set(state.get("labels", ()))
             if restored._aci is not None:
                 restored._aci.restore_state(state["aci"])
             restored._policy.restore_state(state["policy"])
@@ -170,29 +178,16 @@ class Aggregator:
 
     def _voters(self, sets: Mapping[str, SetLike | None], case_id: str) -> dict[str, PredictionSet]:
         """The checked sets in order of name, with a level outside (0, 1) enforced."""
-        task = self._task
-        voters = {}
-        for site, given in sets.items():
-            if given is None:
-                continue
-            if site not in self._scores.sites:
-                check_name("a site's name", site)
-            try:
-                voter = voters[site] = as_set(given)
-            except InputError as error:
-                raise InputError(f"case {case_id!r}, site {site!r}: {error}") from None
-            task = task or task_of(voter)
-            if not isinstance(voter, KINDS[task]):
-                raise InputError(
-                    f"case {case_id!r}: site {site!r} gave a {task_of(voter)} set in a {task} run"
-                )
-        if task is None or len(voters) < self.options.quorum:
-            quorum = self.options.quorum
-            raise QuorumError(
-                f"case {case_id!r}: {len(voters)} of the sites answered; the quorum is {quorum}"
-            )
-        self._task = task
-        if not 0 < self.level < 1:
-            forced = KINDS[task].everything() if self.level <= 0 else KINDS[task]()
-            return dict.fromkeys(sorted(voters), forced)
-        return {site: voters[site] for site in sorted(voters)}
+        voters = self._intake.sets(sets, case_id, self._scores.sites)
+        if 0 < self.level < 1:
+            return voters
+        kind = type(next(iter(voters.values())))
+        return dict.fromkeys(
+            voters, self._intake.within_bounds(kind.everything() if self.level <= 0 else kind())
+        )
+
+    def _outcome(self, case_id: str, given: Any) -> Label:
+        check_name("a case id", case_id)
+        if self._intake.task is None:
+            raise UnknownCaseError(f"case {case_id!r} was never predicted")
+        return self._intake.outcome(given, self._intake.task)

@@ -44,13 +44,13 @@ def check_name(what: str, name: Any) -> str:
 
 @contextmanager
 def reading_state(state: Mapping[str, Any], name: str, version: int) -> Iterator[None]:
-    """Check a stored state's format, and report any damage met inside the block as a `StateError`."""
+    """Check a stored state's format, of any version up to this one. Damage met inside is a `StateError`."""
     if not isinstance(state, Mapping) or state.get("format") != name:
         raise StateError(f"this is not a {name} state")
-    if state.get("version") != version:
+    if state.get("version") not in range(1, version + 1):
         raise StateError(
-            f"this {name} state has version {state.get('version')!r}, and this release reads version "
-            f"{version}: upgrade flwr-coma"
+            f"this {name} state has version {state.get('version')!r}, and this release reads up to "
+            f"version {version}: upgrade flwr-coma"
         )
     try:
         yield

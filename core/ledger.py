@@ -9,6 +9,7 @@ from .errors import ConflictError, UnknownCaseError
 from .levels import LagClock
 from .prediction import Prediction
 from .sets import Label
+from .spelling import own_label
 
 REMEMBERED_OUTCOMES = 10_000
 
@@ -20,7 +21,7 @@ class Ledger:
         self.expired = 0
         self._max_pending = max_pending
         self._clock = LagClock()
-        self._pending: OrderedDict[str, tuple[Prediction, int]] = OrderedDict()
+        self._pending: OrderedDict[str, tuple[Prediction, int, Any]] = OrderedDict()
         self._settled: OrderedDict[str, Label] = OrderedDict()
 
     def __len__(self) -> int:
@@ -36,29 +37,29 @@ class Ledger:
             return True
         if case_id not in self._settled:
             raise UnknownCaseError(f"case {case_id!r} was never predicted, or has expired")
-        if (earlier := self._settled[case_id]) != outcome:
+        if (earlier := self._settled[case_id]) != own_label(outcome, [earlier]):
             raise ConflictError(f"case {case_id!r} already has the outcome {earlier!r}, not {outcome!r}")
         return False
 
-    def issue(self, prediction: Prediction) -> None:
-        self._pending[prediction.case_id] = (prediction, self._clock.issue())
+    def issue(self, prediction: Prediction, memo: Any) -> None:
+        self._pending[prediction.case_id] = (prediction, self._clock.issue(), memo)
         if len(self._pending) > self._max_pending:
             self._pending.popitem(last=False)
             self.expired += 1
 
-    def settle(self, case_id: str, outcome: Label) -> tuple[Prediction, int]:
-        """What was issued for a pending case, and its outcome's lag."""
-        prediction, ticket = self._pending.pop(case_id)
+    def settle(self, case_id: str, outcome: Label) -> tuple[Prediction, Any, int]:
+        """What was issued for a pending case, its policy's memo, and its outcome's lag."""
+        prediction, ticket, memo = self._pending.pop(case_id)
         self._settled[case_id] = outcome
         if len(self._settled) > REMEMBERED_OUTCOMES:
             self._settled.popitem(last=False)
-        return prediction, self._clock.settle(ticket)
+        return prediction, memo, self._clock.settle(ticket)
 
     def export_state(self) -> dict[str, Any]:
         return {
             "expired": self.expired,
             "clock": asdict(self._clock),
-            "pending": [[prediction.to_dict(), ticket] for prediction, ticket in self._pending.values()],
+            "pending": [[issued.to_dict(), ticket, memo] for issued, ticket, memo in self._pending.values()],
             "settled": [list(entry) for entry in self._settled.items()],
         }
 
@@ -66,7 +67,7 @@ class Ledger:
         self.expired = int(state["expired"])
         self._clock = LagClock(**state["clock"])
         self._pending = OrderedDict(
-            (stored["case_id"], (Prediction.from_dict(stored), int(ticket)))
-            for stored, ticket in state["pending"]
+            (stored["case_id"], (Prediction.from_dict(stored), int(ticket), memo[0] if memo else None))
+            for stored, ticket, *memo in state["pending"]
         )
         self._settled = OrderedDict(state["settled"])

@@ -1,9 +1,11 @@
 """The settings of the merge, shared by the aggregator and the strategies."""
 
+import math
 from collections.abc import Mapping
-from dataclasses import dataclass
-from typing import Literal, TypeAlias, TypedDict, get_args
+from dataclasses import asdict, dataclass
+from typing import Any, Literal, TypeAlias, TypedDict, get_args
 
+from .bounds import Bounds, as_bounds
 from .checks import check_alpha, check_choice, check_count, check_positive
 
 PolicyName: TypeAlias = Literal["paper", "robust"]
@@ -33,6 +35,10 @@ class MergeOptions:
     """The fewest sites that must answer a case."""
     max_pending: int = MAX_PENDING
     """The most cases that wait for an outcome. Past it, the oldest expires."""
+    bounds: Bounds | None = None
+    """The lowest and highest outcome; either may be infinite. Sets are cut to them."""
+    by_class: bool = False
+    """Hold the target in each class. Only `blend` can."""
 
     def __post_init__(self) -> None:
         check_choice("policy", self.policy, get_args(PolicyName))
@@ -42,6 +48,8 @@ class MergeOptions:
             "seed": check_count("seed", self.seed, least=0),
             "quorum": check_count("quorum", self.quorum),
             "max_pending": check_count("max_pending", self.max_pending),
+            "bounds": as_bounds(self.bounds),
+            "by_class": bool(self.by_class),
         }
         if self.eta is not None:
             plain["eta"] = check_positive("eta", self.eta, or_zero=True)
@@ -50,6 +58,12 @@ class MergeOptions:
         if self.priors is not None:
             plain["priors"] = {s: check_positive(f"the prior of {s!r}", p) for s, p in self.priors.items()}
         vars(self).update(plain)
+
+    def to_dict(self) -> dict[str, Any]:
+        """Strict JSON, which the constructor takes back: an infinite bound is null."""
+        return asdict(self) | {
+            "bounds": self.bounds and [b if math.isfinite(b) else None for b in self.bounds]
+        }
 
 
 class MergeArguments(TypedDict, total=False):
@@ -65,3 +79,5 @@ class MergeArguments(TypedDict, total=False):
     scale: float | None
     quorum: int
     max_pending: int
+    bounds: Bounds | None
+    by_class: bool

@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, Protocol
 
+from .groups import Groups
 from .sets import Label, PredictionSet, set_from_dict
 
 
@@ -23,6 +24,8 @@ class Prediction:
     """The alpha that the sites were asked for. It moves only in centralized mode."""
     benched: tuple[str, ...] = ()
     """Those of the sites that the robust policy had benched for under-covering, in order of name."""
+    groups: Groups = field(default_factory=dict)
+    """The groups that the case was given, by column."""
 
     def __contains__(self, outcome: Any) -> bool:
         return outcome in self.set
@@ -35,14 +38,15 @@ class Prediction:
             "weights": dict(self.weights),
             "level": self.level,
             "benched": list(self.benched),
-        }
+        } | ({"groups": dict(self.groups)} if self.groups else {})
 
     @classmethod
     def from_dict(cls, stored: Mapping[str, Any]) -> Prediction:
         sets = {site: set_from_dict(voter) for site, voter in sorted(stored["sets"].items())}
         weights = {site: float(stored["weights"][site]) for site in sets}
         merged, benched = set_from_dict(stored["set"]), tuple(stored.get("benched", ()))
-        return cls(stored["case_id"], merged, sets, weights, float(stored["level"]), benched)
+        groups = dict(sorted(stored.get("groups", {}).items()))
+        return cls(stored["case_id"], merged, sets, weights, float(stored["level"]), benched, groups)
 
 
 class Listener(Protocol):

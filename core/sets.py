@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import sys
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from numbers import Real
@@ -183,9 +184,10 @@ def as_outcome(value: Any, task: Task) -> Label:
     """Check an outcome against the task."""
     if task == "classification":
         return as_label(value)
-    if (type(value) is float or isinstance(value, Real)) and math.isfinite(value):
+    is_number = type(value) is float or (isinstance(value, Real) and not isinstance(value, bool))
+    if is_number and abs(value) <= sys.float_info.max:
         return float(value)
-    raise InputError(f"a regression outcome must be a finite number, not {value!r}")
+    raise InputError(f"a regression outcome must be a finite number, not {value!r:.200}")
 
 
 def sorted_labels(labels: Iterable[Label]) -> list[Label]:

@@ -8,7 +8,7 @@ from typing import Any
 
 from ..core.cases import Cases
 from ..core.errors import ComaError, ConflictError, InputError, ProtocolError, QuorumError, UnknownCaseError
-from ..core.scoring.summary import SiteSummary, Summary
+from ..core.scoring.summary import GroupSummary, SiteSummary, Summary
 from ..core.sets import Intervals, Label, Labels, PredictionSet, sorted_labels
 from . import federation_pb2
 from . import service_pb2 as pb
@@ -209,9 +209,14 @@ def _read_summary(text: str) -> Summary:
     def known(kind: Any, figures: Mapping[str, Any]) -> dict[str, Any]:
         return {field.name: figures[field.name] for field in fields(kind) if field.name in figures}
 
+    def by_value(values: Mapping[str, Any]) -> dict[str, GroupSummary]:
+        return {value: GroupSummary(**known(GroupSummary, own)) for value, own in values.items()}
+
     try:
         stored = json.loads(text)
         sites = {site: SiteSummary(**known(SiteSummary, own)) for site, own in stored["sites"].items()}
-        return Summary(**known(Summary, {**stored, "sites": sites}))
+        groups = {column: by_value(values) for column, values in stored.get("groups", {}).items()}
+        parts = {"sites": sites, "groups": groups, "classes": by_value(stored.get("classes", {}))}
+        return Summary(**known(Summary, stored | parts))
     except (ValueError, TypeError, KeyError, AttributeError, RecursionError):
         raise ProtocolError("the summary is not the JSON object that it should be") from None

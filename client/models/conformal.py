@@ -17,6 +17,7 @@ from ...core.cases import Cell, Rows, as_rows
 from ...core.checks import check_choice, check_count
 from ...core.errors import InputError
 from ...core.sets import Label, as_outcome
+from ...core.spelling import own_label
 from ...host.choices import ScoreName
 from .calibration import Calibration
 from .encoding import Encoder
@@ -25,7 +26,6 @@ from .inputs import ArrayInput, FrameInput, select
 from .linear import linear_predictions
 from .predictor import ScoredPredictor
 from .scores import SCORES, Residual, Score, at_quantile
-from .spelling import own_label
 
 _log = logging.getLogger(__name__)
 

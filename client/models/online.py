@@ -12,13 +12,13 @@ from ...core.cases import Rows, as_rows
 from ...core.checks import check_choice, check_count
 from ...core.errors import InputError
 from ...core.sets import Label, as_label, as_outcome
+from ...core.spelling import own_label
 from .calibration import Calibration
 from .encoding import Encoder
 from .forecasts import Band, Forecast, LabelScores
 from .inputs import select
 from .predictor import ScoredPredictor
 from .scores import Aps, Lac
-from .spelling import own_label
 
 _log = logging.getLogger(__name__)
 

@@ -19,7 +19,7 @@ from ..scoring.summary import Summary
 from ..scoring.tally import Tally, WeightedMisses
 from ..sets import Intervals
 from ..vote import TIE, draw
-from .scores import first_alarm, regret_of, tally_of, total, waiting
+from .scores import alarms_of, interval_scores, regret_of, tally_of, total, waiting
 from .weights import Floats, WeightPath, losses_of
 
 
@@ -55,7 +55,7 @@ def merge_arrays(
 
     `lower` and `upper` have a row for each round and a column for each site. NaN is an absent site, or a
     missing outcome. The weights are the aggregator's up to rounding, so the sets are equal unless
-    rounding decides a vote. The robust policy needs each outcome before the next vote, and is no faster.
+    rounding decides a vote. Only the `paper` policy, without bounds, is faster.
 
     >>> summary, sets = merge_arrays([[1, 2, 0]], [[4, 5, 9]], ["north", "south", "west"], [4.5])
     >>> print(sets[0], summary.coverage)
@@ -64,7 +64,12 @@ def merge_arrays(
     aggregator = Aggregator(**options)
     names, lows, highs, ys = _checked(lower, upper, sites, outcomes)
     settings, answers = aggregator.options, (~np.isnan(lows)).sum(axis=0)
-    if settings.policy == "paper" and len(ys) and answers.min() >= settings.quorum:
+    if (
+        settings.policy == "paper"
+        and settings.bounds is None
+        and len(ys)
+        and answers.min() >= settings.quorum
+    ):
         with np.errstate(all="ignore"):
             summary, sets, under_covering = _at_once(names, lows, highs, ys, settings)
         for site in under_covering:
@@ -130,16 +135,18 @@ def _at_once(
     sets = _vote(lows, highs, weights * filled, (1 + np.array(draws)) / 2)
 
     scores = Scoreboard(options.alpha)
-    scores.merged = _merged_tally(sets, ys)
+    scores.merged = _merged_tally(sets, ys, options.alpha)
     scored, missed = present & known, ~((lows <= ys) & (ys <= highs))
     holds_weight = weights * present.sum(axis=0) >= HOLDS_WEIGHT
-    alarms = {}
+    distances = np.where(filled, np.maximum(lows - ys, ys - highs), np.nan)
+    alarms = []
     for k, site in enumerate(sites):
-        misses = missed[k, scored[k]]
-        scores.sites[site] = tally_of(sizes[k, present[k]], ~filled[k, present[k]], misses)
-        if (alarm := first_alarm(misses, holds_weight[k, scored[k]], options.alpha)) is not None:
-            alarms[site] = np.flatnonzero(scored[k])[alarm]
-    scores.under_covering = set(alarms)
+        misses, own = missed[k, scored[k]], interval_scores(sizes[k], distances[k], options.alpha)
+        scores.sites[site] = tally_of(sizes[k, present[k]], ~filled[k, present[k]], misses, own)
+        found, still = alarms_of(misses, holds_weight[k, scored[k]], options.alpha)
+        alarms += [(row, site) for row in np.flatnonzero(scored[k])[found].tolist()]
+        if still:
+            scores.under_covering.add(site)
     scores.weighted_misses = WeightedMisses(
         int(known.sum()),
         total((weights * (missed & scored)).ravel(order="F")),
@@ -157,7 +164,7 @@ def _at_once(
         regret=regret.regret(),
         regret_bound=regret.bound() if options.eta is None and not options.priors else None,
     )
-    return summary, sets, sorted(alarms, key=alarms.__getitem__)
+    return summary, sets, [site for _, site in sorted(alarms)]
 
 
 def _vote(lows: Floats, highs: Floats, weights: Floats, thresholds: Floats) -> MergedSets:
@@ -173,10 +180,11 @@ def _vote(lows: Floats, highs: Floats, weights: Floats, thresholds: Floats) -> M
     return MergedSets(ends.take(opens), ends.take(closes), np.concatenate([[0], counts.cumsum()]))
 
 
-def _merged_tally(sets: MergedSets, ys: Floats) -> Tally:
+def _merged_tally(sets: MergedSets, ys: Floats, alpha: float) -> Tally:
     counts = np.diff(sets.starts)
     rounds = np.repeat(np.arange(len(ys)), counts)
     sizes = np.bincount(rounds, sets.upper - sets.lower, len(ys)).astype(float)
-    missed = np.ones(len(ys), bool)
-    missed[rounds[(sets.lower <= ys[rounds]) & (ys[rounds] <= sets.upper)]] = False
-    return tally_of(sizes, counts == 0, missed[~np.isnan(ys)], int((counts > 1).sum()))
+    distances = np.full(len(ys), np.nan)
+    np.fmin.at(distances, rounds, np.maximum(sets.lower - ys[rounds], ys[rounds] - sets.upper))
+    misses, scores = ~(distances[~np.isnan(ys)] <= 0), interval_scores(sizes, distances, alpha)
+    return tally_of(sizes, counts == 0, misses, scores, int((counts > 1).sum()))

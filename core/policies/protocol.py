@@ -4,6 +4,7 @@ from abc import abstractmethod
 from collections.abc import Collection, Mapping
 from typing import Any, NamedTuple, Protocol
 
+from ..groups import Groups
 from ..levels import ACI
 from ..merge_options import MergeOptions
 from ..prediction import Prediction
@@ -17,18 +18,22 @@ class Ballot(NamedTuple):
     """At least one, all of one kind, in order of the sites' names."""
     u: float
     """A uniform draw under `randomize`, and otherwise 0."""
+    groups: Groups
 
 
 class Merged(NamedTuple):
     set: PredictionSet
     weights: dict[str, float]
     """For each site of the ballot, in its order. They add up to 1."""
+    memo: Any = None
+    """Strict JSON values that the policy gets back with this case's outcome."""
 
 
 class Feedback(NamedTuple):
     """One outcome, and how the sets that were issued for it did."""
 
     prediction: Prediction
+    memo: Any
     outcome: Label
     miss: bool
     misses: Mapping[str, bool]
@@ -44,6 +49,8 @@ class Policy(Protocol):
 
     trusts_sites: bool = False
     """Whether its guarantee needs the sites to cover, so that the user must hear of one that does not."""
+    refuses: Collection[str] = ("by_class",)
+    """The options that it has no use for, and that must be left at their defaults."""
 
     @abstractmethod
     def __init__(self, options: MergeOptions, aci: ACI | None) -> None:

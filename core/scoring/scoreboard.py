@@ -7,12 +7,16 @@ from typing import Any
 
 from ..errors import UnderCoverageWarning
 from ..prediction import Prediction
+from ..sets import Label
+from .breakdown import Breakdown
 from .evidence import miss_evidence
 from .summary import SiteSummary, Summary
 from .tally import Tally, WeightedMisses
 
 ALARM_EVIDENCE = 20.0
 """A site whose misses are independent, at rate alpha, gets here less than once in e^20 outcomes."""
+MOST_EVIDENCE = 25.0
+"""So that a long spell of misses needs no long recovery: about 200 outcomes at alpha 0.1."""
 HOLDS_WEIGHT = 0.5
 """A site holds weight when it has this much of an equal share."""
 
@@ -22,23 +26,28 @@ class Scoreboard:
         self.merged = Tally()
         self.sites: dict[str, Tally] = {}
         self.weighted_misses = WeightedMisses()
+        self.groups = Breakdown(alpha)
         self.under_covering: set[str] = set()
         self._alpha = alpha
         self._evidence: dict[str, float] = {}
 
     def add_prediction(self, prediction: Prediction) -> None:
         self.merged.add_set(prediction.set)
+        self.groups.add_prediction(prediction)
         for site, issued in prediction.sets.items():
             if site not in self.sites:
                 self.sites[site] = Tally()
             self.sites[site].add_set(issued)
 
-    def add_outcome(self, prediction: Prediction, miss: bool, misses: Mapping[str, bool]) -> list[str]:
-        """Count an outcome. Returns the sites that it shows, for the first time, to under-cover."""
-        self.merged.add_outcome(miss)
+    def add_outcome(
+        self, prediction: Prediction, outcome: Label, miss: bool, misses: Mapping[str, bool]
+    ) -> list[str]:
+        """Count an outcome. Returns the sites that it newly shows to under-cover."""
+        self.merged.add_outcome(prediction.set, outcome, miss, self._alpha)
+        self.groups.add_outcome(prediction, outcome, miss)
         self.weighted_misses.add(prediction.weights, misses)
         for site, missed in misses.items():
-            self.sites[site].add_outcome(missed)
+            self.sites[site].add_outcome(prediction.sets[site], outcome, missed, self._alpha)
         if not 0 < prediction.level < 1:
             return []
         allowed = max(self._alpha, prediction.level)
@@ -46,7 +55,9 @@ class Scoreboard:
         for site, missed in misses.items():
             evidence = self._evidence.get(site, 0.0)
             if missed or evidence:
-                evidence = self._evidence[site] = miss_evidence(evidence, missed, allowed)
+                evidence = self._evidence[site] = min(miss_evidence(evidence, missed, allowed), MOST_EVIDENCE)
+                if not evidence:
+                    self.under_covering.discard(site)
             holds_weight = prediction.weights[site] * len(misses) >= HOLDS_WEIGHT
             if evidence > ALARM_EVIDENCE and holds_weight and site not in self.under_covering:
                 self.under_covering.add(site)
@@ -67,23 +78,26 @@ class Scoreboard:
         figures: dict[str, Any] = self.merged.figures() | self.weighted_misses.figures(
             self._alpha, self.sites
         )
-        return Summary(**figures, **rest, alpha=self._alpha, sites=sites)
+        return Summary(**figures, **self.groups.figures(), **rest, alpha=self._alpha, sites=sites)
 
     def export_state(self) -> dict[str, Any]:
         return {
-            "merged": _stored(self.merged),
-            "sites": {site: _stored(tally) for site, tally in self.sites.items()},
+            "merged": self.merged.export_state(),
+            "sites": {site: tally.export_state() for site, tally in self.sites.items()},
             "weighted_misses": asdict(self.weighted_misses),
             "under_covering": sorted(self.under_covering),
             "evidence": dict(self._evidence),
+            **self.groups.export_state(),
         }
 
     def restore_state(self, state: Mapping[str, Any]) -> None:
-        self.merged = _restored(state["merged"])
-        self.sites = {site: _restored(tally) for site, tally in state["sites"].items()}
+        self.merged = Tally.from_state(state["merged"])
+        self.sites = {site: Tally.from_state(tally) for site, tally in state["sites"].items()}
         self.weighted_misses = WeightedMisses(**state["weighted_misses"])
         self.under_covering = set(state["under_covering"])
         self._evidence = dict(state["evidence"])
+        self.under_covering &= {site for site, evidence in self._evidence.items() if evidence}
+        self.groups.restore_state(state)
 
 
 def warn_of_under_coverage(site: str, alpha: float) -> None:
@@ -94,12 +108,3 @@ def warn_of_under_coverage(site: str, alpha: float) -> None:
         UnderCoverageWarning,
         stacklevel=3,
     )
-
-
-def _stored(tally: Tally) -> dict[str, Any]:
-    # As text, because many JSON readers round a 200-bit number.
-    return asdict(tally) | {"recent": f"{tally.recent:x}"}
-
-
-def _restored(stored: Mapping[str, Any]) -> Tally:
-    return Tally(**{**stored, "recent": int(stored["recent"], 16)})

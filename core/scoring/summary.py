@@ -1,7 +1,7 @@
 """The figures that describe a run."""
 
 from collections.abc import Mapping
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, field
 from typing import Any
 
 
@@ -27,15 +27,25 @@ class Figures:
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
+class GroupSummary(Figures):
+    """The merged sets, over the cases of one group or one class."""
+
+    under_covers: bool
+    """Whether its coverage is short of the target by more than chance explains."""
+    interval_score: float | None = None
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
 class SiteSummary(Figures):
     """One site's own sets, over the cases that it answered."""
 
     weight: float
     """Its weight in the next vote, if every site answers."""
     under_covers: bool
-    """Whether it has held weight while missing far more often than alpha."""
+    """Whether it has held weight while missing far more often than alpha, and has not yet recovered."""
     benched: bool = False
     """Whether the robust policy is leaving it out of the vote, until its coverage recovers."""
+    interval_score: float | None = None
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -58,6 +68,12 @@ class Summary(Figures):
     regret_bound: float | None
     """AdaHedge's bound on that regret; None under any other weights."""
     sites: Mapping[str, SiteSummary]
+    interval_score: float | None = None
+    """Length plus 2 / alpha times the outcome's distance, over the bounded intervals that are not empty."""
+    groups: Mapping[str, Mapping[str, GroupSummary]] = field(default_factory=dict)
+    """By column, and then by value."""
+    classes: Mapping[str, GroupSummary] = field(default_factory=dict)
+    """By the outcome's label, as text."""
 
     def to_dict(self) -> dict[str, Any]:
         """Plain values, ready for strict JSON."""

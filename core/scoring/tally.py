@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import asdict, dataclass, field
 from typing import Any
 
 from ..losses import LARGEST_LOSS
@@ -10,6 +10,12 @@ from ..sets import Intervals, PredictionSet
 
 LOCAL_WINDOW = 200
 _WINDOW_MASK = (1 << LOCAL_WINDOW) - 1
+
+
+def interval_score(issued: Intervals, outcome: float, alpha: float) -> float:
+    """Of Gneiting and Raftery (2007): a set's length, plus 2 / alpha times the outcome's distance from it."""
+    distance = min(max(lower - outcome, outcome - upper, 0.0) for lower, upper in issued.pieces)
+    return min(issued.size + 2 / alpha * distance, LARGEST_LOSS)
 
 
 @dataclass(slots=True)
@@ -25,6 +31,8 @@ class Tally:
     misses: int = 0
     recent: int = 0  # one bit for each outcome in the window, set for a miss
     most_local_misses: int = 0
+    scored: int = 0
+    total_score: float = 0.0
 
     def add_set(self, issued: PredictionSet) -> None:
         self.rounds += 1
@@ -37,7 +45,10 @@ class Tally:
         if isinstance(issued, Intervals) and len(issued.pieces) > 1:
             self.split += 1
 
-    def add_outcome(self, miss: bool) -> None:
+    def add_outcome(self, issued: PredictionSet, outcome: Any, miss: bool, alpha: float) -> None:
+        if isinstance(issued, Intervals) and issued.pieces and issued.size <= LARGEST_LOSS:
+            self.scored += 1
+            self.total_score += interval_score(issued, outcome, alpha) if miss else issued.size
         self.outcomes += 1
         self.recent = (self.recent << 1 | miss) & _WINDOW_MASK
         if miss:
@@ -45,7 +56,7 @@ class Tally:
             self.most_local_misses = max(self.most_local_misses, self.recent.bit_count())
 
     def figures(self) -> dict[str, Any]:
-        """The fields of `Figures`."""
+        """The fields of `Figures`, and the interval score."""
         window = min(self.outcomes, LOCAL_WINDOW)
         return {
             "rounds": self.rounds,
@@ -58,7 +69,16 @@ class Tally:
             "unbounded_share": _ratio(self.unbounded, self.rounds),
             "empty_share": _ratio(self.empty, self.rounds),
             "split_share": _ratio(self.split, self.rounds),
+            "interval_score": _ratio(self.total_score, self.scored),
         }
+
+    def export_state(self) -> dict[str, Any]:
+        # As text, because many JSON readers round a 200-bit number.
+        return asdict(self) | {"recent": f"{self.recent:x}"}
+
+    @classmethod
+    def from_state(cls, stored: Mapping[str, Any]) -> "Tally":
+        return cls(**{**stored, "recent": int(stored["recent"], 16)})
 
 
 @dataclass(slots=True)

@@ -74,7 +74,7 @@ class Trial:
         tally = Tally()
         for issued, outcome in zip(sets, self.stream.outcomes, strict=True):
             tally.add_set(issued)
-            tally.add_outcome(outcome not in issued)
+            tally.add_outcome(issued, outcome, outcome not in issued, self.alpha)
         summary = tally.figures() | {"alpha": self.alpha, "sites": {}} | more
         return Result.of(summary, sets, self.stream.outcomes)
 

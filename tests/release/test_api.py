@@ -7,7 +7,7 @@ import pytest
 PUBLIC = {
     "flwr_coma": (
         "ACI AdaHedge Aggregator Bench CalibrationWarning ComaError ComaWarning ConflictError "
-        "ForgetfulHedge Hedge InputError Intervals Labels Listener Margin MissBudget Prediction "
+        "ForgetfulHedge GroupSummary Hedge InputError Intervals Labels Listener Margin MissBudget Prediction "
         "PredictionSet ProtocolError QuantileTracker QuorumError SiteSummary StateError Summary "
         "UnderCoverageWarning UnknownCaseError vote"
     ),

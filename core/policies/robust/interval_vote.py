@@ -7,6 +7,7 @@ from statistics import median_low
 from typing import Any
 
 from ...losses import LARGEST_LOSS
+from ...scoring.tally import interval_score
 from ...sets import Intervals, PredictionSet
 from ...vote import TIE, above
 
@@ -54,8 +55,7 @@ class IntervalVote:
         return math.inf
 
     def cost(self, voter: Intervals, outcome: float, alpha: float) -> float:
-        """The interval score of Gneiting and Raftery (2007): size, and a charge for the distance missed."""
-        return min(voter.size + 2 / alpha * max(0.0, _score(voter, outcome)), LARGEST_LOSS)
+        return interval_score(voter, outcome, alpha)
 
     def remember(self, outcome: float, score: float) -> None:
         self._outcomes.append(outcome)

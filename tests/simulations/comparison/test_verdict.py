@@ -20,7 +20,7 @@ def method(sizes, *, miss_every=10, miss=None, private=False):
             issued = Intervals([(y + 1, y + 1 + size)]) if miss is None else miss
         sets.append(issued)
         tally.add_set(issued)
-        tally.add_outcome(y not in issued)
+        tally.add_outcome(issued, y, y not in issued, 0.1)
     return Result.of(tally.figures() | {"alpha": 0.1, "needs_more_than_sets": private}, sets, OUTCOMES)
 
 

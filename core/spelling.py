@@ -1,9 +1,9 @@
-"""Recognizes one of a model's labels in another spelling."""
+"""Recognizes a known label in another spelling."""
 
 import re
 from collections.abc import Collection
 
-from ...core.sets import Label
+from .sets import Label
 
 _NUMBER = re.compile(r"-?(0|[1-9]\d{0,99})(\.\d+)?", re.ASCII)
 _TRUTHS = {"true": True, "false": False}
