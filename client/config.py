@@ -41,6 +41,8 @@ class Data(TableFile):
     features: list[str | int] | None = None
     order_by: list[str | int] | None = None
     lags: int | None = None
+    unit: str | int | None = None
+    """A column, such as a patient's id, whose rows either all train or all calibrate."""
 
 
 @dataclass(frozen=True, kw_only=True)

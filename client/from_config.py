@@ -65,10 +65,11 @@ def _case_table(settings: SiteConfig, config: Path) -> CaseTable | None:
 
 
 def _build(settings: SiteConfig, config: Path, model: str) -> Site:
-    features = outcomes = None
+    features = outcomes = units = None
     if settings.data is not None:
         dataset = read_data(settings.data, beside(config, settings.data.file), settings.task)
         features, outcomes = dataset.features, dataset.outcomes
+        units = None if settings.data.unit is None else dataset.kept
         _log.info(
             "Preparing %s on %s rows, to predict %r from %s.",
             settings.model.name,
@@ -83,7 +84,7 @@ def _build(settings: SiteConfig, config: Path, model: str) -> Site:
     elif settings.model.score == "quantile" and settings.alpha is not None:
         options["quantiles"] = (settings.alpha / 2, 1 - settings.alpha / 2)
     try:
-        predictor = make_predictor(model, settings.task, features, outcomes, **options)
+        predictor = make_predictor(model, settings.task, features, outcomes, units=units, **options)
     except ValueError as error:  # which is also how scikit-learn refuses data
         raise InputError(f"{config}: [model]: {error}") from error
     return Site(settings.name, predictor, alpha=settings.alpha)

@@ -47,6 +47,8 @@ class NodeConfig:
     round_to: float | None = None
     accept_changes: bool = False
     """Fit again when the data or the model has changed, instead of refusing to answer."""
+    unit: str | None = None
+    """A column of the rows, such as a patient's id. Not a feature: it keeps each unit's rows together."""
 
     @classmethod
     def read(cls, node_config: Mapping[str, Any]) -> Self:
@@ -63,9 +65,14 @@ class NodeConfig:
         )
 
         def build() -> Site:
-            rows = () if data is None else read_rows(data)
+            features, outcomes = (None, None) if data is None else read_rows(data)
             options = {name: getattr(self, name) for name in _MODEL_OPTIONS}
-            return Site(self.name, make_predictor(self.model, self.task, *rows, **options), alpha=self.alpha)
+            if self.unit is not None:
+                if features is None or self.unit not in getattr(features, "columns", ()):
+                    raise InputError(f"{_WHERE}: 'unit' is {self.unit!r}, and the rows have no such column")
+                features, options["units"] = features.drop(columns=self.unit), features[self.unit]
+            predictor = make_predictor(self.model, self.task, features, outcomes, **options)
+            return Site(self.name, predictor, alpha=self.alpha)
 
         sources = {k.replace("_", "-"): v for k, v in asdict(self).items() if k not in _FREE_TO_CHANGE}
         return StoredSite(

@@ -25,7 +25,9 @@ _FLAG = re.compile(rf"(?<![\w'/-])--({_KEYS})\b")
 
 def read_data(data: Data, path: Path, task: Task) -> Dataset:
     with _naming_keys("data"):
-        dataset = load_dataset(path, Preparation(task=task, **_given(data, Preparation)), _options(data))
+        keep = () if data.unit is None else (str(data.unit),)
+        preparation = Preparation(task=task, keep=keep, **_given(data, Preparation))
+        dataset = load_dataset(path, preparation, _options(data))
     for note in dataset.notes:
         _log.info("%s: %s", path, _as_keys(note, "data"))
     return dataset

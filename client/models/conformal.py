@@ -26,6 +26,7 @@ from .inputs import ArrayInput, FrameInput, select
 from .linear import linear_predictions
 from .predictor import ScoredPredictor
 from .scores import SCORES, Residual, Score, at_quantile
+from .split import NO_UNITS_LATER, as_units, split_rows
 
 _log = logging.getLogger(__name__)
 
@@ -109,11 +110,17 @@ class SplitConformal(ScoredPredictor):
         self.needs_features = refit_every is not None
         self._start: tuple[Fit, list[float], list[Example]] | None = None
 
-    def fit(self, features: Any, outcomes: Any) -> Self:
-        """Train a copy of the model on some of these rows, and calibrate it on the others."""
+    def fit(self, features: Any, outcomes: Any, *, units: Any = None) -> Self:
+        """Train a copy of the model on some of these rows, and calibrate it on the others.
+
+        `units` has an id for each row, such as its patient's. The rows of one unit go to the same side.
+        """
+        if units is not None and self._refit_every is not None:
+            raise InputError(NO_UNITS_LATER)
         examples = self._read(features, outcomes)
+        ids = None if units is None else as_units(units, len(examples))
         self._prepare = self._input_like(features, self._rows(examples))
-        return self._begin(*self._train(examples, 0), examples)
+        return self._begin(*self._train(examples, 0, ids), examples)
 
     def calibrate(self, features: Any, outcomes: Any) -> Self:
         """Keep a fitted model as it is, and calibrate it on these rows, which it must not have seen."""
@@ -218,16 +225,12 @@ class SplitConformal(ScoredPredictor):
         forecasts = fit.forecast(self._rows(examples))
         return [f.score(_as_known(y, f)) for f, (_, y) in zip(forecasts, examples, strict=True)]
 
-    def _train(self, examples: Sequence[Example], learned: int) -> tuple[Fit, list[float]]:
-        cut = len(examples) - int(self._share * len(examples))
-        if not cut:
-            raise InputError("there are no rows to train on")
-        training, held_out = examples[:cut], examples[cut:]
-        if self._shuffle and held_out:
-            order = np.random.default_rng([self._seed, learned]).permutation(len(examples))
-            training, held_out = (
-                [examples[i] for i in sorted(part.tolist())] for part in np.split(order, [cut])
-            )
+    def _train(
+        self, examples: Sequence[Example], learned: int, units: Sequence[Cell] | None = None
+    ) -> tuple[Fit, list[float]]:
+        rng = np.random.default_rng([self._seed, learned]) if self._shuffle else None
+        parts = split_rows(len(examples), self._share, rng, units)
+        training, held_out = ([examples[position] for position in part] for part in parts)
         rows = self._rows(training)
         fit = Fit(Encoder(rows) if self._encode else self._prepare, self._score_type(self._new_models()))
         fit.score.train(fit.prepare(rows), [outcome for _, outcome in training])

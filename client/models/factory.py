@@ -26,6 +26,7 @@ from .online import OnlineConformal
 from .predictor import Predictor
 from .presets import PRESETS, preset, quantile_preset
 from .specs import is_saved, parse_model
+from .split import NO_UNITS_LATER
 
 _FOR_ONLINE = ("score", "window", "encode")
 _FOR_FITTED = ("score", "quantiles", "window", "refit_every", "refit_window")
@@ -41,6 +42,7 @@ def make_predictor(
     *,
     parameters: Mapping[str, Any] | None = None,
     seed: int = 0,
+    units: Any = None,
     **options: Any,
 ) -> Predictor:
     """Find a model, and make it ready on a site's rows.
@@ -53,6 +55,7 @@ def make_predictor(
             parameters, as in `sklearn.svm.SVR(C=10)`.
         parameters: More of these.
         seed: For whatever is random and has no seed of its own.
+        units: An id for each row, such as its patient's. One unit's rows either train or calibrate.
         options: Those of `SplitConformal`. One that cannot apply to the model is an error.
     """
     check_choice("task", task, KINDS)
@@ -60,7 +63,7 @@ def make_predictor(
     if twice := sorted(inline.keys() & (parameters or {}).keys()):
         raise InputError(f"the parameter {twice[0]} of {name} is given twice")
     given = {option: value for option, value in options.items() if value is not None}
-    recipe = _Recipe(name, task, features, outcomes, seed, given)
+    recipe = _Recipe(name, task, features, outcomes, units, seed, given)
     return recipe.predictor(recipe.find(inline | dict(parameters or {})))
 
 
@@ -70,6 +73,7 @@ class _Recipe:
     task: Task
     features: Any
     outcomes: Any
+    units: Any
     seed: int
     options: Mapping[str, Any]
 
@@ -147,6 +151,8 @@ class _Recipe:
 
     def _online(self, model: Any) -> Predictor:
         self._allow("an online model", *_FOR_ONLINE)
+        if self.units is not None:
+            raise InputError(f"{self.name} learns every row in turn, so it cannot keep units apart")
         # A saved model has learned its features as they were, and a pipeline prepares its own.
         is_bare = not (is_saved(self.name) or hasattr(model, "steps"))
         online = OnlineConformal(model, **{"encode": is_bare and self.features is not None, **self.options})
@@ -161,17 +167,19 @@ class _Recipe:
         if _is_fitted(first):
             refits = _FOR_REFITS if self.options.get("refit_every") else ()
             self._allow("already fitted", *_FOR_FITTED, *refits)
+            if refits and self.units is not None:
+                raise InputError(NO_UNITS_LATER)
             conformal = SplitConformal(model, seed=self.seed, **self.options)
-            ready = conformal.calibrate
+            ready, done = partial(conformal.calibrate), "calibrated"
         else:
             self._allow("an estimator", *_FOR_UNFITTED)
             options = {"encode": not isinstance(first, Pipeline), **self.options}
             conformal = SplitConformal(model, seed=self.seed, **options)
-            ready = conformal.fit
+            ready, done = partial(conformal.fit, units=self.units), "trained"
         if "quantiles" in self.options and self.options.get("score") != "quantile":
             raise InputError("quantiles applies only to the quantile score")
         self._for_task(conformal)
-        with self._refusals("calibrated" if ready == conformal.calibrate else "trained"):
+        with self._refusals(done):
             return ready(*self._rows())
 
     @contextmanager
