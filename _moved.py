@@ -44,7 +44,7 @@ _HOMES = {
     "ledger": "core.ledger",
     "levels": "core.levels",
     "losses": "core.losses",
-    "margin": "core.policies.robust.margin",
+    "margin": "core.policies.robust.margin core.policies.miss_budget",
     "metrics": "core.scoring.tally",
     "options": "core.merge_options",
     "policy": "core.policies.paper.policy",
@@ -56,10 +56,12 @@ _HOMES = {
     "sets": "core.sets",
     "settings": "core.run_settings",
     "simulations.local_grid": "simulations.runtimes.local_grid",
+    "simulations.ray_loopback": "simulations.runtimes.ray_loopback",
     "summary": "core.scoring.summary",
     "voting": "core.vote",
     "weights": "core.weights",
 }
+"""Where each module went. One that was split has several homes."""
 
 
 class _Forwarder(MetaPathFinder, Loader):
@@ -68,8 +70,9 @@ class _Forwarder(MetaPathFinder, Loader):
         return ModuleSpec(name, self) if moved else None
 
     def exec_module(self, module: ModuleType) -> None:
-        home = _HOMES[module.__name__.removeprefix(_PACKAGE)]
-        sys.modules[module.__name__] = importlib.import_module(_PACKAGE + home)
+        for home in _HOMES[module.__name__.removeprefix(_PACKAGE)].split():
+            names = vars(importlib.import_module(_PACKAGE + home))
+            vars(module).update({name: value for name, value in names.items() if not name.startswith("__")})
 
 
 sys.meta_path.append(_Forwarder())

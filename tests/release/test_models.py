@@ -1,10 +1,28 @@
 """Models that the release stored open whole: each gives the sets that the release would have given next."""
 
 import json
+import pkgutil
 from functools import partial
 
 import pytest
 from release import models
+from release.surface import PACKAGES
+
+_PRINT_HOMES = f"""
+import importlib
+for package in {PACKAGES}:
+    module = importlib.import_module("flwr_coma" + package)
+    for name in module.__all__:
+        if (home := getattr(module, name).__module__).startswith("flwr_coma"):
+            print(f"{{module.__name__}}:{{name}} {{home}}:{{name}}")
+"""
+
+
+def test_a_pickle_finds_each_public_name_where_the_release_defined_it(release):
+    paths = dict(map(str.split, release.python("-c", _PRINT_HOMES).splitlines()))
+    assert paths["flwr_coma:Intervals"] == "flwr_coma.sets:Intervals"
+    for public, home in paths.items():
+        assert pkgutil.resolve_name(home) is pkgutil.resolve_name(public)
 
 
 @pytest.mark.slow
