@@ -56,7 +56,6 @@ _HOMES = {
     "sets": "core.sets",
     "settings": "core.run_settings",
     "simulations.local_grid": "simulations.runtimes.local_grid",
-    "simulations.ray_loopback": "simulations.runtimes.ray_loopback",
     "summary": "core.scoring.summary",
     "voting": "core.vote",
     "weights": "core.weights",

@@ -8,9 +8,10 @@ import pytest
 from release import models
 from release.surface import PACKAGES
 
+_STORED = [package for package in PACKAGES if package != ".simulations"]  # which only runs things
 _PRINT_HOMES = f"""
 import importlib
-for package in {PACKAGES}:
+for package in {_STORED}:
     module = importlib.import_module("flwr_coma" + package)
     for name in module.__all__:
         if (home := getattr(module, name).__module__).startswith("flwr_coma"):
