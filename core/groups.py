@@ -1,6 +1,7 @@
 """The groups that a case belongs to, such as its ward and its age band. They stay at the coordinator."""
 
-from collections.abc import Mapping
+from collections import Counter
+from collections.abc import Mapping, Sequence
 from typing import Any, TypeAlias
 
 from .cases import as_cell
@@ -39,6 +40,49 @@ def as_groups(given: Mapping[str, Any] | None) -> dict[str, str]:
     return dict(sorted(groups.items()))
 
 
+def as_group_rows(given: Any, count: int) -> list[dict[str, str]]:
+    """The groups of `count` cases, from a DataFrame, a list of dicts or a dict of columns.
+
+    A single value in place of a column holds for every case.
+
+    >>> as_group_rows({"ward": ["A", None], "year": 2024}, 2)
+    [{'ward': 'A', 'year': '2024'}, {'year': '2024'}]
+    """
+    if hasattr(given, "columns"):
+        if len(set(given.columns)) < len(given.columns):
+            raise InputError("two columns of the groups have the same name")
+        given = {column: given[column] for column in given.columns}
+    if isinstance(given, Mapping):
+        columns = {column: _column(column, values, count) for column, values in given.items()}
+        given = [{column: values[row] for column, values in columns.items()} for row in range(count)]
+    if not isinstance(given, list | tuple):
+        raise InputError(
+            f"groups must be a DataFrame, a list of dicts or a dict of columns, not {type(given).__name__}"
+        )
+    if len(given) != count:
+        raise InputError(f"there are {count:,} cases and groups for {len(given):,}")
+    return [as_groups(row) for row in given]
+
+
+def check_group_count(rows: Sequence[Groups]) -> None:
+    """Refuse cases with more groups than a run can hold."""
+    counts = Counter(column for column, _ in {key for groups in rows for key in groups.items()})
+    if counts.total() > MOST_GROUPS:
+        column = max(sorted(counts), key=counts.__getitem__)
+        raise InputError(
+            f"the column {column!r} has {counts[column]:,} values, and a run has at most {MOST_GROUPS:,} "
+            "groups in all: group by a column with fewer values"
+        )
+
+
 def value_text(value: str | float) -> str:
     """One spelling for 2 and 2.0, since a column of whole numbers with a gap reads as floats."""
     return str(int(value) if isinstance(value, float) and value.is_integer() and abs(value) < 1e15 else value)
+
+
+def _column(name: str, values: Any, count: int) -> Sequence[Any]:
+    if isinstance(values, str | bytes | Mapping) or not hasattr(values, "__len__"):
+        return [values] * count
+    if len(values) != count:
+        raise InputError(f"there are {count:,} cases and {len(values):,} values of the group {name!r}")
+    return list(values)

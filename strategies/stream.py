@@ -6,6 +6,7 @@ from typing import Any
 from ..core.cases import Cases, as_rows
 from ..core.checks import check_count
 from ..core.errors import InputError
+from ..core.groups import as_group_rows, check_group_count
 
 
 class Stream:
@@ -13,6 +14,8 @@ class Stream:
 
     Give `features`, or the `keys` that sites look up. An outcome of None never comes. The case ids
     count from "1". A stream holds no position, so one can serve many strategies.
+
+    `groups` is a DataFrame, a list of dicts or a dict of columns. They stay at the coordinator.
     """
 
     def __init__(
@@ -23,6 +26,7 @@ class Stream:
         keys: Sequence[Any] | None = None,
         batch: int = 1,
         delay: int = 0,
+        groups: Any = None,
     ) -> None:
         if (features is None) == (keys is None):
             raise InputError("a stream has either features or keys: give one of the two")
@@ -33,6 +37,8 @@ class Stream:
             raise InputError(f"there are {len(self)} cases and {len(self.outcomes)} outcomes")
         self.batch = check_count("batch", batch)
         self.delay = check_count("delay", delay, least=0)
+        self.groups = None if groups is None else as_group_rows(groups, len(self))
+        check_group_count(self.groups or ())
 
     def __len__(self) -> int:
         return len(self.features or self.keys or ())
@@ -44,6 +50,10 @@ class Stream:
         if self.features is not None:
             return Cases(ids, self.features.take(positions))
         return Cases(ids, keys=(self.keys or [])[positions.start : positions.stop])
+
+    def groups_from(self, start: int) -> list[dict[str, str]] | None:
+        """The groups of each case in the batch at this position, if the stream has any."""
+        return None if self.groups is None else self.groups[start : start + self.batch]
 
     def revealed_by(self, start: int) -> Iterator[tuple[str, Any]]:
         """The outcomes that follow the batch at this position. After the last batch, all that are left."""

@@ -6,7 +6,8 @@ from typing import Annotated, Any
 
 import typer
 
-from ...core.merge_options import PolicyName
+from ...core.bounds import as_bounds
+from ...core.merge_options import MergeOptions, PolicyName
 
 Json = Annotated[bool, typer.Option("--json", help="Print the result as JSON.")]
 Out = Annotated[
@@ -19,8 +20,8 @@ Jobs = Annotated[
 Seed = Annotated[int, typer.Option(min=0, metavar="N", help="For every random draw.")]
 
 
-def _merging(text: str, *names: str) -> Any:
-    return typer.Option(*names, help=text, rich_help_panel="Merging")
+def _merging(text: str, *names: str, metavar: str | None = None) -> Any:
+    return typer.Option(*names, help=text, metavar=metavar, rich_help_panel="Merging")
 
 
 @dataclass(frozen=True)
@@ -34,7 +35,12 @@ class MergeFlags:
         False
     )
     seed: Seed = 0
+    bounds: Annotated[
+        str | None,
+        _merging("The range of the outcome, such as 0,inf. Sets are cut to it.", metavar="LOW,HIGH"),
+    ] = None
+    by_class: Annotated[bool, _merging("Under blend, hold the target in each class.", "--by-class")] = False
 
     def arguments(self) -> dict[str, Any]:
-        """The keyword arguments of an aggregator or a strategy."""
-        return asdict(self)
+        """The keyword arguments of an aggregator or a strategy, as strict JSON values."""
+        return asdict(self) | {"bounds": MergeOptions(bounds=as_bounds(self.bounds)).to_dict()["bounds"]}
