@@ -11,7 +11,7 @@ export FLWR_TELEMETRY_ENABLED := 0
 export FLWR_DISABLE_UPDATE_CHECK := 1
 export RAY_USAGE_STATS_ENABLED := 0
 
-.PHONY: demo test test-lowest lint bench stubs check-stubs install clean FORCE
+.PHONY: demo test test-lowest test-flower lint bench stubs check-stubs install clean FORCE
 
 demo: install
 	$(BIN)/coma demo --out coma-demo
@@ -24,6 +24,15 @@ test-lowest:
 	.venv-lowest/bin/pip install --quiet uv
 	.venv-lowest/bin/uv pip install --quiet --python .venv-lowest --compile-bytecode --resolution lowest-direct '.[test]' --requirements pyproject.toml --extra test
 	.venv-lowest/bin/pytest $(WORKERS) $(ARGS)
+
+# The override admits a release that the test extra does not, such as one that is too old for simulation.
+test-flower:
+	$(if $(FLWR),,$(error Name a release, as in make test-flower FLWR=1.31.0))
+	$(PYTHON) -m venv --clear .venv-flower
+	.venv-flower/bin/pip install --quiet uv
+	echo 'flwr[simulation]==$(FLWR)' > .venv-flower/override.txt
+	.venv-flower/bin/uv pip install --quiet --python .venv-flower --compile-bytecode --overrides .venv-flower/override.txt '.[test]'
+	.venv-flower/bin/pytest $(WORKERS) $(ARGS)
 
 lint: $(VENV)/installed-dev
 	$(BIN)/ruff check .
@@ -74,4 +83,4 @@ check-stubs: build/stubs
 	done
 
 clean:
-	rm -rf $(VENV) .venv-protoc .venv-lowest build *.egg-info
+	rm -rf $(VENV) .venv-protoc .venv-lowest .venv-flower build *.egg-info

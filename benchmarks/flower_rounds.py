@@ -17,7 +17,7 @@ from flwr.serverapp import Grid, ServerApp
 
 from benchmarks.measure import Comparison, free_port
 from benchmarks.rounds import SITES, grpc_round_ms
-from flwr_coma.proto import flower
+from flwr_coma.proto.flower_internals import simulation_engine
 from flwr_coma.simulations import confine_ray
 
 APP = Path(__file__).with_name("idle-app")
@@ -34,7 +34,7 @@ def against_the_engine() -> Iterator[Comparison]:
     def main(grid: Grid, context: Context) -> None:
         measured.append(idle.round_ms(grid, SITES, 50))
 
-    run = flower.simulation_engine()
+    run = simulation_engine()
     confine_ray()
     warnings.filterwarnings("ignore", category=FutureWarning, module="ray")
     logging.getLogger("flwr").setLevel(logging.ERROR)

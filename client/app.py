@@ -4,9 +4,9 @@ from collections.abc import Callable, Sequence
 
 from flwr.app import Context, Message
 from flwr.clientapp import ClientApp
-from flwr.clientapp.typing import ClientAppCallable, Mod
 
 from ..proto import flower
+from ..proto.flower import ClientAppCallable, Mod
 from .responder import failure_frame, respond
 from .site import Site
 from .state.stored import StoredSite

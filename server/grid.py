@@ -4,11 +4,13 @@ import itertools
 import threading
 from abc import abstractmethod
 from collections.abc import Iterable, Sequence
+from typing import Any
 
 from flwr.app import Message, RecordDict
 from flwr.serverapp import Grid
 
 from ..proto import flower
+from ..proto.flower_internals import empty_run
 
 
 class MailboxGrid(Grid):
@@ -16,7 +18,7 @@ class MailboxGrid(Grid):
 
     def __init__(self) -> None:
         flower.claim_identity()
-        self._run = flower.Run.create_empty(0)
+        self._run: Any = None
         self._ids = itertools.count(1)
         self._changed = threading.Condition(threading.Lock())
         self._awaited: set[str] = set()
@@ -24,10 +26,12 @@ class MailboxGrid(Grid):
         self._waiters: list[set[str]] = []
 
     @property
-    def run(self) -> flower.Run:
+    def run(self) -> Any:
+        if self._run is None:
+            self._run = empty_run()
         return self._run
 
-    def set_run(self, run: flower.Run) -> None:
+    def set_run(self, run: Any) -> None:
         self._run = run
 
     def create_message(
@@ -38,7 +42,7 @@ class MailboxGrid(Grid):
         group_id: str,
         ttl: float | None = None,
     ) -> Message:
-        return Message(content, dst_node_id, message_type, group_id=group_id, ttl=ttl)
+        return flower.instruction(content, dst_node_id, message_type, group_id, ttl)
 
     def push_messages(self, messages: Iterable[Message]) -> list[str]:
         batch = list(messages)

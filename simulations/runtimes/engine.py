@@ -16,17 +16,17 @@ from importlib.util import find_spec
 from typing import Any
 
 from flwr.app import Message
-from flwr.clientapp.typing import Mod
 
 from ...client.site import Site
 from ...core.errors import ComaError, InputError
 from ...proto import flower
+from ...proto.flower import Mod
 from ...server.grid import MailboxGrid
 from .engine_node import pack
 from .engine_process import Request, end_group, run_engine
 from .processes import start_child
 
-_LONGEST_TEMP_PATH = 24  # Ray puts Unix sockets some 80 characters below it, and their limit is 104
+_LONGEST_TEMP_PATH = 20  # Ray puts Unix sockets some 84 characters below it, and their limit is 104
 _LOG_SECONDS = 0.5
 
 

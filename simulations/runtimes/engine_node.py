@@ -11,13 +11,13 @@ from collections.abc import Callable, Sequence
 import cloudpickle
 from flwr.app import ConfigRecord, Context, Message, RecordDict
 from flwr.clientapp import ClientApp
-from flwr.clientapp.typing import Mod
 from threadpoolctl import threadpool_limits
 
 from ...client.app import site_app
 from ...client.site import Site
 from ...core.errors import ComaError, InputError
 from ...proto import flower
+from ...proto.flower import Mod
 
 _BUILD = "query.build"
 _KEY = "flwr-coma-simulated-site"

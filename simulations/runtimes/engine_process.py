@@ -18,7 +18,7 @@ from flwr.app import Context, Message, RecordDict
 from flwr.serverapp import Grid, ServerApp
 
 from ...core.errors import ComaError
-from ...proto import flower
+from ...proto.flower_internals import simulation_engine
 from . import engine_node
 from .ray_loopback import cluster_address, confine_ray
 
@@ -60,6 +60,8 @@ def run_engine() -> None:
 
     try:
         _simulate(server, len(sites), folder)
+    except ComaError as error:
+        send(error)
     except Exception as error:
         while error.__cause__ is not None:
             error = error.__cause__  # type: ignore[assignment]
@@ -69,14 +71,15 @@ def run_engine() -> None:
 
 
 def _simulate(server: ServerApp, sites: int, folder: str) -> None:
-    run = flower.simulation_engine()
+    run = simulation_engine()
     os.environ.update(RAY_COLOR_PREFIX="0", RAY_DEDUP_LOGS="0")
     confine_ray()
     warnings.filterwarnings("ignore", category=FutureWarning, module="ray")
     logging.getLogger("flwr").setLevel(logging.CRITICAL)  # its errors reach the parent as one line
     ray_options: dict[str, Any] = {"logging_level": logging.ERROR, "log_to_driver": True}
     if cluster_address() is None:
-        ray_options |= {"num_cpus": min(sites, joblib.cpu_count()), "_temp_dir": folder}
+        os.environ["RAY_TMPDIR"] = folder
+        ray_options["num_cpus"] = min(sites, joblib.cpu_count())
     config = {"client_resources": {"num_cpus": 1, "num_gpus": 0}, "init_args": ray_options}
     run(server_app=server, client_app=engine_node.node_app(), num_supernodes=sites, backend_config=config)
 

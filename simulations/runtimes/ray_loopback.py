@@ -2,11 +2,15 @@
 
 import os
 import secrets
+import sys
+from contextlib import suppress
+from importlib import import_module
+from importlib.metadata import version
 from importlib.util import find_spec
-from typing import Any
+from types import ModuleType
 
 from ...host.quiet import QUIET_ENVIRONMENT
-from ...proto import flower
+from ...proto.flower_internals import lacking
 
 
 def cluster_address() -> str | None:
@@ -19,9 +23,10 @@ def confine_ray() -> None:
     """Make the Ray that Flower is about to start listen on loopback only, and call no other address.
 
     For `flwr run`, call this where the ClientApp is defined. It does nothing outside Flower's simulation
-    process, or when RAY_ADDRESS names a cluster on other machines.
+    process, or when RAY_ADDRESS names a cluster on other machines. Raises `ComaError` if the installed Ray
+    cannot be confined.
     """
-    if not flower.is_simulating() or find_spec("ray") is None:
+    if "flwr.simulation" not in sys.modules or find_spec("ray") is None:  # a SuperNode never loads it
         return
     os.environ.update(QUIET_ENVIRONMENT)
     address = cluster_address()
@@ -35,16 +40,25 @@ def confine_ray() -> None:
         if "RAY_AUTH_MODE" not in os.environ:  # Ray runs any code that reaches its ports, from any user
             os.environ.update(RAY_AUTH_MODE="token", RAY_AUTH_TOKEN=secrets.token_hex(32))
 
-    from ray._private import ray_constants, services
-    from ray._private.accelerators import tpu
-
-    ray_constants.ENABLE_RAY_CLUSTER = False  # in case Ray was imported already
+    has_read_environment = "ray" in sys.modules  # the app may have imported it, and older Flowers do
+    _module_with("ray.exceptions", "AuthenticationError")  # before 2.52, Ray would ignore the token
+    if has_read_environment:
+        _replace("ray._private.ray_constants", "ENABLE_RAY_CLUSTER", False)
+        _module_with("ray._raylet", "Config").Config.initialize("")  # reads RAY_AUTH_MODE again
     # With the dashboard and usage statistics both off, this process still starts, and asks the metadata
     # services of three clouds where it is. No setting prevents that, nor the like on a machine with TPUs.
-    _replace(services, "start_api_server", (None, None))
-    _replace(tpu, "_get_tpu_metadata", None)
+    _replace("ray._private.services", "start_api_server", lambda *_arguments, **_options: (None, None))
+    _replace("ray._private.accelerators.tpu", "_get_tpu_metadata", lambda *_arguments, **_options: None)
 
 
-def _replace(module: Any, function: str, result: object) -> None:
-    getattr(module, function)  # a Ray that has renamed it must fail here, not call out
-    setattr(module, function, lambda *_arguments, **_options: result)
+def _replace(module: str, name: str, value: object) -> None:
+    setattr(_module_with(module, name), name, value)
+
+
+def _module_with(module: str, name: str) -> ModuleType:
+    """A Ray that lacks the name must fail here, and not start unconfined."""
+    with suppress(ImportError):
+        if hasattr(found := import_module(module), name):
+            return found
+    feature = f"keeping Ray {version('ray')} to this machine"
+    raise lacking(feature, f"{module}.{name}", "use the local or grpc runtime", extra="[simulation]")

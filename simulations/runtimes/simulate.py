@@ -6,7 +6,6 @@ from functools import partial
 from typing import TypeAlias, get_args
 
 from flwr.clientapp import ClientApp
-from flwr.clientapp.typing import Mod
 from flwr.serverapp import Grid
 from threadpoolctl import threadpool_limits
 
@@ -16,6 +15,7 @@ from ...core.checks import check_choice
 from ...core.errors import InputError
 from ...core.scoring.summary import Summary
 from ...host.choices import Runtime
+from ...proto.flower import Mod
 from ...strategies.base import ComaStrategy
 from .engine import engine_grid
 from .local_grid import LocalGrid

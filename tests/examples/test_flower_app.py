@@ -21,6 +21,7 @@ from flwr_coma.simulations import simulate
 from flwr_coma.strategies import DecentralizedComa, Stream
 from flwr_coma.tables import Preparation, load_dataset
 from support.containment import contained, needs_linux, processes_in
+from support.flower_release import needs_confined_ray, needs_flower
 from support.paths import ROOT
 from support.waiting import eventually, spare_port
 
@@ -139,6 +140,7 @@ def assert_same_as_local(data):
     assert (summary, rounds) == read("local")
 
 
+@needs_confined_ray
 @contained
 def test_the_app_in_flowers_simulation_equals_local(tmp_path, machine):
     machine.run("simulate")
@@ -150,6 +152,7 @@ def test_the_app_in_flowers_simulation_equals_local(tmp_path, machine):
 @pytest.mark.skipif(
     not all(map(shutil.which, ["openssl", "ssh-keygen"])), reason="needs openssl and ssh-keygen"
 )
+@needs_flower("1.40", "older releases have other flags and ports")
 @contained
 def test_a_superlink_with_three_supernodes_equals_local_across_a_restart(tmp_path, machine):
     machine.append("server_app.py", PAUSE)

@@ -25,10 +25,11 @@ from flwr_coma.simulations.runtimes.simulate import open_grid
 from flwr_coma.strategies import CentralizedComa, DecentralizedComa, IidComa, Stream
 from support.command import coma
 from support.containment import contained, needs_linux, processes_in
+from support.flower_release import needs_confined_ray
 from support.sites import linear_data
 from support.waiting import eventually
 
-pytestmark = needs_linux
+pytestmark = [needs_linux, needs_confined_ray]
 MODELS = ("linear", "forest", "knn")
 
 
@@ -145,7 +146,7 @@ def test_a_site_that_cannot_be_built_is_one_line(tmp_path, here, temp, capfd):
 def test_a_run_that_is_stopped_leaves_nothing(tmp_path, here, temp):
     for stop in (signal.SIGINT, signal.SIGKILL):
         with subprocess.Popen(command("--runtime", "flower"), stderr=subprocess.PIPE, text=True) as run:
-            eventually(lambda: list(temp.glob("coma-*/session_latest/sockets/raylet")))
+            eventually(lambda: list(temp.glob("coma-*/ray/session_latest/sockets/raylet")))
             assert len(processes_in(here)) > 3
             run.send_signal(stop)
             assert "Traceback" not in run.stderr.read()
