@@ -50,6 +50,8 @@ class RunConfig:
     delay: int = 0
     timeout: float = DEFAULT_TIMEOUT
     """For `start`: the seconds to wait for sites to join, and for each round's replies."""
+    bounds: str = "-inf,inf"
+    by_class: bool = False
 
     @classmethod
     def read(cls, run_config: Mapping[str, Any]) -> Self:
@@ -63,12 +65,21 @@ class RunConfig:
         return config
 
     def strategy(
-        self, features: Any = None, outcomes: Any = None, *, keys: Sequence[Any] | None = None
+        self,
+        features: Any = None,
+        outcomes: Any = None,
+        *,
+        keys: Sequence[Any] | None = None,
+        groups: Any = None,
     ) -> ComaStrategy:
         """With cases, as `Stream` takes them, for `start`. With none, for `predict` and `observe`."""
         values = {field.name: getattr(self, field.name) for field in fields(RunConfig)}
         arguments = {name: value for name, value in values.items() if value != "auto"}
         batch, delay, _ = map(arguments.pop, ("batch", "delay", "timeout"))
-        has_cases = any(given is not None for given in (features, outcomes, keys))
-        stream = Stream(features, outcomes, keys=keys, batch=batch, delay=delay) if has_cases else None
+        has_cases = any(given is not None for given in (features, outcomes, keys, groups))
+        stream = (
+            Stream(features, outcomes, keys=keys, batch=batch, delay=delay, groups=groups)
+            if has_cases
+            else None
+        )
         return strategy_for(stream=stream, **arguments)

@@ -14,11 +14,10 @@ from ..core.aggregator import Aggregator
 from ..core.cases import Cases, as_rows
 from ..core.checks import check_count, check_positive, reading_state
 from ..core.errors import InputError, QuorumError, StateError
+from ..core.groups import Groups, as_group_rows
 from ..core.prediction import Prediction
 from ..core.run_settings import Settings
-from ..core.sets import Label, as_outcome
-from ..proto.codec import content_bytes
-from ..proto.messages import Outcome
+from .checks import check_options, checked_outcome
 from .exchange import Answers, Exchange
 from .outbox import Outbox
 from .results import is_kept, summary_record, weight_record
@@ -39,6 +38,7 @@ class ComaStrategy(Strategy):
     def __init__(
         self, aggregator: Aggregator, settings: Settings, stream: Stream | None, min_sites: int
     ) -> None:
+        check_options(aggregator.options, settings.task)
         self.aggregator = aggregator
         self.settings = settings
         self.stream = stream
@@ -51,7 +51,7 @@ class ComaStrategy(Strategy):
         self._batch: Cases | None = None
         for position, outcome in enumerate(stream.outcomes if stream else (), start=1):
             if outcome is not None:
-                self._checked_outcome(str(position), outcome)
+                checked_outcome(str(position), outcome, settings.task, aggregator.options.bounds)
 
     def predict(
         self,
@@ -60,9 +60,12 @@ class ComaStrategy(Strategy):
         *,
         keys: Sequence[str] | None = None,
         ids: Sequence[str] | None = None,
+        groups: Any = None,
         timeout: float = DEFAULT_TIMEOUT,
     ) -> list[Prediction]:
         """Ask the sites about these cases, and merge their sets. Ids count on from "1" unless given.
+
+        `groups` is a DataFrame, a list of dicts or a dict of columns. They stay at the coordinator.
 
         If any case lacks a quorum, this raises `QuorumError` and merges none.
         """
@@ -71,11 +74,12 @@ class ComaStrategy(Strategy):
         if ids is None:
             ids = [str(self.aggregator.rounds + n + 1) for n in range(len(rows or keys or ()))]
         cases = Cases(ids, rows, keys)
-        return self.merge(cases, self.ask(grid, cases, timeout)) if cases else []
+        checked = None if groups is None else as_group_rows(groups, len(cases))
+        return self.merge(cases, self.ask(grid, cases, timeout), checked) if cases else []
 
     def observe(self, case_id: str, outcome: Any) -> bool:
         """Score an outcome. Where outcomes are shared, the sites get it with their next query."""
-        outcome = self._checked_outcome(case_id, outcome)
+        outcome = checked_outcome(case_id, outcome, self.settings.task, self.aggregator.options.bounds)
         if self.settings.share_outcomes and self.aggregator.check_outcome(case_id, outcome):
             self.outbox.add(case_id, outcome)
         return self.aggregator.observe(case_id, outcome)
@@ -86,7 +90,9 @@ class ComaStrategy(Strategy):
             grid.send_and_receive(self._queries(grid, cases, timeout), timeout=timeout)
         )
 
-    def merge(self, cases: Cases, answers: Answers) -> list[Prediction]:
+    def merge(
+        self, cases: Cases, answers: Answers, groups: Sequence[Groups] | None = None
+    ) -> list[Prediction]:
         """The half of `predict` that changes the state, and that a journal can replay."""
         quorum = self.aggregator.options.quorum
         for case_id, sets in zip(cases.ids, answers, strict=True):
@@ -99,7 +105,8 @@ class ComaStrategy(Strategy):
                 )
         predictions = []
         for position, sets in enumerate(answers):
-            predictions.append(self.aggregator.predict(sets, cases.ids[position]))
+            own = groups[position] if groups else None
+            predictions.append(self.aggregator.predict(sets, cases.ids[position], groups=own))
             if self.settings.share_outcomes:
                 self.outbox.note_answers(cases, position, sets)
         return predictions
@@ -117,7 +124,8 @@ class ComaStrategy(Strategy):
         """Vote on each case, update the weights, and take in the outcomes that the stream now reveals."""
         if not self._batch:
             return None, None
-        predictions = self.merge(self._batch, self.exchange.close(replies))
+        groups = self._stream().groups_from(self._position)
+        predictions = self.merge(self._batch, self.exchange.close(replies), groups)
         start, self._position = self._position, self._position + len(predictions)
         for case_id, outcome in self._stream().revealed_by(start):
             self.observe(case_id, outcome)
@@ -220,12 +228,3 @@ class ComaStrategy(Strategy):
             self.exchange.roster.wait_for(self.min_sites, grid, timeout)
             self._waited = True
         return self.exchange.open(grid, cases, self.aggregator.level, timeout)
-
-    def _checked_outcome(self, case_id: str, outcome: Any) -> Label:
-        try:
-            checked = as_outcome(outcome, self.settings.task)
-            if not isinstance(checked, float):  # one that the wire cannot carry would block every later query
-                content_bytes([Outcome(0, "", checked)])
-        except InputError as error:
-            raise InputError(f"case {case_id!r}: {error}") from None
-        return checked

@@ -28,6 +28,14 @@ def test_run_config_reaches_the_strategy():
     assert (len(strategy.stream), strategy.stream.batch, strategy.min_sites) == (20, 7, 4)
 
 
+def test_bounds_and_groups_reach_the_strategy():
+    config = RunConfig.read({"bounds": "0, inf", "mode": "iid"})
+    strategy = config.strategy([[0]] * 3, [0, 1, 20], groups={"ward": ["A", "B", "B"]})
+    strategy.start(LocalGrid([site_app(Site("a", with_scores([2] * 9)))]))
+    wards = strategy.aggregator.summary().groups["ward"]
+    assert [(ward.coverage, ward.mean_size) for ward in wards.values()] == [(1, 2), (0.5, 2)]
+
+
 def test_auto_is_the_strategys_own_default():
     strategy = RunConfig.read({}).strategy()
     assert strategy.stream is None
@@ -51,6 +59,9 @@ def test_auto_is_the_strategys_own_default():
         ({"timeout": 0}, "timeout"),
         ({"min-sites": -1}, "min-sites"),
         ({"mode": "iid", "step-rule": "constant"}, "step-rule has no effect"),
+        ({"bounds": "0"}, "bounds are two numbers"),
+        ({"bounds": "0,inf", "task": "classification"}, "bounds cut intervals"),
+        ({"by-class": True, "task": "classification"}, "by-class has no effect under the paper policy"),
     ],
 )
 def test_a_bad_run_config_names_the_key(values, message):

@@ -2,14 +2,16 @@
 
 import queue
 import re
+import sqlite3
 import subprocess
 import sys
 import threading
-from contextlib import ExitStack, suppress
+from contextlib import ExitStack, closing, suppress
 
 import grpc
+from sklearn.dummy import DummyClassifier
 
-from flwr_coma.client import Site, connect
+from flwr_coma.client import Site, SplitConformal, connect
 from flwr_coma.host.tls import channel_credentials, server_credentials
 from flwr_coma.host.toml_file import read_config_file
 from flwr_coma.proto import federation_pb2 as pb
@@ -34,6 +36,35 @@ def set_keys(path, **values):
 def fixed_site(name, radius=1.0, **options):
     """Answers every case with [-radius, radius]."""
     return Site(name, with_scores([radius] * 9), **options)
+
+
+def label_site(name, labels):
+    """Answers every case with all of these labels."""
+    rows = [[0]] * (10 * len(labels)), list(labels) * 10
+    return Site(name, SplitConformal(DummyClassifier().fit(*rows)).calibrate(*rows))
+
+
+def started(live, names="a"):
+    live.serve()
+    sites = [live.dial(fixed_site(name, radius)) for radius, name in enumerate(names, start=1)]
+    live.wait_for(names)
+    return live.client(), sites
+
+
+def crash_image(live, folder):
+    """What the disk would hold if the coordinator died now."""
+    folder.mkdir()
+    with (
+        closing(sqlite3.connect(live.state / "coordinator.db")) as source,
+        closing(sqlite3.connect(folder / "coordinator.db")) as copy,
+    ):
+        source.backup(copy)
+    return folder
+
+
+def sql(folder, statement):
+    with closing(sqlite3.connect(folder / "coordinator.db")) as database, database:
+        return database.execute(statement).fetchall()
 
 
 class Puppet:

@@ -2,8 +2,6 @@
 
 import json
 import shutil
-import sqlite3
-from contextlib import closing
 
 import pytest
 
@@ -11,34 +9,11 @@ from flwr_coma import Intervals, StateError
 from flwr_coma.server.live import durable_run
 from flwr_coma.server.live.history import History
 from support.command import coma
-from support.live import fixed_site, set_keys
+from support.live import crash_image, set_keys, sql, started
 from support.paths import FIXTURES
 from support.waiting import eventually, in_thread
 
 FIXTURE = FIXTURES / "coordinator-v1"
-
-
-def started(live, names="a"):
-    live.serve()
-    sites = [live.dial(fixed_site(name, radius)) for radius, name in enumerate(names, start=1)]
-    live.wait_for(names)
-    return live.client(), sites
-
-
-def crash_image(live, folder):
-    """What the disk would hold if the coordinator died now."""
-    folder.mkdir()
-    with (
-        closing(sqlite3.connect(live.state / "coordinator.db")) as source,
-        closing(sqlite3.connect(folder / "coordinator.db")) as copy,
-    ):
-        source.backup(copy)
-    return folder
-
-
-def sql(folder, statement):
-    with closing(sqlite3.connect(folder / "coordinator.db")) as database, database:
-        return database.execute(statement).fetchall()
 
 
 def test_a_restart_goes_on_from_the_same_state_and_may_change_the_quorum(federation):
