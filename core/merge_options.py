@@ -8,7 +8,7 @@ from typing import Any, Literal, TypeAlias, TypedDict, get_args
 from .bounds import Bounds, as_bounds
 from .checks import check_alpha, check_choice, check_count, check_positive
 
-PolicyName: TypeAlias = Literal["paper", "robust"]
+PolicyName: TypeAlias = Literal["paper", "robust", "blend"]
 LossName: TypeAlias = Literal["size", "bounded"]
 
 MAX_PENDING = 100_000

@@ -1,0 +1,43 @@
+"""How much one outcome should count."""
+
+from .learner import Learner, clip
+
+LEAST_CORRELATION = 0.02
+NEIGHBOURS = 20
+MEMORY = 500
+
+
+class Pace(Learner):
+    """Cases that wait for their outcomes together, as a week's forecasts do, often err together.
+
+    A thousand of them may then say no more than five. So an outcome's `weight` is one over Kish's design
+    effect, `1 + (lag - 1) * correlation`. It is 1 when outcomes are prompt.
+    """
+
+    def __init__(self) -> None:
+        self.outcomes = 0
+        self.evidence = 0.0
+        """The sum of the weights."""
+        self.weight = 1.0
+        self.lag = 1.0
+        self.recent_error = 0.0
+        self.covariance = self.variance = 1.0
+
+    def update(self, error: float, miss: bool, lag: int) -> None:
+        """Count an outcome with this error, in units of the usual one."""
+        self.outcomes = count = self.outcomes + 1
+        self.lag += (lag - self.lag) / (count if count < 100 else 100)
+        error, memory = clip(error, 1.0), min(count + NEIGHBOURS, MEMORY)
+        self.covariance += (error * self.recent_error - self.covariance) / memory
+        self.variance += (error * error - self.variance) / memory
+        self.recent_error += (error - self.recent_error) / NEIGHBOURS
+        correlation = LEAST_CORRELATION
+        if self.covariance > 0:
+            correlation += self.covariance / max(self.variance, self.covariance)
+        self.weight = 1 / (1 + (self.lag - 1) * correlation)
+        self.evidence += self.weight
+
+    def rate(self, least: float, prior: float = 3.0) -> float:
+        """The step of a running mean that starts with `prior` outcomes' worth and forgets at `least`."""
+        rate = 1 / (self.evidence + prior)
+        return self.weight * (rate if rate > least else least)

@@ -1,0 +1,71 @@
+"""How far the set reaches on each side of its centre, in expected errors."""
+
+import math
+from statistics import NormalDist
+
+from ..miss_budget import MissBudget
+from .learner import Learner, clip
+from .pace import Pace
+from .scale import unit_of
+
+LEAST_STEP = 0.01
+FIRST_STEPS = 30.0
+LOWEST = -10.0
+PATIENCE = 50.0
+"""With the lag added, the debt in misses that doubles the radius of a usual case."""
+CHEAPEST = 2.0
+LEAN_STEP = 0.01
+MOST_LEAN = 0.7
+
+
+class Reach(Learner):
+    """Tracks a quantile of the score: the logarithm of an error over the radius that normal errors need.
+
+    It keeps no window, whose old scores would correct once more what `Spread` has learned since.
+    """
+
+    def __init__(self, alpha: float, pace: Pace) -> None:
+        self.quantile = 0.0
+        self.lean = 0.0
+        """The logarithm of the factor that stretches the upper side and shrinks the lower."""
+        self._pace = pace
+        self._normal = normal_radius(alpha)
+
+    def sides(self, threshold: float, debt: float, cheapness: float) -> tuple[float, float]:
+        """The reach below and above. `cheapness` is the usual unit over this case's.
+
+        A debt of misses is repaid mostly on narrow cases, where saving one costs the least length. Credit is
+        spent only if outcomes are prompt: otherwise it is kept for a bad spell.
+        """
+        load = debt / (PATIENCE + self._pace.lag)
+        repayment = 1 + load * (min(cheapness, CHEAPEST) if load > 0 else self._pace.weight / 2)
+        radius, lean = self._normal * unit_of(threshold) * repayment, math.exp(self.lean)
+        return radius / lean, radius * lean
+
+    def score(self, log_size: float, is_above: bool) -> float:
+        """The least threshold that would have covered an error of this size, in expected errors."""
+        return log_size - math.log(self._normal) - (self.lean if is_above else -self.lean)
+
+    def tilt(self, is_above: bool) -> None:
+        """Lean towards a miss, until both sides miss equally often."""
+        self.lean = clip(self.lean + self._pace.weight * (LEAN_STEP if is_above else -LEAN_STEP), MOST_LEAN)
+
+    def pressure(self, debt: float) -> float:
+        """Keeps the expected error from falling while misses are owed, as it would if most errors were 0."""
+        return self._pace.weight * debt / (PATIENCE + self._pace.lag) if debt > 0 else 0.0
+
+    def threshold(self, budget: MissBudget) -> float:
+        return self.quantile
+
+    def update(self, score: float, budget: MissBudget) -> None:
+        step = self._pace.rate(LEAST_STEP, FIRST_STEPS) * ((score > self.quantile) - budget.alpha)
+        self.quantile = max(self.quantile + step, LOWEST)
+
+
+def normal_radius(alpha: float) -> float:
+    """The radius that misses normal errors at rate alpha, over their mean size.
+
+    >>> round(normal_radius(0.1), 2)
+    2.06
+    """
+    return max(-NormalDist().inv_cdf(max(alpha / 2, 1e-300)), 1e-9) * math.sqrt(math.pi / 2)

@@ -1,0 +1,105 @@
+"""How large an error to expect on a case."""
+
+import math
+from collections.abc import Mapping, Sequence
+from typing import Any, TypeAlias
+
+from .learner import Learner, Term, clip, learn, new_term, predict
+from .pace import Pace
+from .scale import ABSURD, FORGETTING, LARGEST_SIZE, Scale, log_size, unit_of
+
+FIRST_COEFFICIENTS = (-0.1, 0.4, 0.25, 0.0, 0.0)
+"""Of the unusual width, the disagreement, the latest errors, the position, and having no width."""
+RECENCY = 0.3
+MOST_DISAGREEMENT = 8.0
+MOST_UNUSUAL = 8.0
+MOST_GAIN = math.log(30)
+"""How far the centre's errors may be taken to fall below the middle's."""
+
+Case: TypeAlias = list[Any]
+"""The logarithms of a case's width and disagreement, and its features."""
+
+
+class Spread(Learner):
+    """Two mean absolute errors, as logarithms. Each starts at the one that the consensus's width implies.
+
+    The middle's is the case's unit, in which the centre is learned. It must not depend on the centre, or a
+    centre that overshot would raise its own unit without end. The centre's sets the radius. It is linear in
+    how unusual the width is, how much the sites disagree, the latest errors, the case's position, whether
+    there is no width, and each group. So it can learn to ignore the sites' widths.
+    """
+
+    def __init__(self, alpha: float) -> None:
+        self.common = [new_term(coefficient) for coefficient in FIRST_COEFFICIENTS]
+        self.groups: dict[str, Term] = {}
+        self.outcomes = 0
+        self.usual_width: float | None = None
+        self.usual_disagreement = 0.0
+        self.recent_error = 0.0
+        self._of_middle = Scale(alpha)
+        self._of_centre = Scale(alpha)
+
+    def has_scale(self, length: float) -> bool:
+        """Whether y has a scale yet. The first length that is not 0 gives it one."""
+        if self.usual_width is None and length:
+            self.usual_width = log_size(length)
+        return self.usual_width is not None
+
+    def usual_unit(self) -> float:
+        return unit_of((self.usual_width or 0.0) + self._of_middle.level)
+
+    def describe(
+        self, width: float, disagreement: float, position: float, groups: Sequence[str]
+    ) -> tuple[Case, float]:
+        """A case, and its unit. The width is the mean absolute error that the consensus's ends imply."""
+        usual = self.usual_width or 0.0
+        base = math.log(width) if width else usual
+        unusual = clip(base - usual, MOST_UNUSUAL)
+        unit = unit_of(base + self.common[0][0] * unusual + self._of_middle.level)
+        disagreement /= unit
+        apart = math.log1p(disagreement if disagreement < MOST_DISAGREEMENT else MOST_DISAGREEMENT)
+        surprise = apart - self.usual_disagreement if self.outcomes else 0.0
+        features = [unusual, surprise, self.recent_error, position, 0.0 if width else 1.0]
+        if groups:
+            features += [1.0] * len(groups)
+        return [base, apart, features], unit
+
+    def expected(self, case: Case, groups: Sequence[str]) -> float:
+        """The logarithm of the centre's mean absolute error, by what is known now."""
+        level: float = case[0] + self._of_centre.level
+        return level + predict(self._terms(groups), case[2])
+
+    def update(
+        self, case: Case, groups: Sequence[str], distance: float, size: float, pace: Pace, pressure: float
+    ) -> None:
+        """Learn from the middle's error, and from the logarithm of the centre's over the `expected` one."""
+        base, apart, features = case
+        middle, centre = self._of_middle, self._of_centre
+        if distance:  # an exact hit, as of a count that is mostly 0, says nothing of how large the rest are
+            middle.update(log_size(distance) - base - self.common[0][0] * features[0] - middle.level, pace)
+            excess = centre.update(size, pace, pressure)
+            if centre.level < middle.level - MOST_GAIN:
+                centre.level = middle.level - MOST_GAIN
+            if size < ABSURD:
+                learn(self._terms(groups), features, excess, pace.weight)
+                excess += self.common[2][0] * features[2]
+                self.recent_error += RECENCY * pace.weight * (clip(excess, LARGEST_SIZE) - self.recent_error)
+        self.outcomes += 1
+        rate = max(1 / self.outcomes, FORGETTING * pace.weight)
+        self.usual_width = (self.usual_width or 0.0) * (1 - rate) + rate * base
+        self.usual_disagreement += rate * (apart - self.usual_disagreement)
+
+    def export_state(self) -> dict[str, Any]:
+        return super().export_state() | {
+            "scales": [self._of_middle.export_state(), self._of_centre.export_state()]
+        }
+
+    def restore_state(self, state: Mapping[str, Any]) -> None:
+        super().restore_state(state)
+        for scale, stored in zip((self._of_middle, self._of_centre), state["scales"], strict=True):
+            scale.restore_state(stored)
+
+    def _terms(self, groups: Sequence[str]) -> list[Term]:
+        if not groups:
+            return self.common
+        return self.common + [self.groups.get(k) or self.groups.setdefault(k, new_term()) for k in groups]
