@@ -59,7 +59,7 @@ def compare(
 
     if runtime != "local" and jobs not in (None, 1):
         raise InputError(f"under --runtime {runtime} the sites take the cores: leave --jobs out")
-    federate = load(data, scenario, columns, reading, sites, streaming.rounds)
+    federate = load(data, scenario, columns, reading, sites, streaming, merging)
     first = federate(merging.seed)
     repeat = _Repeat(federate, calibration, streaming, merging, drift, mode, runtime)
     repeat.check(first.task)

@@ -4,12 +4,18 @@ import math
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
+import numpy as np
 import typer
 
 from ..core.aggregator import Aggregator
 from ..core.errors import InputError
+from ..core.groups import as_group_rows, check_group_count
+from ..core.merge_options import MAX_PENDING
+from ..core.schedule import Schedule
+from ..host.text import counted
 from .flags.common import Json, MergeFlags, Out
-from .flags.tables import ReadFlags
+from .flags.simulation import given_flags
+from .flags.tables import ReadFlags, ReplayFlags
 from .output.run_folder import finish, recorder, run_folder
 from .output.terminal import print_json, print_summary, say
 
@@ -20,7 +26,11 @@ if TYPE_CHECKING:
 def merge(
     sets: Annotated[Path, typer.Argument(metavar="SETS", help="One row per case; - is standard input.")],
     merging: MergeFlags,
+    replaying: ReplayFlags,
     reading: ReadFlags,
+    delay: Annotated[
+        int, typer.Option(min=0, metavar="N", help="Hold each outcome back for N more rows.")
+    ] = 0,
     out: Out = None,
     json: Json = False,
 ) -> None:
@@ -31,42 +41,55 @@ def merge(
     from ..core.bulk.merge import merge_arrays
     from ..tables import read_sets
 
-    stream = read_sets(sets, reading.options())
+    replay = replaying.replay(merging.bounds, delay)
+    stream = read_sets(sets, reading.options(), replay)
     arguments = merging.arguments()
-    arguments["loss"] = "bounded" if stream.unbounded else "size"
-    with run_folder(out, "merge", {"sets": str(sets), **arguments}) as writer:
+    if arguments["policy"] != "blend":  # which has no loss to choose
+        arguments["loss"] = "bounded" if stream.unbounded else "size"
+    if delay or replay.issued:
+        arguments["max_pending"] = max(MAX_PENDING, len(stream.outcomes))
+    notes = stream.notes + [f"Each outcome is held back for {counted(delay, 'more row')}."] * (delay > 0)
+    settings = {"sets": str(sets), **arguments, **given_flags(replaying), "delay": delay}
+    with run_folder(out, "merge", settings) as writer:
         aggregator = Aggregator(listener=recorder(writer, "coma"), **arguments)
-        for note in stream.notes:
+        for note in notes:
             say(f"warning: {note}")
-        if writer is None and _fits_arrays(stream):
+        if writer is None and not (delay or replay.issued or replay.group) and _fits_arrays(stream):
             outcomes = [math.nan if outcome is None else outcome for outcome in stream.outcomes]
             merged, _ = merge_arrays(stream.lower, stream.upper, stream.sites, outcomes, **arguments)
         else:
-            _merge_rows(stream, aggregator, sets)
+            _merge_rows(stream, aggregator, delay, sets)
             merged = aggregator.summary()
-        summary = merged.to_dict()
+        summary = merged.to_dict() | ({"out_of_bounds": stream.out_of_bounds} if merging.bounds else {})
         (print_json if json else print_summary)(summary)
-        finish(writer, {"coma": summary}, stream.notes)
+        finish(writer, {"coma": summary}, notes)
 
 
 def _fits_arrays(stream: "SetStream") -> bool:
     """Whether the table is of plain intervals, with one in every row."""
-    answered = (stream.lower == stream.lower).any(axis=1)  # NaN, an absent site, is not equal to itself
     return (
-        stream.task == "regression" and not stream.has_unions and len(answered) > 0 and bool(answered.all())
+        stream.task == "regression"
+        and not stream.has_unions
+        and 0 < len(stream.outcomes) == stream.answered().sum()
     )
 
 
-def _merge_rows(stream: "SetStream", aggregator: Aggregator, path: Path) -> None:
-    unanswered = []
-    for position, (voters, outcome) in enumerate(zip(stream.sets, stream.outcomes, strict=True)):
-        if not voters:
-            unanswered.append(stream.row_number(position))
-            continue
-        case_id = aggregator.predict(voters, str(position + 1)).case_id
-        if outcome is not None:
-            aggregator.observe(case_id, outcome)
-    if not aggregator.rounds:
+def _merge_rows(stream: "SetStream", aggregator: Aggregator, delay: int, path: Path) -> None:
+    """A case's id is its place in the file, whatever the order of issue."""
+    answered = stream.answered()
+    if not answered.any():
         raise InputError(f"{path}: no row holds a set")
-    if unanswered:
-        say(f"warning: {path}: skipped {len(unanswered):,} rows with no set, from row {unanswered[0]}")
+    if not answered.all():
+        first = stream.row_number(int(answered.argmin()))
+        say(f"warning: {path}: skipped {(~answered).sum():,} rows with no set, from row {first}")
+    order = stream.context.timing.order() if stream.context.timing else np.arange(len(answered))
+    order = order[answered[order]]
+    context, rows = stream.context.take(order), order.tolist()
+    groups = None if context.groups is None else as_group_rows(context.groups, len(rows))
+    check_group_count(groups or ())
+    schedule = Schedule(len(rows), delay, context.timing)
+    for position, row in enumerate(rows):
+        aggregator.predict(stream.sets_at(row), str(row + 1), groups=groups[position] if groups else None)
+        for due in schedule.revealed(position, position + 1):
+            if (outcome := stream.outcomes[rows[due]]) is not None:
+                aggregator.observe(str(rows[due] + 1), outcome)

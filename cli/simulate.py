@@ -5,6 +5,7 @@ from typing import Annotated
 
 import typer
 
+from ..core.merge_options import MAX_PENDING
 from ..core.run_settings import Mode
 from .flags import simulation as flags
 from .flags.common import Json, MergeFlags, Out
@@ -37,13 +38,14 @@ def simulate(
     from ..strategies.modes import strategy_for
     from .flags.load_federation import load
 
-    federation = load(data, scenario, columns, reading, sites, streaming.rounds)(merging.seed)
+    federation = load(data, scenario, columns, reading, sites, streaming, merging)(merging.seed)
     stream = federation.stream(**asdict(streaming))
     strategy = strategy_for(
         mode,
         stream,
         task=federation.task,
         share_outcomes=calibration.needs_outcomes or None,
+        max_pending=max(MAX_PENDING, len(stream)),
         **merging.arguments(),
         **asdict(drift),
     )
@@ -57,5 +59,7 @@ def simulate(
         with progress("cases", len(stream)) as step:
             strategy.aggregator.listener = Watcher(step, recorder(writer, mode))
             summary = simulations.simulate(strategy, builders, runtime=runtime).to_dict()
+        if merging.bounds:
+            summary["out_of_bounds"] = federation.out_of_bounds
         (print_json if json else print_summary)(summary)
         finish(writer, {mode: summary}, notes)

@@ -1,8 +1,9 @@
 """A simulated federation: each site's private rows and model, and the stream that they all answer."""
 
+from collections import Counter
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from itertools import cycle
+from itertools import chain, cycle
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -10,9 +11,11 @@ import numpy as np
 from ..client.models.presets import DEFAULT_MODELS
 from ..client.models.specs import model_label, split_models
 from ..client.site import Site
+from ..core.bounds import Bounds
 from ..core.errors import InputError
 from ..core.sets import Task
 from ..host.choices import Draw, Partition, ScenarioName
+from ..host.text import counted
 from ..strategies.stream import Stream
 from ..tables import Dataset
 from ..tables.names import find_columns, listed
@@ -47,10 +50,13 @@ class Federation:
     seed: int
     notes: Sequence[str]
     """What was assumed."""
+    out_of_bounds: int = 0
+    """How many rows were left out for an outcome outside the bounds."""
 
     def stream(self, rounds: int | None, batch: int, delay: int) -> Stream:
         cases = self.split.stream.take(np.arange(len(self.split.stream))[:rounds])
-        return Stream(cases.features, cases.outcomes, batch=batch, delay=delay)
+        groups, times = cases.context.groups, vars(cases.context.timing) if cases.context.timing else {}
+        return Stream(cases.features, cases.outcomes, batch=batch, delay=delay, groups=groups, **times)
 
     def builders(self, **options: Any) -> list[Callable[[], Site]]:
         """`options` are those of `make_predictor`."""
@@ -61,32 +67,37 @@ Federate: TypeAlias = Callable[[int], Federation]
 """Shares the data out, for a seed."""
 
 
-def from_scenario(name: ScenarioName, task: Task, plan: SitePlan, rounds: int, seed: int) -> Federation:
+def from_scenario(
+    name: ScenarioName, task: Task, plan: SitePlan, rounds: int, bounds: Bounds | None, seed: int
+) -> Federation:
     models = plan.model_names
-    split = scenarios.scenario(name, site_names(models, plan.sites or len(models)), task, rounds, seed)
+    split = scenarios.scenario(
+        name, site_names(models, plan.sites or len(models)), task, rounds, seed, bounds
+    )
     notes = [
         f"Scenario: {name}, in which {scenarios.SCENARIOS[name][0]}.",
+        *[f"Left out {counted(split.left_out, 'outcome')} outside the bounds."] * (split.left_out > 0),
         *_describe(split, task, plan, models),
-        f"The stream has {rounds:,} cases.",
+        f"The stream has {len(split.stream):,} cases.",
     ]
-    return Federation(task, models, split, seed, notes)
+    return Federation(task, models, split, seed, notes, split.left_out)
 
 
 def from_datasets(datasets: Sequence[Dataset], plan: SitePlan, seed: int) -> Federation:
     models, draw, task = plan.model_names, plan.private_rows or "random", datasets[0].task
     split = _share_out(datasets, Sharing(plan.private_share, draw, seed), plan, models)
-    chosen = "drawn at random" if draw == "random" else "taken from the start"
     notes = [
         *dict.fromkeys(note for dataset in datasets for note in dataset.notes),
         *_describe(split, task, plan, models),
-        f"Their private rows are {chosen} (--private-rows); each trains on half and calibrates on half.",
-        f"The other {len(split.stream):,} rows are the stream, in order.",
+        *_describe_rows(split, draw, apart=not _by_features(plan)),
     ]
-    return Federation(task, models, split, seed, notes)
+    return Federation(task, models, split, seed, notes, sum(dataset.out_of_bounds for dataset in datasets))
 
 
 def _share_out(datasets: Sequence[Dataset], sharing: Sharing, plan: SitePlan, models: Sequence[str]) -> Split:
-    samples = {dataset.name: Sample(dataset.features, dataset.outcomes) for dataset in datasets}
+    samples = {
+        dataset.name: Sample(dataset.features, dataset.outcomes, dataset.context) for dataset in datasets
+    }
     if len(samples) > 1:
         return sharing.by_file(samples)
     (dataset,), (sample,) = datasets, samples.values()
@@ -138,3 +149,28 @@ def _describe(split: Split, task: Task, plan: SitePlan, models: Sequence[str]) -
         )
     shown = ", ".join(sites[:8]) + (f" and {len(sites) - 8} more" if len(sites) > 8 else "")
     return [f"Task: {task} (--task).", f"Sites: {shown}."]
+
+
+def _describe_rows(split: Split, draw: Draw, apart: bool) -> list[str]:
+    timing, has_units = split.stream.context.timing, split.stream.context.units is not None
+    chosen = (
+        "drawn at random (--private-rows)" if draw == "random" else "taken from the start (--private-rows)"
+    )
+    causes = []
+    if timing:
+        first = timing.issued[0]
+        start = np.datetime_as_string(first, "auto") if first.dtype.kind == "M" else f"{first:.15g}"
+        chosen = f"those known before the stream starts, at {start}"
+        causes.append("were issued before the stream starts and known only later")
+    notes = [f"Their private rows are {chosen}; each trains on half and calibrates on half."]
+    if has_units:
+        causes.append("would put a unit both at a site and in the stream")
+        notes.append("A unit's rows train, calibrate or stream together, so each streamed unit is new.")
+        own = (set(s.context.units) for s in split.private.values() if s.context.units is not None)
+        if apart and (shared := sum(sites > 1 for sites in Counter(chain.from_iterable(own)).values())):
+            notes.append(
+                f"Several sites have rows of the same {counted(shared, 'unit')}; each keeps its own."
+            )
+    if split.left_out:
+        notes.append(f"Left out {counted(split.left_out, 'row')} that {', or '.join(causes)}.")
+    return [*notes, f"The other {len(split.stream):,} rows are the stream, in order."]

@@ -1,19 +1,17 @@
 """Shares out a data set: private rows for each site, and a stream of the rest."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
-from typing import TypeAlias
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 
 from ..core.checks import check_count, check_positive
 from ..core.errors import InputError
 from ..core.sets import Label, Task
 from ..host.choices import Draw
-
-Positions: TypeAlias = NDArray[np.intp]
+from ..tables.context import Context
+from .private_rows import Mask, Positions, divide, first_of_unit
 
 FEWEST_PRIVATE_ROWS = 4
 DEFAULT_CONCENTRATION = 0.5
@@ -24,14 +22,14 @@ _EVEN_SHARE = 0.1
 class Sample:
     features: pd.DataFrame
     outcomes: Sequence[Label]
+    context: Context = field(default_factory=Context)
 
     def __len__(self) -> int:
         return len(self.outcomes)
 
     def take(self, positions: Positions) -> "Sample":
-        return Sample(
-            self.features.iloc[positions].reset_index(drop=True), [self.outcomes[p] for p in positions]
-        )
+        features = self.features.iloc[positions].reset_index(drop=True)
+        return Sample(features, [self.outcomes[p] for p in positions], self.context.take(positions))
 
 
 @dataclass(frozen=True)
@@ -39,11 +37,13 @@ class Split:
     private: dict[str, Sample]
     """Each site's own rows, by its name."""
     stream: Sample
+    left_out: int = 0
+    """Rows that would have put the future, or a unit, on both sides."""
 
 
 @dataclass(frozen=True)
 class Sharing:
-    """Which rows become private: a share of them, drawn at random or from the start."""
+    """Which rows become private: a share of them, drawn at random or from the start. Units stay whole."""
 
     share: float = 0.5
     draw: Draw = "random"
@@ -57,8 +57,9 @@ class Sharing:
     def at_random(self, data: Sample, names: Sequence[str]) -> Split:
         """Deal the private rows evenly among these sites."""
         rng = np.random.default_rng(self.seed)
-        dealt = np.array_split(rng.permutation(self._private(np.arange(len(data)), rng)), len(names))
-        return _split(data, dict(zip(names, dealt, strict=True)), np.arange(len(data)))
+        private, streamed = self._divide(data, rng)
+        dealt = np.array_split(rng.permutation(_one_for_each_unit(data, private)), len(names))
+        return _split(data, _whole_units(data, private, names, dealt), streamed)
 
     def by_label_skew(
         self, data: Sample, names: Sequence[str], task: Task, concentration: float = DEFAULT_CONCENTRATION
@@ -66,11 +67,12 @@ class Sharing:
         """Deal each label's private rows in Dirichlet shares; a low concentration gives each site few labels.
 
         Numeric outcomes count as five labels, by rank. A tenth of the rows is dealt evenly, and more if that
-        is too few, so that every site can train.
+        is too few, so that every site can train. A unit counts by its first row.
         """
         check_positive("the concentration", concentration)
         rng, count = np.random.default_rng(self.seed), len(names)
-        private = rng.permutation(self._private(np.arange(len(data)), rng))
+        all_private, streamed = self._divide(data, rng)
+        private = rng.permutation(_one_for_each_unit(data, all_private))
         even = max(int(_EVEN_SHARE * len(private)), FEWEST_PRIVATE_ROWS * count)
         dealt, rest = np.array_split(private[:even], count), private[even:]
         labels = pd.factorize(np.array(data.take(rest).outcomes, dtype=object), sort=task == "regression")[0]
@@ -81,52 +83,80 @@ class Sharing:
             cuts = np.cumsum(rng.dirichlet([concentration] * count))[:-1] * len(rows)
             shares = np.split(rows, cuts.round().astype(int))
             dealt = [np.append(own, share) for own, share in zip(dealt, shares, strict=True)]
-        return _split(data, dict(zip(names, dealt, strict=True)), np.arange(len(data)))
+        return _split(data, _whole_units(data, all_private, names, dealt), streamed)
 
     def by_features(self, data: Sample, columns: Mapping[str, Sequence[str]]) -> Split:
         """Every site has all the private rows, and only its own columns of them."""
-        private = self._private(np.arange(len(data)), np.random.default_rng(self.seed))
-        return _narrowed(_split(data, dict.fromkeys(columns, private), np.arange(len(data))), columns)
+        private, streamed = self._divide(data, np.random.default_rng(self.seed))
+        return _narrowed(_split(data, dict.fromkeys(columns, private), streamed), columns)
 
-    def by_owner(self, data: Sample, owners: Sequence[str]) -> Split:
-        """Each row belongs to a site, which keeps its share of them."""
-        return _split(data, self._owned(owners), np.arange(len(data)))
+    def by_owner(self, data: Sample, owners: Sequence[str], order: Positions | None = None) -> Split:
+        """Each row belongs to a site, which keeps its share of them. `order` is that of the stream."""
+        rows: dict[str, list[int]] = {}
+        for position, owner in enumerate(owners):
+            rows.setdefault(owner, []).append(position)
+        parts = [np.array(positions) for positions in rows.values()]
+        private, streamed = divide(
+            data.context, parts, self.share, self.draw, np.random.default_rng(self.seed)
+        )
+        is_private = np.isin(np.arange(len(data)), private)
+        owned = {name: part[is_private[part]] for name, part in zip(rows, parts, strict=True)}
+        return _split(data, owned, streamed, order)
 
     def by_file(self, files: dict[str, Sample]) -> Split:
-        """Each site keeps a share of its own file. The rest are interleaved, each in its file's order."""
+        """Each site keeps a share of its own file. The rest are interleaved, by time if they have one."""
         samples = list(files.values())
         data = Sample(
             pd.concat([sample.features for sample in samples], ignore_index=True),
             [outcome for sample in samples for outcome in sample.outcomes],
+            Context.joined([sample.context for sample in samples]),
         )
         progress = np.concatenate([(np.arange(len(sample)) + 0.5) / len(sample) for sample in samples])
-        owned = self._owned([name for name, sample in files.items() for _ in range(len(sample))])
-        split = _split(data, owned, np.argsort(progress, kind="stable"))
+        order = np.argsort(progress, kind="stable")
+        if data.context.timing:
+            order = order[data.context.timing.take(order).order()]
+        split = self.by_owner(
+            data, [name for name, sample in files.items() for _ in range(len(sample))], order
+        )
         return _narrowed(split, {name: list(sample.features.columns) for name, sample in files.items()})
 
-    def _owned(self, owners: Sequence[str]) -> dict[str, Positions]:
-        rng = np.random.default_rng(self.seed)
-        rows: dict[str, list[int]] = {}
-        for position, owner in enumerate(owners):
-            rows.setdefault(owner, []).append(position)
-        return {name: self._private(np.array(positions), rng) for name, positions in rows.items()}
+    def _divide(self, data: Sample, rng: np.random.Generator) -> tuple[Positions, Mask]:
+        return divide(data.context, [np.arange(len(data))], self.share, self.draw, rng)
 
-    def _private(self, positions: Positions, rng: np.random.Generator) -> Positions:
-        count = int(self.share * len(positions))
-        return positions[:count] if self.draw == "first" else rng.permutation(positions)[:count]
+
+def _one_for_each_unit(data: Sample, private: Positions) -> Positions:
+    return private[np.equal(first_of_unit(data.context, private), private)]
+
+
+def _whole_units(
+    data: Sample, private: Positions, names: Sequence[str], dealt: Sequence[Positions]
+) -> dict[str, Positions]:
+    firsts = first_of_unit(data.context, private)
+    return {name: private[np.isin(firsts, own)] for name, own in zip(names, dealt, strict=True)}
 
 
 def _narrowed(split: Split, columns: Mapping[str, Sequence[str]]) -> Split:
-    private = {n: Sample(s.features[list(columns[n])], s.outcomes) for n, s in split.private.items()}
-    return Split(private, split.stream)
+    private = {n: replace(s, features=s.features[list(columns[n])]) for n, s in split.private.items()}
+    return replace(split, private=private)
 
 
-def _split(data: Sample, private: dict[str, Positions], order: Positions) -> Split:
+def _split(
+    data: Sample, private: dict[str, Positions], streamed: Mask, order: Positions | None = None
+) -> Split:
     for name, positions in private.items():
         if len(positions) < FEWEST_PRIVATE_ROWS:
+            when = " known before the stream starts" if data.context.timing else ""
             raise InputError(
-                f"site {name!r} would have {len(positions)} private rows, and needs at least "
-                f"{FEWEST_PRIVATE_ROWS}: use fewer sites or more data"
+                f"site {name!r} would have {len(positions)} private rows{when}, and needs at least "
+                f"{FEWEST_PRIVATE_ROWS}: use fewer sites or more data, or raise --private-share"
             )
-    streamed = order[~np.isin(order, np.concatenate(list(private.values())))]
-    return Split({name: data.take(np.sort(rows)) for name, rows in private.items()}, data.take(streamed))
+    if not streamed.any():
+        raise InputError(
+            "the sites' units leave no row for the stream: lower --private-share, or check --unit"
+        )
+    for_sites = replace(data, context=Context(units=data.context.units))
+    return Split(
+        {name: for_sites.take(np.sort(rows)) for name, rows in private.items()},
+        data.take(np.flatnonzero(streamed) if order is None else order[streamed[order]]),
+        int((~streamed).sum()) - len(np.unique(np.concatenate(list(private.values())))),
+    )

@@ -7,10 +7,12 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from ..core.bounds import Bounds
 from ..core.checks import check_choice
+from ..core.errors import InputError
 from ..core.sets import Task
 from ..host.choices import ScenarioName
-from .partition import Sample, Split
+from .partition import FEWEST_PRIVATE_ROWS, Sample, Split
 
 Array = NDArray[np.float64]
 
@@ -66,7 +68,9 @@ SCENARIOS: dict[ScenarioName, tuple[str, Callable[[_Draw], tuple[Array, Array]]]
 }
 
 
-def scenario(name: ScenarioName, sites: Sequence[str], task: Task, rounds: int, seed: int) -> Split:
+def scenario(
+    name: ScenarioName, sites: Sequence[str], task: Task, rounds: int, seed: int, bounds: Bounds | None = None
+) -> Split:
     """Private rows from before any drift, and a stream. Labels are the fifths of the private outcomes."""
     check_choice("the scenario", name, SCENARIOS)
     rng, private = np.random.default_rng(seed), _PRIVATE_ROWS * len(sites)
@@ -74,8 +78,16 @@ def scenario(name: ScenarioName, sites: Sequence[str], task: Task, rounds: int, 
     owners = np.append(np.arange(private) // _PRIVATE_ROWS, (2 * len(sites) * time).astype(int) % len(sites))
     draws = rng.normal(size=(private + rounds, _FEATURES + 1))
     x, y = SCENARIOS[name][1](_Draw(draws[:, 1:], draws[:, 0], np.append(np.zeros(private), time), owners))
+    kept = np.full(len(y), True) if bounds is None else (bounds[0] <= y) & (y <= bounds[1])
     if task == "classification":
+        if bounds is not None:
+            raise InputError("--bounds is for numbers, and the task is classification: leave one out")
         y = _LABELS[np.searchsorted(np.quantile(y[:private], [0.2, 0.4, 0.6, 0.8]), y)]
     data = Sample(pd.DataFrame(x, columns=[f"x{n + 1}" for n in range(_FEATURES)]), y.tolist())
-    rows = {site: data.take(np.flatnonzero(owners[:private] == n)) for n, site in enumerate(sites)}
-    return Split(rows, data.take(np.arange(private, len(data))))
+    rows = {site: np.flatnonzero((kept & (owners == n))[:private]) for n, site in enumerate(sites)}
+    streamed = private + np.flatnonzero(kept[private:])
+    if not len(streamed) or min(map(len, rows.values())) < FEWEST_PRIVATE_ROWS:
+        raise InputError("too few of the scenario's outcomes are within --bounds: widen them")
+    return Split(
+        {site: data.take(own) for site, own in rows.items()}, data.take(streamed), int((~kept).sum())
+    )

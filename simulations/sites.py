@@ -36,6 +36,9 @@ def site_builders(
 
 def _build(name: str, model: str, task: Task, sample: Sample, options: Mapping[str, Any]) -> Site:
     try:
-        return Site(name, make_predictor(model, task, sample.features, sample.outcomes, **options))
+        units = sample.context.units
+        return Site(
+            name, make_predictor(model, task, sample.features, sample.outcomes, units=units, **options)
+        )
     except ValueError as error:  # which is also how scikit-learn refuses data
         raise InputError(f"site {name!r} cannot use {model} on its {len(sample)} rows: {error}") from error

@@ -7,6 +7,7 @@ from ..core.cases import Cases, as_rows
 from ..core.checks import check_count
 from ..core.errors import InputError
 from ..core.groups import as_group_rows, check_group_count
+from ..core.schedule import Schedule, as_timing
 
 
 class Stream:
@@ -16,6 +17,9 @@ class Stream:
     count from "1". A stream holds no position, so one can serve many strategies.
 
     `groups` is a DataFrame, a list of dicts or a dict of columns. They stay at the coordinator.
+
+    `issued` and `known` are dates or numbers, one for each case, with the cases in order of issue. An outcome
+    then also waits for the first batch whose cases were all issued strictly after it was known.
     """
 
     def __init__(
@@ -27,6 +31,8 @@ class Stream:
         batch: int = 1,
         delay: int = 0,
         groups: Any = None,
+        issued: Any = None,
+        known: Any = None,
     ) -> None:
         if (features is None) == (keys is None):
             raise InputError("a stream has either features or keys: give one of the two")
@@ -39,6 +45,9 @@ class Stream:
         self.delay = check_count("delay", delay, least=0)
         self.groups = None if groups is None else as_group_rows(groups, len(self))
         check_group_count(self.groups or ())
+        timing = as_timing(issued, known, len(self))
+        self.issued = None if timing is None else timing.issued
+        self._schedule = Schedule(len(self), self.delay, timing)
 
     def __len__(self) -> int:
         return len(self.features or self.keys or ())
@@ -57,9 +66,6 @@ class Stream:
 
     def revealed_by(self, start: int) -> Iterator[tuple[str, Any]]:
         """The outcomes that follow the batch at this position. After the last batch, all that are left."""
-        stop = start + self.batch
-        for position in range(
-            max(0, start - self.delay), stop - self.delay if stop < len(self) else len(self)
-        ):
+        for position in self._schedule.revealed(start, start + self.batch):
             if self.outcomes[position] is not None:
                 yield str(position + 1), self.outcomes[position]

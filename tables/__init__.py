@@ -1,5 +1,6 @@
 """Reads users' files as they are."""
 
+from .context import Replay
 from .dataset import Dataset, load_dataset, load_datasets
 from .options import Preparation, ReadOptions
 from .reading import read_table
@@ -9,6 +10,7 @@ __all__ = [
     "Dataset",
     "Preparation",
     "ReadOptions",
+    "Replay",
     "SetStream",
     "load_dataset",
     "load_datasets",

@@ -3,7 +3,7 @@
 import os
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -16,11 +16,14 @@ from ..core.errors import InputError
 from ..core.sets import Label, Task
 from ..host.text import counted, for_terminal
 from .columns import Column, Kind, as_series
+from .context import PLAIN, Context, Replay, read_context
+from .lags import lag_features
 from .names import listed, quoted
 from .options import DETECT, Preparation, ReadOptions
 from .roles import Roles, assign_roles
 from .sheet import PathLike, Sheet, open_sheet
-from .targets import read_targets
+from .targets import outside, read_targets
+from .timing import warn_of_repeated_dates
 
 _EXTENSIONS = re.compile(r"(?<=.)(\.(csv|tsv|tab|txt|data?|xls[xm]|parquet|pq|gz|bz2|xz|zip))+$", re.I)
 
@@ -39,6 +42,9 @@ class Dataset:
     """The `keep` columns, as written."""
     notes: list[str]
     """What was assumed, skipped or ignored: sentences to show to the user."""
+    context: Context = field(default_factory=Context)
+    out_of_bounds: int = 0
+    """How many rows were left out for an outcome outside the bounds."""
 
 
 def load_dataset(path: PathLike, preparation: Preparation, options: ReadOptions = DETECT) -> Dataset:
@@ -47,15 +53,18 @@ def load_dataset(path: PathLike, preparation: Preparation, options: ReadOptions 
 
 
 def load_datasets(
-    paths: Sequence[PathLike], preparation: Preparation, options: ReadOptions = DETECT
+    paths: Sequence[PathLike], preparation: Preparation, options: ReadOptions = DETECT, replay: Replay = PLAIN
 ) -> list[Dataset]:
     """Read one file for each site. All get the same task, labels, column names and kinds of column."""
     if not paths:
         raise InputError("no data file was given")
     sheets = [open_sheet(path, options) for path in paths]
-    files = list(zip(sheets, assign_roles(sheets, preparation), strict=True))
+    files = list(zip(sheets, assign_roles(sheets, preparation, replay), strict=True))
     lead = files[0][1]
-    task, targets = read_targets([Column(sheet, roles.target) for sheet, roles in files], preparation.task)
+    if replay.bounds and preparation.task == "classification":
+        raise InputError("--bounds is for numbers, and the task is classification: leave one out")
+    target_columns = [Column(sheet, roles.target) for sheet, roles in files]
+    task, targets = read_targets(target_columns, "regression" if replay.bounds else preparation.task)
     features = {
         name: _read_alike([Column(sheet, roles.features[position]) for sheet, roles in files])
         for position, name in enumerate(lead.features)
@@ -67,11 +76,21 @@ def load_datasets(
         aside = (as_series(Column(sheet, column, verbatim=True).text()) for column in roles.keep)
         kept = pd.DataFrame(dict(zip(lead.keep, aside, strict=True)), rows)
         outcomes = as_series(targets[index])
-        if roles.order_by:
-            outcomes = outcomes.iloc[_order(sheet, roles.order_by)]
         usable = _has_target(outcomes, sheet, roles)
+        strays = outside(target_columns[index], targets[index], replay.bounds)
+        outcomes, usable = outcomes.mask(strays), usable & ~strays
+        if not usable.any():
+            raise InputError(f"{sheet.source}: every outcome is outside the bounds: check --bounds")
+        context = read_context(sheet, roles.context, usable.to_numpy(), usable.to_numpy())
+        if replay.prompt and context.timing is None:
+            warn_of_repeated_dates(sheet, sheet.names)
+        order = _order(sheet, roles.order_by) if roles.order_by else np.arange(len(rows))
+        if context.timing:
+            order = order[context.timing.take(order).order()]
+        outcomes, usable = outcomes.iloc[order], usable.iloc[order]
         if preparation.lags:
-            lags, complete = _lags(outcomes, kept, preparation.lags, sheet)
+            owners = kept.assign(**{roles.context.unit: context.units} if roles.context.unit else {})
+            lags, complete = lag_features(outcomes, owners, preparation.lags, context.timing, sheet)
             lags = lags.add_prefix(f"{lead.target}_lag")
             if taken := [column for column in lags.columns if column in features]:
                 raise InputError(f"{sheet.source}: --lags would replace {listed(taken)}: --drop those first")
@@ -81,7 +100,10 @@ def load_datasets(
             raise InputError(f"{sheet.source}: --lags {preparation.lags} leaves no row: give fewer")
         outcomes = outcomes[usable]
         table, kept = (frame.loc[outcomes.index].reset_index(drop=True) for frame in (table, kept))
-        datasets.append(Dataset(name, table, outcomes.tolist(), lead.target, task, kept, sheet.notes))
+        context, left_out = context.take(outcomes.index.to_numpy()), int(strays.sum())
+        datasets.append(
+            Dataset(name, table, outcomes.tolist(), lead.target, task, kept, sheet.notes, context, left_out)
+        )
     return datasets
 
 
@@ -128,32 +150,13 @@ def _has_target(outcomes: "pd.Series[Any]", sheet: Sheet, roles: Roles) -> "pd.S
     if not known.any():
         raise InputError(f"{sheet.source}: the target {quoted(roles.target)} has no values: check --target")
     if not known.all():
-        cells = sheet.cells[roles.target].iloc[np.sort(outcomes.index[~known])]
+        cells = sheet.cells[roles.target][~known.to_numpy()]
         markers = [cell for cell in cells.unique() if cell]
         sheet.notes.append(
             f"Left out {counted(len(cells), 'row')} with no {quoted(roles.target)}, starting at row "
             f"{cells.index[0]}" + (f" (taken as missing: {listed(markers)})." if markers else ".")
         )
     return known
-
-
-def _lags(
-    outcomes: "pd.Series[Any]", kept: pd.DataFrame, count: int, sheet: Sheet
-) -> tuple[pd.DataFrame, "pd.Series[bool]"]:
-    """Earlier outcomes, and the rows that have enough rows before them.
-
-    A kept column whose values repeat names sites, each with a series of its own. A key does not repeat.
-    """
-    sites = [name for name in kept.columns if 2 * kept[name].nunique() <= len(kept)]
-    keys = [kept[name] for name in sites] or [pd.Series(0, index=kept.index)]
-    if outcomes.dtype == object:
-        outcomes = outcomes.map(str, na_action="ignore").astype(object)
-    series = outcomes.groupby(keys, dropna=False, sort=False)
-    complete = series.cumcount() >= count
-    within = f" within each {listed(sites)}" if sites else ""
-    sheet.notes.append(f"Left out the first {counted(count, 'row')}{within}, to fill the lags.")
-    steps = range(1, count + 1) if complete.any() else ()
-    return pd.DataFrame({step: series.shift(step) for step in steps}, outcomes.index), complete
 
 
 def _site_names(paths: Sequence[PathLike]) -> list[str]:

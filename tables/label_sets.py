@@ -7,8 +7,9 @@ from collections.abc import Mapping, Sequence
 import pandas as pd
 
 from ..core.sets import Label, Labels
+from ..core.spelling import own_label
 from .columns import Column
-from .labels import type_labels
+from .labels import spelled_alike, type_labels
 from .missing import MISSING
 from .names import listed
 
@@ -37,11 +38,18 @@ def read_label_sets(
         for cell, group in members.items()
         if gaps.isdisjoint(group)
     }
-    strangers = {labels[cell] for cell in known if cell in labels} - {labels.get(word) for word in words}
-    if strangers:
-        notes.append(f"Some outcomes are named in no set: {listed(sorted(map(str, strangers)))}.")
+    typed = [labels.get(cell) for cell in outcomes]
+    _note_strangers(typed, {labels[word] for word in words if word in labels}, notes)
     by_site = [[sets.get(cell) for cell in text] for text in texts]
-    return by_site, None if y is None else [labels.get(cell) for cell in outcomes]
+    return by_site, None if y is None else typed
+
+
+def _note_strangers(outcomes: Sequence[Label | None], named: set[Label], notes: list[str]) -> None:
+    unnamed = [outcome for outcome in dict.fromkeys(outcomes) if outcome is not None and outcome not in named]
+    if strangers := [outcome for outcome in unnamed if own_label(outcome, named) not in named]:
+        notes.append(f"Some outcomes are named in no set: {listed(sorted(map(str, strangers)))}.")
+        if alike := spelled_alike([*strangers, *sorted(map(str, named))]):
+            notes.append(f"These look alike, yet one is a miss for a set of the other: {listed(alike)}.")
 
 
 def _members(cell: str, column: Column) -> list[str]:

@@ -31,6 +31,18 @@ def type_labels(cells: Iterable[str]) -> dict[str, Label]:
     return {cell: whole[1] if (whole := _WHOLE.fullmatch(cell)) else cell for cell in distinct}
 
 
+def spelled_alike(labels: Iterable[Label]) -> list[str]:
+    """The labels that differ from another only in case, spacing or leading zeros.
+
+    >>> spelled_alike(["cat", "dog", "Cat", "07", "7"])
+    ['cat', 'Cat', '07', '7']
+    """
+    spellings: dict[str, list[str]] = {}
+    for label in dict.fromkeys(map(str, labels)):
+        spellings.setdefault(re.sub(r"[\s_]|^0+(?=\d)", "", label.casefold()), []).append(label)
+    return [label for alike in spellings.values() if len(alike) > 1 for label in alike]
+
+
 def _number(cell: str) -> int | float | None:
     if whole := _WHOLE.fullmatch(cell):
         return int(whole[1])

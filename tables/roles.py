@@ -2,8 +2,10 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import partial
 
 from ..core.errors import InputError
+from .context import ContextColumns, Replay
 from .names import listed, match_column, quoted, split_columns
 from .options import Preparation
 from .sheet import Sheet, blaming
@@ -17,14 +19,13 @@ class Roles:
     features: list[str]
     order_by: list[str]
     keep: list[str]
+    context: ContextColumns
 
 
-def assign_roles(sheets: Sequence[Sheet], preparation: Preparation) -> list[Roles]:
+def assign_roles(sheets: Sequence[Sheet], preparation: Preparation, replay: Replay) -> list[Roles]:
     """Numbers and `last` count in the first file; the other files follow it by name."""
     first = sheets[0]
-    target, *more = first.find([preparation.target], "--target") or [""]
-    if more or not target:
-        raise InputError(f"--target is one column, not {quoted(preparation.target)}")
+    target = first.find_one(preparation.target, "--target")
     keep = first.find(preparation.keep, "the site or key column")
     if target in keep:
         raise InputError(f"{quoted(target)} cannot be both the target and the site or key column")
@@ -32,22 +33,30 @@ def assign_roles(sheets: Sequence[Sheet], preparation: Preparation) -> list[Role
     chosen = first.find(preparation.features, "--features")
     if target in chosen or target in dropped:
         raise InputError(f"{quoted(target)} is the target: take it out of --drop and --features")
+    context = ContextColumns.find(first, replay, target)
     others = {target, *keep, *dropped, *([] if chosen else _row_numbers(first))}
+    # When an outcome was known can give it away, as a discharge date does a stay.
+    for name in (context.unit, None if context.known == context.issued else context.known):
+        if name and not chosen and name not in others:
+            others.add(name)
+            first.notes.append(f"Column {quoted(name)} is not a feature, unless --features names it.")
     features = [name for name in chosen or first.names if name not in others]
     if not (features or keep or preparation.lags):
         raise InputError(
             f"{first.source}: no column is left to predict from: check --delimiter, or add --lags"
         )
     order_by = first.find(preparation.order_by, "--order-by")
-    roles = [Roles(target, features, order_by, keep)]
+    roles = [Roles(target, features, order_by, keep, context)]
     for sheet in sheets[1:]:
         if sheet.names[-1] == f"c{len(sheet.names)}" and len(sheet.names) != len(first.names):
             raise InputError(
                 f"{sheet.source}: has {len(sheet.names)} columns and {first.source} has {len(first.names)}, "
                 "with no names to match them by: add a header to each"
             )
-        own = [_counterparts(sheet, names, first) for names in ([target], features, order_by, keep)]
-        roles.append(Roles(own[0][0], *own[1:]))
+        own = partial(_counterpart, sheet, first)
+        own_target = own(target)
+        lists = [list(map(own, names)) for names in (features, order_by, keep)]
+        roles.append(Roles(own_target, lists[0], lists[1], lists[2], context.renamed(own)))
         known = {match_column(sheet.names, name) for name in (*first.names, *dropped)}
         if not chosen and (extra := [name for name in sheet.names if name not in known]):
             sheet.notes.append(f"Ignored columns that {first.source} lacks: {listed(extra)}.")
@@ -76,15 +85,12 @@ def _row_numbers(sheet: Sheet) -> list[str]:
     return [name]
 
 
-def _counterparts(sheet: Sheet, names: Sequence[str], first: Sheet) -> list[str]:
-    found = []
-    for name in names:
-        with blaming(sheet.source):
-            own = match_column(sheet.names, name)
-        if own is None:
-            raise InputError(
-                f"{sheet.source}: lacks the column {quoted(name)} that {first.source} has: "
-                "name it alike in both, or leave it out with --drop"
-            )
-        found.append(own)
-    return found
+def _counterpart(sheet: Sheet, first: Sheet, name: str) -> str:
+    with blaming(sheet.source):
+        own = match_column(sheet.names, name)
+    if own is None:
+        raise InputError(
+            f"{sheet.source}: lacks the column {quoted(name)} that {first.source} has: "
+            "name it alike in both, or leave it out with --drop"
+        )
+    return own

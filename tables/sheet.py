@@ -16,7 +16,7 @@ from .binary import parquet_rows, workbook_rows
 from .decoding import decode
 from .delimited import split_rows
 from .layout import arrange
-from .names import find_column, find_columns
+from .names import find_column, find_columns, quoted
 from .numbers import parse_numbers
 from .options import ReadOptions
 from .source import ZIP_MARK, read_bytes
@@ -43,6 +43,12 @@ class Sheet:
     def find(self, wanted: Sequence[str], flag: str) -> list[str]:
         with blaming(f"{self.source}: {flag}"):
             return find_columns(self.names, wanted)
+
+    def find_one(self, wanted: str, flag: str) -> str:
+        found = self.find([wanted], flag)
+        if len(found) != 1:
+            raise InputError(f"{flag} is one column, not {quoted(wanted)}")
+        return found[0]
 
     @cached_property
     def text_columns(self) -> list[str]:

@@ -7,12 +7,13 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from ..core.bounds import Bounds
 from ..core.errors import InputError
 from ..core.sets import Task
 from ..host.text import counted
 from .columns import Column
-from .labels import type_labels
-from .names import quoted
+from .labels import spelled_alike, type_labels
+from .names import listed, quoted
 
 _MOST_NUMBERED_CLASSES = 10
 _MOST_RARE_LABELS = 50
@@ -29,6 +30,8 @@ def read_targets(columns: Sequence[Column], task: Task | None) -> tuple[Task, li
             text[column.gaps()] = np.nan
     cells = [cell for text in texts for cell in pd.unique(text) if isinstance(cell, str)]
     labels = {cell: cell for cell in cells} if columns[0].verbatim else type_labels(cells)
+    if alike := spelled_alike(labels.values()):
+        columns[0].note(f"has labels that look alike, and count as different classes: {listed(alike)}")
     return task, [np.array([labels.get(cell, np.nan) for cell in text], dtype=object) for text in texts]
 
 
@@ -37,6 +40,20 @@ def finite_numbers(column: Column) -> NDArray[np.float64]:
     if (infinite := np.isinf(numbers)).any():
         raise column.error_at(int(infinite.argmax()), "cannot be an outcome: mend it, or give --na-values")
     return numbers
+
+
+def outside(column: Column, outcomes: NDArray[Any], bounds: Bounds | None) -> NDArray[np.bool_]:
+    """Which outcomes are outside the bounds, to be left out."""
+    if bounds is None:
+        return np.zeros(len(outcomes), dtype=bool)
+    rows = np.asarray((outcomes < bounds[0]) | (outcomes > bounds[1]))
+    if rows.any():
+        first = int(rows.argmax())
+        column.sheet.notes.append(
+            f"Left out {counted(int(rows.sum()), 'outcome')} outside the bounds {bounds[0]:g},{bounds[1]:g}, "
+            f"starting with {outcomes[first]:g} at row {column.sheet.cells.index[first]}."
+        )
+    return rows
 
 
 def _infer_task(columns: Sequence[Column]) -> Task:

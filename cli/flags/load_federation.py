@@ -6,12 +6,14 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
+from ...core.bounds import as_bounds
 from ...core.errors import InputError
 from ...host.choices import ScenarioName
 from ...simulations import scenarios
 from ...simulations.federation import Federate, SitePlan, from_datasets, from_scenario
 from ...tables import load_datasets
-from .simulation import ColumnFlags, SiteFlags
+from .common import MergeFlags
+from .simulation import ColumnFlags, SiteFlags, StreamFlags
 from .tables import ReadFlags
 
 
@@ -21,7 +23,8 @@ def load(
     columns: ColumnFlags,
     reading: ReadFlags,
     sites: SiteFlags,
-    rounds: int | None,
+    streaming: StreamFlags,
+    merging: MergeFlags,
 ) -> Federate:
     """Check the flags, and read the files once."""
     if (scenario is None) == (not data):
@@ -32,15 +35,24 @@ def load(
         _refuse("to a scenario", reading)
         _refuse("to a scenario", sites, but=["sites", "models"])
         task = columns.preparation().task or "regression"
-        return partial(from_scenario, scenario, task, plan, rounds or scenarios.DEFAULT_ROUNDS)
+        rounds = streaming.rounds or scenarios.DEFAULT_ROUNDS
+        return partial(from_scenario, scenario, task, plan, rounds, as_bounds(merging.bounds))
     assert data
     if not columns.target:
         raise InputError("say which column to predict: give --target, with a name, a number or last")
     _check_sharing(sites, len(data))
     preparation = columns.preparation(keep=(sites.site_column,) if sites.site_column else ())
-    if plan.private_rows is None and (preparation.order_by or preparation.lags):
+    replay = columns.replay(merging.bounds, streaming.delay, columns.unit)
+    if replay.issued and plan.private_rows == "random":
+        raise InputError("--private-rows random would show the sites the future: leave it out with --issued")
+    if plan.private_rows is None and (preparation.order_by or preparation.lags or replay.issued):
         plan = replace(plan, private_rows="first")
-    return partial(from_datasets, load_datasets(data, preparation, reading.options()), plan)
+    datasets = load_datasets(data, preparation, reading.options(), replay)
+    if preparation.lags and streaming.delay:
+        datasets[0].notes.append(
+            "The lags ignore --delay, and so see the future; --issued and --known do not."
+        )
+    return partial(from_datasets, datasets, plan)
 
 
 def _refuse(where: str, flags: Any, but: Sequence[str] = ()) -> None:

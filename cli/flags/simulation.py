@@ -9,7 +9,7 @@ import typer
 from ...core.levels import StepRule
 from ...core.run_settings import TrackerName
 from ...host.choices import Draw, Partition, Runtime, ScenarioName, ScoreName
-from .tables import PrepareFlags
+from .tables import PrepareFlags, ReplayFlags
 
 Data = Annotated[
     list[Path] | None, typer.Argument(metavar="DATA...", help="A table; or several, one for each site.")
@@ -33,7 +33,7 @@ def _count(panel: str, text: str, least: int = 1) -> Any:
 
 
 @dataclass(frozen=True)
-class ColumnFlags(PrepareFlags):
+class ColumnFlags(ReplayFlags, PrepareFlags):
     """A scenario needs no target."""
 
     target: Annotated[
@@ -45,6 +45,9 @@ class ColumnFlags(PrepareFlags):
             show_default=False,
         ),
     ] = ""
+    unit: Annotated[
+        str | None, _flag("Columns", "Keep rows with one value here together, as a patient's.", metavar="COL")
+    ] = None
 
 
 @dataclass(frozen=True)
@@ -59,7 +62,9 @@ class SiteFlags:
     )
     private_rows: Annotated[
         Draw | None,
-        _flag("Sites", "Which rows those are. Absent: random, but first with --order-by or --lags."),
+        _flag(
+            "Sites", "Which rows those are. Absent: random, but first with --order-by, --lags or --issued."
+        ),
     ] = None
     partition: Annotated[
         Partition | None,

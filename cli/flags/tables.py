@@ -1,13 +1,15 @@
 """The flags of every command that reads a table."""
 
 from collections.abc import Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, fields
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from ...core.bounds import as_bounds
+
 if TYPE_CHECKING:
-    from ...tables import Preparation, ReadOptions
+    from ...tables import Preparation, ReadOptions, Replay
 
 
 def _reading(names: str, metavar: str | None, text: str) -> Any:
@@ -70,4 +72,34 @@ class PrepareFlags:
     def preparation(self, keep: Sequence[str] = ()) -> "Preparation":
         from ...tables import Preparation
 
-        return Preparation(**asdict(self), keep=keep)
+        return Preparation(
+            **{flag.name: getattr(self, flag.name) for flag in fields(PrepareFlags)}, keep=keep
+        )
+
+
+@dataclass(frozen=True)
+class ReplayFlags:
+    group: Annotated[
+        list[str] | None,
+        _preparing(
+            "--group", "COLS", "Give figures for each value here. Under blend, hold the target in each."
+        ),
+    ] = None
+    issued: Annotated[
+        str | None, _preparing("--issued", "COL", "When each row was predicted: a date, a time or a number.")
+    ] = None
+    known: Annotated[
+        str | None, _preparing("--known", "COL", "When its outcome was known. Only rows issued later use it.")
+    ] = None
+
+    def replay(self, bounds: str | None, delay: int, unit: str | None = None) -> "Replay":
+        from ...tables import Replay
+
+        return Replay(
+            group=self.group or (),
+            issued=self.issued,
+            known=self.known,
+            unit=unit,
+            bounds=as_bounds(bounds),
+            prompt=delay == 0,
+        )

@@ -1,12 +1,15 @@
 from collections import Counter
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 import pytest
 
 from flwr_coma import InputError
+from flwr_coma.core.schedule import Timing
 from flwr_coma.simulations.partition import Sample, Sharing
 from flwr_coma.simulations.scenarios import SCENARIOS, scenario
+from flwr_coma.tables.context import Context
 from support.command import coma
 
 NAMES = ["a", "b", "c", "d"]
@@ -133,3 +136,37 @@ def test_a_scenario_follows_its_seed_and_can_give_labels():
     assert first.stream.outcomes == again.stream.outcomes != other.stream.outcomes
     assert set(first.private["a"].outcomes) == set("abcde")
     assert len(first.stream) == 50
+
+
+def by_file(sharing, data):
+    odd = data.context.units.astype(int) % 2
+    return sharing.by_file({name: data.take(np.flatnonzero(odd == n)) for n, name in enumerate("ab")})
+
+
+WAYS = {
+    "at random": lambda sharing, data: sharing.at_random(data, NAMES),
+    "label skew": lambda sharing, data: sharing.by_label_skew(data, NAMES, "regression"),
+    "features": lambda sharing, data: sharing.by_features(data, {"a": ["row"]}),
+    "owner": lambda sharing, data: sharing.by_owner(data, [NAMES[unit % 4] for unit in data.context.units]),
+    "file": by_file,
+}
+
+
+@pytest.mark.parametrize("way", WAYS)
+@pytest.mark.parametrize("draw", ["random", "first", "timed"])
+def test_no_unit_is_split_and_no_site_has_the_future(way, draw):
+    rng = np.random.default_rng(0)
+    units, issued = (np.arange(600) // 6 + rng.integers(20, size=600)).astype(object), np.arange(600) // 7
+    known = issued + rng.integers(9, size=600)
+    timing = Timing(issued, known) if draw == "timed" else None
+    data = replace(numbered(range(600)), context=Context(pd.DataFrame({"ward": ["A"] * 600}), units, timing))
+    split = WAYS[way](Sharing(draw="random" if draw == "random" else "first"), data)
+    parts = [rows_of(sample) for sample in (*split.private.values(), split.stream)]
+    assert sum(len(set(units[rows])) for rows in parts) == len(set(units[np.concatenate(parts)]))
+    assert sum(map(len, parts)) + split.left_out == 600
+    assert split.left_out == 0 if draw == "random" else 0 < split.left_out < 100
+    assert 230 < len(split.stream) < 370
+    for sample in split.private.values():
+        assert (sample.context.groups, list(sample.context.units)) == (None, list(units[rows_of(sample)]))
+        assert timing is None or known[rows_of(sample)].max() < issued[parts[-1]].min()
+    assert timing is None or (np.diff(issued[parts[-1]]) >= 0).all()

@@ -41,3 +41,54 @@ def test_bad_groups_are_refused_before_the_run(groups, message):
 def test_too_many_groups_name_their_column():
     with pytest.raises(InputError, match="'patient' has 1,000 values"):
         Stream(keys=range(1000), groups={"ward": "A", "patient": range(1000)})
+
+
+def known_before_each_batch(stream):
+    known, seen = [], set()
+    for start in range(0, len(stream), stream.batch):
+        known.append(set(seen))
+        revealed = [int(case_id) - 1 for case_id, _ in stream.revealed_by(start)]
+        assert seen.isdisjoint(revealed)
+        seen.update(revealed)
+    assert seen == set(range(len(stream)))
+    return known
+
+
+@pytest.mark.parametrize("batch", [1, 3, 7, 100])
+@pytest.mark.parametrize("delay", [0, 5, 10**30])
+def test_a_batch_has_exactly_the_outcomes_known_before_its_first_case(batch, delay):
+    rng = np.random.default_rng(batch)
+    issued = np.sort(rng.integers(20, size=60))
+    known = issued + rng.choice([-2, 0, 1, 4, np.nan], 60)
+    stream = Stream(keys=range(60), outcomes=range(60), issued=issued, known=known, batch=batch, delay=delay)
+    assert known_before_each_batch(stream) == [
+        {
+            n
+            for n in range(start)
+            if issued[start] > known[n] and issued[start] > issued[n] and n + delay < start
+        }
+        for start in range(0, 60, batch)
+    ]
+
+
+@pytest.mark.parametrize("kind", [list, pd.to_datetime, lambda days: list(pd.to_datetime(days))])
+def test_times_can_be_dates(kind):
+    issued, known = ["2024-01-01", "2024-01-02", "2024-01-03"], [None, "2024-01-02", "2024-01-09"]
+    stream = Stream(X, [1, 2, 3], issued=kind(issued), known=kind(known))
+    assert known_before_each_batch(stream) == [set(), set(), {1}]
+
+
+@pytest.mark.parametrize(
+    ("issued", "known", "message"),
+    [
+        ([1, 2, 3], None, "give both"),
+        ([1, 3, 2], [4, 4, 4], "case 3 was issued before"),
+        ([1, None, 3], [4, 4, 4], "case 2 has no time"),
+        ([1, 2, 3], ["2024-01-01"] * 3, "both be dates"),
+        ([1, 2, 3], ["soon"] * 3, "known must hold dates or numbers"),
+        ([1, 2], [4, 4], "3 cases"),
+    ],
+)
+def test_bad_times_are_refused(issued, known, message):
+    with pytest.raises(InputError, match=message):
+        Stream(X, issued=issued, known=known)

@@ -1,0 +1,50 @@
+"""Earlier outcomes as features."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..core.schedule import Timing
+from ..host.text import counted
+from .names import listed
+from .sheet import Sheet
+
+
+def lag_features(
+    outcomes: "pd.Series[Any]", owners: pd.DataFrame, count: int, timing: Timing | None, sheet: Sheet
+) -> tuple[pd.DataFrame, "pd.Series[bool]"]:
+    """Earlier outcomes, and the rows that have enough of them. The outcomes' index is their file position.
+
+    A column of `owners` whose values repeat names sites or units, each with a series of its own. A key does
+    not repeat.
+    """
+    names = [name for name in owners.columns if 2 * owners[name].nunique() <= len(owners)]
+    keys = [owners[name] for name in names] or [pd.Series(0, index=owners.index)]
+    if outcomes.dtype == object:
+        outcomes = outcomes.map(str, na_action="ignore").astype(object)
+    series = outcomes.groupby(keys, dropna=False, sort=False)
+    within = f" within each {listed(names)}" if names else ""
+    if timing is None:
+        complete = series.cumcount() >= count
+        sheet.notes.append(f"Left out the first {counted(count, 'row')}{within}, to fill the lags.")
+        steps = range(1, count + 1) if complete.any() else ()
+        return pd.DataFrame({step: series.shift(step) for step in steps}, outcomes.index), complete
+    lags = pd.concat([_last_known(own.dropna(), count, timing) for _, own in series])
+    sheet.notes.append(
+        f"The lags are the last outcomes known when a row was issued{within}. "
+        f"Left out {counted(int(outcomes.count()) - len(lags), 'row')} issued before there were {count}."
+    )
+    return lags, pd.Series(outcomes.index.isin(lags.index), outcomes.index)
+
+
+def _last_known(outcomes: "pd.Series[Any]", count: int, timing: Timing) -> pd.DataFrame:
+    own = timing.take(outcomes.index.to_numpy())
+    order = np.argsort(own.usable_after, kind="stable")
+    known = np.searchsorted(own.usable_after[order], own.issued, side="left")
+    complete = known >= count
+    steps = range(1, count + 1) if complete.any() else ()
+    values, rows = outcomes.to_numpy()[order], outcomes.index[complete]
+    return pd.DataFrame(
+        {n: pd.Series(values[known[complete] - n], rows, outcomes.dtype) for n in steps}, rows
+    )

@@ -1,0 +1,87 @@
+"""Reads when each row was issued, and when its outcome was known."""
+
+from collections.abc import Iterable
+from itertools import islice
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from ..core.errors import InputError
+from ..core.schedule import Timing
+from ..host.text import counted
+from .columns import Column
+from .dates import looks_like_date
+from .missing import is_gap
+from .names import listed, quoted
+from .sheet import Sheet
+
+_PROBED = 20
+
+
+def read_timing(
+    sheet: Sheet, issued: str, known: str, used: NDArray[np.bool_], has_outcome: NDArray[np.bool_]
+) -> Timing:
+    """Each of the `used` rows needs a time of issue."""
+    first, second = Column(sheet, issued), Column(sheet, known)
+    starts, ends = _times(first, "--issued"), _times(second, "--known")
+    if (blank := used & ~np.isfinite(starts)).any():
+        raise first.error_at(int(blank.argmax()), "does not say when the row was issued: fill it in")
+    if starts.dtype != ends.dtype:
+        dated, other = (issued, known) if starts.dtype.kind == "M" else (known, issued)
+        raise InputError(
+            f"{sheet.source}: {quoted(dated)} holds dates and {quoted(other)} holds numbers: "
+            "--issued and --known must be on one clock"
+        )
+    timing = Timing(starts, _period_ends(ends, second) if ends.dtype.kind == "M" else ends)
+    sheet.notes.append(
+        f"Rows are taken in order of {quoted(issued)}, and an outcome is used only for rows issued "
+        f"strictly after its {quoted(known)}."
+    )
+    for rows, remark in (
+        (np.isnan(ends), f"with no {quoted(known)} will be scored at the end, and used for no row"),
+        (timing.known < starts, "known before the row was issued will be used only for rows issued later"),
+    ):
+        if (rows := rows & has_outcome).any():
+            start = sheet.cells.index[int(rows.argmax())]
+            sheet.notes.append(f"{counted(int(rows.sum()), 'outcome')} {remark}, starting at row {start}.")
+    return timing
+
+
+def warn_of_repeated_dates(sheet: Sheet, names: Iterable[str]) -> None:
+    """Rows of one date were probably predicted together, before any of their outcomes."""
+    if dated := [name for name in names if _repeats_dates(sheet.cells[name])]:
+        sheet.notes.append(
+            f"Dates repeat in {listed(dated)}, yet each outcome is taken as known straight after its row. "
+            "If it came later, these figures see the future: give --issued and --known, or --delay."
+        )
+
+
+def _times(column: Column, flag: str) -> NDArray[Any]:
+    if column.gaps().all():
+        raise InputError(f"{column.sheet.source}: {flag}: the column {quoted(column.name)} has no values")
+    if any(map(looks_like_date, _first_cells(column.sheet.cells[column.name]))):
+        return column.dates()
+    return column.numbers(f"; {flag} takes dates or numbers")
+
+
+def _period_ends(known: NDArray[Any], column: Column) -> NDArray[Any]:
+    """What was known on a day, or in a month, is sure to be known only at its end."""
+    codes, cells = pd.factorize(column.sheet.cells[column.name].to_numpy())
+    is_day = np.array([":" not in cell for cell in cells])[codes]
+    is_month = np.array([len(cell) == len("2024-01") and cell[:4].isdecimal() for cell in cells])[codes]
+    next_day = known.astype("datetime64[D]") + np.timedelta64(1, "D")
+    next_month = known.astype("datetime64[M]") + np.timedelta64(1, "M")
+    return np.where(is_day, np.where(is_month, next_month, next_day) - np.timedelta64(1, "us"), known)
+
+
+def _repeats_dates(cells: "pd.Series[str]") -> bool:
+    first = _first_cells(cells)
+    if 2 * sum(map(looks_like_date, first)) <= len(first):
+        return False
+    return any(map(looks_like_date, cells[cells.duplicated()].unique()))
+
+
+def _first_cells(cells: "pd.Series[str]") -> list[str]:
+    return list(islice((cell for cell in cells.to_numpy() if not is_gap(cell)), _PROBED))
