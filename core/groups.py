@@ -48,6 +48,11 @@ def as_group_rows(given: Any, count: int) -> list[dict[str, str]]:
     >>> as_group_rows({"ward": ["A", None], "year": 2024}, 2)
     [{'ward': 'A', 'year': '2024'}, {'year': '2024'}]
     """
+    return [as_groups(row) for row in split_by_case(given, count)]
+
+
+def split_by_case(given: Any, count: int) -> Sequence[Any]:
+    """What `as_group_rows` reads for each case, not yet checked."""
     if hasattr(given, "columns"):
         if len(set(given.columns)) < len(given.columns):
             raise InputError("two columns of the groups have the same name")
@@ -61,7 +66,7 @@ def as_group_rows(given: Any, count: int) -> list[dict[str, str]]:
         )
     if len(given) != count:
         raise InputError(f"there are {count:,} cases and groups for {len(given):,}")
-    return [as_groups(row) for row in given]
+    return given
 
 
 def check_group_count(rows: Sequence[Groups]) -> None:

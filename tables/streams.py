@@ -21,7 +21,7 @@ from .site_columns import FORMAT, site_columns
 from .targets import finite_numbers, outside
 from .timing import warn_of_repeated_dates
 
-_RUN_COLUMN = re.compile(r"round|case_id|covered|level|merged_\w+|.+_(weight|benched)")  # from --out
+_RUN_COLUMN = re.compile(r"round|case_id|covered|level|merged_\w+|.+_(weight|benched|group)")  # from --out
 
 
 @dataclass(frozen=True, eq=False)
