@@ -122,10 +122,10 @@ def test_each_party_is_upgraded_in_turn_while_outcomes_are_pending(release, tmp_
             assert "cache" not in federation.log(name)
 
 
-def test_released_sites_and_applications_work_with_todays_coordinator_in_every_mode(release, tmp_path):
+def test_released_sites_and_applications_work_with_blend_in_every_mode(release, tmp_path):
     with Mixed(tmp_path, release) as federation:
         for mode in ("iid", "centralized", "decentralized"):
-            set_keys(federation.config, mode=f'"{mode}"', state=f'"{mode}"')
+            set_keys(federation.config, mode=f'"{mode}"', state=f'"{mode}"', policy='"blend"')
             federation.run("coordinator", released=False)
             if mode == "iid":
                 federation.run("a", "b", released=True)
@@ -136,3 +136,4 @@ def test_released_sites_and_applications_work_with_todays_coordinator_in_every_m
             assert federation.probe("after")[1:] != before[1:]
             status = federation.call("status", released=is_last)
             assert (status["mode"], status["summary"]["outcomes"]) == (mode, 100)
+            assert status["summary"]["policy"] == "blend"
