@@ -21,7 +21,7 @@ PUBLIC = {
     "flwr_coma.server": "Answer CoordinatorClient GrpcGrid RunConfig SiteStatus Status TlsFiles",
     "flwr_coma.simulations": "LocalGrid confine_ray simulate",
     "flwr_coma.tables": (
-        "Dataset Preparation ReadOptions SetStream load_dataset load_datasets read_sets read_table"
+        "Dataset Preparation ReadOptions Replay SetStream load_dataset load_datasets read_sets read_table"
     ),
     "flwr_coma.report": "Run RunWriter load_run write_report",
 }
