@@ -3,12 +3,12 @@
 from collections.abc import Collection, Mapping
 from typing import Any
 
-from ...errors import InputError
 from ...levels import ACI
 from ...merge_options import MergeOptions
-from ...sets import Intervals
+from ...sets import Labels
 from ..protocol import Ballot, Feedback, Merged, Policy
 from .intervals import IntervalBlend
+from .label_blend import LabelBlend
 
 
 class BlendPolicy(Policy):
@@ -22,7 +22,7 @@ class BlendPolicy(Policy):
 
     def __init__(self, options: MergeOptions, aci: ACI | None) -> None:
         self._options = options
-        self._model = IntervalBlend(options)
+        self._model: IntervalBlend | LabelBlend = IntervalBlend(options)
 
     @property
     def guarantee(self) -> str:
@@ -39,15 +39,17 @@ class BlendPolicy(Policy):
         return self._model.weights(sites)
 
     def merge(self, ballot: Ballot) -> Merged:
-        if not isinstance(next(iter(ballot.sets.values())), Intervals):
-            raise InputError("the blend policy merges intervals")
+        if isinstance(self._model, IntervalBlend) and isinstance(next(iter(ballot.sets.values())), Labels):
+            self._model = LabelBlend(self._options)  # the first case decides the task
         return self._model.merge(ballot)
 
     def observe(self, feedback: Feedback) -> None:
         self._model.observe(feedback)
 
     def export_state(self) -> dict[str, Any]:
-        return {"intervals": self._model.export_state()}
+        return {"labels" if isinstance(self._model, LabelBlend) else "intervals": self._model.export_state()}
 
     def restore_state(self, state: Mapping[str, Any]) -> None:
-        self._model.restore_state(state["intervals"])
+        if "labels" in state:
+            self._model = LabelBlend(self._options)
+        self._model.restore_state(state["labels" if "labels" in state else "intervals"])

@@ -1,0 +1,75 @@
+"""The threshold on the labels' scores."""
+
+import math
+from bisect import bisect_left, insort
+from collections import deque
+from collections.abc import Mapping
+from typing import Any
+
+from ..miss_budget import PATIENCE, MissBudget
+
+WINDOW_MISSES = 50
+"""The scores kept are enough to hold this many misses at rate alpha."""
+MOST_SCORES = 100_000
+LEEWAY = 0.05
+"""The miss rate aimed at starts this much above alpha, as a share. A debt of two misses takes it back."""
+REPAYMENT = 0.7
+"""In debt, the rate follows the budget's target to this power, since swings in the threshold cost size."""
+SPENDING = 2.0
+"""The power in credit. While the model improves, older scores are too high, and would make it over-cover."""
+NEARBY = 1.5
+LARGEST_GAP = 1.0
+"""The threshold is at most this far above the one that misses `NEARBY` times as often."""
+CHEAP = 2.0
+"""Up to this score a label is likely enough to be worth its place, whatever the gap."""
+
+
+class WindowQuantile:
+    """A quantile of the latest scores, which is slow to cross a gap in them.
+
+    Scores come in clumps, one for each pattern of votes. When the sites cover just about enough, the next
+    clump is every label that none of them named. That is worth its size only once the debt is no accident.
+
+    An outcome that nobody had named or seen scores infinity.
+    """
+
+    def __init__(self, alpha: float) -> None:
+        self._capacity = math.ceil(min(WINDOW_MISSES / alpha, MOST_SCORES))
+        self._scores: deque[float] = deque()
+        self._sorted: list[float] = []
+
+    def threshold(self, budget: MissBudget) -> float:
+        """Never above the scores of labels that a set could have held."""
+        held = bisect_left(self._sorted, math.inf)
+        if not held:
+            return 0.0
+        rate = _miss_rate(budget)
+        limit = max(self._missing(NEARBY * rate) + LARGEST_GAP, CHEAP)
+        return min(self._missing(rate), limit, self._sorted[held - 1])
+
+    def is_hopeless(self, budget: MissBudget) -> bool:
+        """Whether so many outcomes are new labels that only everything can repay the debt."""
+        return budget.debt > PATIENCE / 2 and self._missing(_miss_rate(budget)) == math.inf
+
+    def update(self, score: float, budget: MissBudget) -> None:
+        self._scores.append(score)
+        insort(self._sorted, score)
+        if len(self._scores) > self._capacity:
+            del self._sorted[bisect_left(self._sorted, self._scores.popleft())]
+
+    def export_state(self) -> dict[str, Any]:
+        return {"scores": [score if score < math.inf else None for score in self._scores]}
+
+    def restore_state(self, state: Mapping[str, Any]) -> None:
+        self._scores = deque(math.inf if score is None else float(score) for score in state["scores"])
+        self._sorted = sorted(self._scores)
+
+    def _missing(self, rate: float) -> float:
+        """The conformal quantile, or the nearest score to it."""
+        count = len(self._sorted)
+        return self._sorted[max(0, min(int((count + 1) * (1 - rate)), count - 1))]
+
+
+def _miss_rate(budget: MissBudget) -> float:
+    alpha, power = budget.alpha, REPAYMENT if budget.debt > 0 else SPENDING
+    return alpha * (1 + LEEWAY * (1 - alpha)) * math.pow(budget.target / alpha, power)
