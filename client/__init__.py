@@ -2,6 +2,7 @@
 
 from .app import site_app
 from .connection import connect
+from .models import predictor  # noqa: F401 (a released path)
 from .models.conformal import SplitConformal
 from .models.factory import make_predictor
 from .models.function import FunctionPredictor
@@ -11,6 +12,7 @@ from .models.online import OnlineConformal
 from .models.presets import preset
 from .node import NodeConfig
 from .site import Site
+from .state import budget  # noqa: F401 (a released path)
 from .state.audit import AuditRecord, read_audit
 from .state.budget import Budget, BudgetError
 from .state.stored import StoredSite

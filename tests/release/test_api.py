@@ -1,6 +1,8 @@
 """The public names. Each is promised, so one may be added here and never taken away."""
 
 import importlib
+import subprocess
+import sys
 
 import pytest
 
@@ -32,3 +34,8 @@ def test_a_package_exports_what_it_promised(name):
     package = importlib.import_module(name)
     assert sorted(package.__all__) == sorted(PUBLIC[name].split())
     assert all(hasattr(package, public) for public in package.__all__)
+
+
+def test_the_paths_in_the_released_manual_are_attributes_too():
+    code = "import flwr_coma.client as c; c.predictor.Predictor, c.budget.BudgetError"
+    assert subprocess.run([sys.executable, "-c", code]).returncode == 0
