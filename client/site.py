@@ -10,7 +10,8 @@ from typing import Any, NamedTuple, cast
 from ..core.cases import Rows, as_rows
 from ..core.checks import check_alpha, check_name, reading_state
 from ..core.errors import InputError
-from ..core.levels import ACI, LagClock, QuantileTracker
+from ..core.lag import LagClock
+from ..core.levels import ACI, QuantileTracker
 from ..core.merge_options import MAX_PENDING
 from ..core.run_settings import Settings
 from ..core.sets import KINDS, Intervals, Label, Labels, PredictionSet, as_outcome, set_from_dict
@@ -229,9 +230,12 @@ def _tracker(settings: Settings, predictor: Predictor) -> ACI | QuantileTracker 
     if settings.tracker == "aci" or not isinstance(predictor, ScoredPredictor):
         return ACI(settings.alpha, settings.gamma)
     finite = [score for score in predictor.calibration.scores if score < math.inf]
-    return settings.quantile_tracker(
+    tracker = settings.quantile_tracker(
         min(predictor.calibration.threshold(settings.alpha), max(finite, default=0.0))
     )
+    if sizes := sorted(map(abs, finite)):
+        tracker.expect(sizes[int(len(sizes) * (1 - settings.alpha))])
+    return tracker
 
 
 def _questions(ids: Sequence[str], rows: Rows, level: float) -> list[Any]:

@@ -12,13 +12,15 @@ from .groups import as_groups
 from .intake import Intake
 from .ledger import Ledger
 from .levels import ACI
+from .losses import LARGEST_LOSS
 from .merge_options import MergeArguments, MergeOptions
 from .policies import make_policy
 from .policies.protocol import Ballot, Feedback
 from .prediction import Listener, Prediction
+from .scoring.alarms import Alarms
 from .scoring.scoreboard import Scoreboard, warn_of_under_coverage
 from .scoring.summary import Summary
-from .sets import Label, PredictionSet, SetLike, sorted_labels
+from .sets import Intervals, Label, PredictionSet, SetLike, sorted_labels
 from .vote import draw
 
 _FORMAT = "flwr-coma aggregator"
@@ -55,6 +57,7 @@ class Aggregator:
         self._policy = make_policy(self.options, self._aci)
         self._ledger = Ledger(self.options.max_pending)
         self._scores = Scoreboard(self.options.alpha)
+        self._alarms = Alarms({})
 
     @property
     def level(self) -> float:
@@ -106,6 +109,8 @@ class Aggregator:
         self._scores.add_prediction(prediction)
         if self.listener is not None:
             self.listener.predicted(prediction)
+        if merged.size > LARGEST_LOSS:
+            self._alarms.check_sets(self._scores.merged, centralized=self._aci is not None)
         return prediction
 
     def observe(self, case_id: str, outcome: Any) -> bool:
@@ -123,6 +128,8 @@ class Aggregator:
             self.listener.observed(prediction, outcome)
         for site in under_covering if self._policy.trusts_sites else ():
             warn_of_under_coverage(site, self.options.alpha)
+        if isinstance(prediction.set, Intervals):
+            self._alarms.check_outcome(case_id, float(outcome), prediction.set)
         return True
 
     def check_case(self, case_id: str) -> None:
@@ -157,6 +164,7 @@ class Aggregator:
             "policy": self._policy.export_state(),
             "ledger": self._ledger.export_state(),
             "scores": self._scores.export_state(),
+            "alarms": self._alarms.export_state(),
         }
 
     @classmethod
@@ -171,6 +179,7 @@ class Aggregator:
             restored._policy.restore_state(state["policy"])
             restored._ledger.restore_state(state["ledger"])
             restored._scores.restore_state(state["scores"])
+            restored._alarms = Alarms(state.get("alarms", {}))
         return restored
 
     def _draw(self, index: int) -> float:

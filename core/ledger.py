@@ -6,7 +6,7 @@ from dataclasses import asdict
 from typing import Any
 
 from .errors import ConflictError, UnknownCaseError
-from .levels import LagClock
+from .lag import LagClock
 from .prediction import Prediction
 from .sets import Label
 from .spelling import own_label
@@ -48,12 +48,15 @@ class Ledger:
             self.expired += 1
 
     def settle(self, case_id: str, outcome: Label) -> tuple[Prediction, Any, int]:
-        """What was issued for a pending case, its policy's memo, and its outcome's lag."""
+        """What was issued for a pending case, its policy's memo, and its outcome's lag.
+
+        No more than `max_pending` cases ever wait at once, so the lag is counted up to that.
+        """
         prediction, ticket, memo = self._pending.pop(case_id)
         self._settled[case_id] = outcome
         if len(self._settled) > REMEMBERED_OUTCOMES:
             self._settled.popitem(last=False)
-        return prediction, memo, self._clock.settle(ticket)
+        return prediction, memo, min(self._clock.settle(ticket), self._max_pending)
 
     def export_state(self) -> dict[str, Any]:
         return {

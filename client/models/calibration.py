@@ -7,6 +7,7 @@ from collections import deque
 from collections.abc import Iterable
 
 from ...core.errors import CalibrationWarning
+from ...core.outliers import inlier_range
 
 _ROUNDING = 1e-9  # 100 * (1 - 0.45) is 55.00000000000001, and its ceiling must be 55
 
@@ -35,6 +36,11 @@ class Calibration:
         """The ceil((n + 1)(1 - alpha))-th smallest score, or infinity when there are not that many."""
         rank = max(1, math.ceil((len(self._sorted) + 1) * (1 - alpha) - _ROUNDING))
         return self._sorted[rank - 1] if rank <= len(self._sorted) else math.inf
+
+    def is_outlier(self, score: float) -> bool:
+        """Whether a score that has been added is one of a few that are far above all the others."""
+        ordered = self._sorted
+        return bool(ordered) and score > ordered[len(ordered) // 2] and score > inlier_range(ordered)[1]
 
     def warn_if_short(self, alpha: float, owner: str) -> None:
         needed = math.ceil(1 / alpha - 1 - _ROUNDING)

@@ -16,6 +16,7 @@ from sklearn.utils.validation import check_is_fitted
 from ...core.cases import Cell, Rows, as_rows
 from ...core.checks import check_choice, check_count
 from ...core.errors import InputError
+from ...core.outliers import inlier_range
 from ...core.sets import Label, as_outcome
 from ...core.spelling import own_label
 from ...host.choices import ScoreName
@@ -231,6 +232,8 @@ class SplitConformal(ScoredPredictor):
         rng = np.random.default_rng([self._seed, learned]) if self._shuffle else None
         parts = split_rows(len(examples), self._share, rng, units)
         training, held_out = ([examples[position] for position in part] for part in parts)
+        if learned and self.task == "regression":
+            training = _without_outliers(training)
         rows = self._rows(training)
         fit = Fit(Encoder(rows) if self._encode else self._prepare, self._score_type(self._new_models()))
         fit.score.train(fit.prepare(rows), [outcome for _, outcome in training])
@@ -259,6 +262,12 @@ class SplitConformal(ScoredPredictor):
             unset = [k for k, v in model.get_params().items() if k.endswith("random_state") and v is None]
             model.set_params(**dict.fromkeys(unset, self._seed))
         return models
+
+
+def _without_outliers(examples: list[Example]) -> list[Example]:
+    """One mistyped outcome would bend every later fit. A calibration goes by rank, and can keep it."""
+    lowest, highest = inlier_range(sorted(float(outcome) for _, outcome in examples))
+    return [example for example in examples if lowest <= float(example[1]) <= highest]
 
 
 def _as_known(outcome: Label, forecast: Forecast | None) -> Label:

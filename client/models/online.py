@@ -11,6 +11,7 @@ import numpy as np
 from ...core.cases import Rows, as_rows
 from ...core.checks import check_choice, check_count
 from ...core.errors import InputError
+from ...core.outliers import GAP
 from ...core.sets import Label, as_label, as_outcome
 from ...core.spelling import own_label
 from .calibration import Calibration
@@ -22,11 +23,17 @@ from .scores import Aps, Lac
 
 _log = logging.getLogger(__name__)
 
+SPOILED_AFTER = 20
+"""A regressor is spoiled when this many errors in a row are `GAP` times those of the model it began as."""
+CHECKED_EVERY = 5
+
 
 class OnlineConformal(ScoredPredictor):
     """Sets from a model with `predict_one` and `learn_one`. Each outcome is scored and only then learned.
 
-    It works on a copy of the model, and can start from nothing; `fit` gives it a start.
+    It works on a copy of the model, and can start from nothing; `fit` gives it a start. A regressor does
+    not learn an outcome whose error is far above all the others, and goes back to its start if one has
+    spoiled it all the same.
 
     Args:
         model: A River regressor, classifier or pipeline, or anything with those methods. With
@@ -38,6 +45,7 @@ class OnlineConformal(ScoredPredictor):
     """
 
     needs_features = True
+    _astray = 0
 
     def __init__(
         self,
@@ -88,34 +96,50 @@ class OnlineConformal(ScoredPredictor):
         return [self._forecast_one(x) for x in self._dicts(rows)]
 
     def learn(self, row: Rows | None, forecast: Forecast | None, outcome: Label) -> None:
-        if forecast is None and row is not None:
-            forecast = self.forecast(row)[0]
+        x = None if row is None else self._dicts(row)[0]
+        if x is not None and self.task == "regression" and self._is_spoiled(x, float(outcome)):
+            _log.warning("the online model has become far worse than it began, so it starts again")
+            self.reset()
+            forecast = None
+        if forecast is None and x is not None:
+            forecast = self._forecast_one(x)
         if isinstance(forecast, LabelScores):
             outcome = own_label(outcome, forecast.scores)
         super().learn(row, forecast, outcome)
-        if row is not None:
-            self.revision += 1
-            self._learned += 1
-            self._model.learn_one(self._dicts(row)[0], outcome)
+        if x is None:
+            return
+        self.revision += 1
+        self._learned += 1
+        if not (isinstance(forecast, Band) and self.calibration.is_outlier(forecast.score(outcome))):
+            self._model.learn_one(x, outcome)
 
     def reset(self) -> None:
         if self._learned:
             self.revision += 1
         self._model, self._learned = copy.deepcopy(self._start[0]), 0
+        self._astray = 0
         self.calibration = Calibration(self._start[1], self._window)
 
     def export_state(self) -> dict[str, Any]:
-        return super().export_state() | {"learned": self._learned}
+        return super().export_state() | {"learned": self._learned, "astray": self._astray}
 
     def restore_state(self, state: Mapping[str, Any]) -> None:
         if int(state["learned"]) == self._learned:
             super().restore_state(state)
+            self._astray = int(state.get("astray", 0))
         else:  # the stored scores are a better model's, and would make this one's sets too small
             _log.warning(
                 "the online model that had learned %d outcomes is gone: it starts again from the site's rows",
                 state["learned"],
             )
             self.reset()
+
+    def _is_spoiled(self, x: dict[Any, Any], outcome: float) -> bool:
+        if self._learned and (self._astray or self._learned % CHECKED_EVERY == 0):
+            now, then = (abs((m.predict_one(x) or 0.0) - outcome) for m in (self._model, self._start[0]))
+            if 0 < then < math.inf:
+                self._astray = 0 if now <= GAP * then else self._astray + 1
+        return self._astray >= SPOILED_AFTER
 
     def _dicts(self, rows: Rows) -> list[dict[Any, Any]]:
         if not rows.values:

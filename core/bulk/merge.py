@@ -3,45 +3,25 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Sequence
 from typing import Unpack
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
 from ..aggregator import Aggregator
 from ..checks import check_name
 from ..errors import InputError
 from ..merge_options import MergeArguments, MergeOptions
-from ..scoring.scoreboard import HOLDS_WEIGHT, Scoreboard, warn_of_under_coverage
+from ..scoring.scoreboard import HOLDS_WEIGHT, Scoreboard
 from ..scoring.summary import Summary
 from ..scoring.tally import Tally, WeightedMisses
 from ..sets import Intervals
 from ..vote import TIE, draw
+from .alarms import warnings_of
+from .merged_sets import MergedSets, rounds_and_sizes
 from .scores import alarms_of, interval_scores, regret_of, tally_of, total, waiting
 from .weights import Floats, WeightPath, losses_of
-
-
-@dataclass(frozen=True, eq=False)
-class MergedSets:
-    """Each round's merged set: `sets[t]` is an `Intervals`, and the arrays hold all the pieces in order."""
-
-    lower: Floats
-    upper: Floats
-    starts: NDArray[np.int64]
-    """Round t has the pieces from `starts[t]` up to `starts[t + 1]`."""
-
-    def __len__(self) -> int:
-        return len(self.starts) - 1
-
-    def __getitem__(self, index: int) -> Intervals:
-        index = range(len(self))[index]
-        pieces = slice(self.starts[index], self.starts[index + 1])
-        return Intervals(zip(self.lower[pieces].tolist(), self.upper[pieces].tolist(), strict=True))
-
-    def __iter__(self) -> Iterator[Intervals]:
-        return map(self.__getitem__, range(len(self)))
 
 
 def merge_arrays(
@@ -72,8 +52,9 @@ def merge_arrays(
     ):
         with np.errstate(all="ignore"):
             summary, sets, under_covering = _at_once(names, lows, highs, ys, settings)
-        for site in under_covering:
-            warn_of_under_coverage(site, settings.alpha)
+            due = warnings_of(sets, ys, under_covering, settings.alpha)
+        for warn in due:
+            warn()
         return summary, sets
     return _round_by_round(aggregator, names, lows, highs, ys)
 
@@ -124,8 +105,8 @@ def _round_by_round(
 
 def _at_once(
     sites: list[str], lows: Floats, highs: Floats, ys: Floats, options: MergeOptions
-) -> tuple[Summary, MergedSets, list[str]]:
-    """The result, and the sites to warn of."""
+) -> tuple[Summary, MergedSets, list[tuple[int, str]]]:
+    """The result, and the sites to warn of, each with its row."""
     present, known = ~np.isnan(lows), ~np.isnan(ys)
     filled = (lows <= highs) & (lows < np.inf) & (highs > -np.inf)
     sizes = np.where(filled, highs - lows, 0.0)
@@ -164,7 +145,7 @@ def _at_once(
         regret=regret.regret(),
         regret_bound=regret.bound() if options.eta is None and not options.priors else None,
     )
-    return summary, sets, [site for _, site in sorted(alarms)]
+    return summary, sets, alarms
 
 
 def _vote(lows: Floats, highs: Floats, weights: Floats, thresholds: Floats) -> MergedSets:
@@ -181,9 +162,7 @@ def _vote(lows: Floats, highs: Floats, weights: Floats, thresholds: Floats) -> M
 
 
 def _merged_tally(sets: MergedSets, ys: Floats, alpha: float) -> Tally:
-    counts = np.diff(sets.starts)
-    rounds = np.repeat(np.arange(len(ys)), counts)
-    sizes = np.bincount(rounds, sets.upper - sets.lower, len(ys)).astype(float)
+    counts, (rounds, sizes) = np.diff(sets.starts), rounds_and_sizes(sets)
     distances = np.full(len(ys), np.nan)
     np.fmin.at(distances, rounds, np.maximum(sets.lower - ys[rounds], ys[rounds] - sets.upper))
     misses, scores = ~(distances[~np.isnan(ys)] <= 0), interval_scores(sizes, distances, alpha)

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from ..checks import check_alpha
+from ..lag import UsualLag
 
 PATIENCE = 20.0
 """The debt, in misses, that halves the odds of the target."""
@@ -27,7 +28,7 @@ class MissBudget:
     def __init__(self, alpha: float = 0.1) -> None:
         self.alpha = check_alpha(alpha)
         self.debt = 0.0
-        self._lag = 1.0
+        self._lag = UsualLag()
 
     @property
     def target(self) -> float:
@@ -38,21 +39,21 @@ class MissBudget:
 
     @property
     def exhausted(self) -> bool:
-        return self.debt > DEBT_LIMIT + 2 * self._lag
+        return self.debt > DEBT_LIMIT + 2 * self._lag.value
 
     def update(self, miss: bool, *, lag: int = 1) -> None:
         """Count an outcome that came after `lag` cases had been issued."""
-        self._lag += (lag - self._lag) / PATIENCE
+        self._lag.update(miss, lag)
         self.debt = max(self.debt + miss - self.alpha, -self._patience / 2)
 
     def export_state(self) -> dict[str, Any]:
-        return {"debt": self.debt, "lag": self._lag}
+        return {"debt": self.debt, "usual_lag": self._lag.export_state()}
 
     def restore_state(self, state: Mapping[str, Any]) -> None:
         self.debt = float(state["debt"])
-        self._lag = float(state["lag"])
+        self._lag.restore_state(state["usual_lag"] if "usual_lag" in state else {"value": state["lag"]})
 
     @property
     def _patience(self) -> float:
         # Never repay faster than the outcomes come back, or the debt would swing about 0.
-        return PATIENCE + self.alpha * self._lag
+        return PATIENCE + self.alpha * self._lag.value

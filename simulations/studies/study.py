@@ -1,5 +1,6 @@
 """What a study declares, and how it is run."""
 
+import warnings
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
@@ -7,6 +8,7 @@ from typing import Any, TypeAlias
 
 from ...client.models.conformal import SplitConformal
 from ...client.models.predictor import Predictor
+from ...core.scoring.alarms import UnboundedWarning
 from ...strategies.stream import Stream
 from ..comparison.jobs import run_jobs
 from ..comparison.results import History, Result, pooled
@@ -116,5 +118,6 @@ def published(keys: Sequence[str], rows: Mapping[str, Sequence[float]]) -> dict[
 
 
 def _replicate(run: Callable[[Any, Plan], Results], table: Any, plan: Plan, progress: Progress) -> Results:
-    results = run(table, replace(plan, progress=progress))
+    with warnings.catch_warnings(action="ignore", category=UnboundedWarning):  # the paper's rule, on purpose
+        results = run(table, replace(plan, progress=progress))
     return {m: r if m.rpartition("/")[2] == "coma" else replace(r, history=None) for m, r in results.items()}

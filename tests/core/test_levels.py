@@ -1,7 +1,7 @@
 import pytest
 
 from flwr_coma import ACI, QuantileTracker
-from flwr_coma.core.levels import LagClock
+from flwr_coma.core.lag import LagClock
 
 
 @pytest.mark.parametrize(
@@ -25,13 +25,13 @@ def test_the_three_step_rules(rule, steps):
 
 
 def test_the_adaptive_step_forgets_a_score_after_100_more():
-    tracker = QuantileTracker(0.1)
+    tracker = QuantileTracker(0.1, step=0.01, start=1)
     moves = []
-    for score in [1000] + [1] * 100:
+    for score in [1] * 50 + [10] + [1] * 100:
         before = tracker.threshold
         tracker.update(False, score)
         moves.append(tracker.threshold - before)
-    assert moves[99:] == pytest.approx([-10, -0.01])
+    assert moves[149:] == pytest.approx([-0.01, -0.001])
 
 
 def test_every_case_in_a_batch_has_the_batch_as_its_lag():

@@ -29,7 +29,10 @@ class PaperPolicy(Policy):
     @property
     def guarantee(self) -> str:
         if self._aci is not None:
-            return f"long-run coverage {1 - self._alpha:g} on any sequence of outcomes"
+            return (
+                f"long-run coverage {1 - self._alpha:g} of the outcomes received, on any sequence and "
+                "however late they come"
+            )
         return (
             f"coverage at least {max(0.0, 1 - 2 * self._alpha):g}, if each site covers {1 - self._alpha:g} "
             "and weights are not positively correlated with misses"

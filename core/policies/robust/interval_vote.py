@@ -7,6 +7,7 @@ from statistics import median_low
 from typing import Any
 
 from ...losses import LARGEST_LOSS
+from ...outliers import GAP, inlier_range
 from ...scoring.tally import interval_score
 from ...sets import Intervals, PredictionSet
 from ...vote import TIE, above
@@ -14,7 +15,7 @@ from ...vote import TIE, above
 RECENT_OUTCOMES = 100
 REMEASURED_EVERY = 4
 ABSURD = 20
-"""A set this many times as long as the range of the recent outcomes says no more than the whole line."""
+"""A set this many times as long as the range of the recent outcomes, outliers aside, says nothing."""
 
 
 class IntervalVote:
@@ -35,6 +36,8 @@ class IntervalVote:
     ) -> PredictionSet:
         threshold = (1 + u) / 2
         voters, shares = self._voters(sets, weights, threshold)
+        if margin > GAP / ABSURD * self._longest:
+            margin = self._sane(margin, sets, weights, u)
         if margin:
             voters = [Intervals([_moved(*piece, margin) for piece in voter.pieces]) for voter in voters]
         return voters[0] if len(voters) == 1 else above(voters, shares, threshold)
@@ -61,8 +64,8 @@ class IntervalVote:
         self._outcomes.append(outcome)
         self._count += 1
         if self._count % REMEASURED_EVERY == 0:
-            spread = max(self._outcomes) - min(self._outcomes)
-            self._longest = min(ABSURD * spread, LARGEST_LOSS) or LARGEST_LOSS
+            lowest, highest = inlier_range(sorted(self._outcomes))
+            self._longest = min(ABSURD * (highest - lowest), LARGEST_LOSS) or LARGEST_LOSS
 
     def export_state(self) -> dict[str, Any]:
         return {"outcomes": list(self._outcomes), "count": self._count, "longest": self._longest}
@@ -71,6 +74,16 @@ class IntervalVote:
         self._outcomes = deque(map(float, state["outcomes"]), maxlen=RECENT_OUTCOMES)
         self._count = int(state["count"])
         self._longest = float(state["longest"])
+
+    def _sane(
+        self, margin: float, sets: Mapping[str, Intervals], weights: Mapping[str, float], u: float
+    ) -> float:
+        """A margin far beyond what any recent outcome needs is an outlier's score, and is cut back."""
+        if not self._outcomes:
+            return margin
+        lowest, highest = inlier_range(sorted(self._outcomes))
+        needed = max(0.0, *(self.score(sets, weights, u, end) for end in (lowest, highest)))
+        return needed if margin > needed + GAP * (highest - lowest) > needed else margin
 
     def _voters(
         self, sets: Mapping[str, Intervals], weights: Mapping[str, float], threshold: float

@@ -1,0 +1,135 @@
+"""What the user must hear of: an outcome far outside the others, and sets that are often unbounded."""
+
+import warnings
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass, field
+from typing import Any
+
+from ..errors import ComaWarning
+from ..losses import LARGEST_LOSS
+from ..sets import Intervals
+from .tally import Tally
+
+BLOCK = 500
+"""An outcome is compared with those of its own block of this many, and of the block before."""
+FAR = 20.0
+"""In ranges of the other outcomes and the case's own set."""
+FEW_OUTCOMES = 30
+"""Fewer say little of a heavy tail, so the distance needed grows by their shortfall, to 600 at the first."""
+LEAST_UNBOUNDED, UNBOUNDED_SHARE = 3, 0.02
+
+
+class OutlierWarning(ComaWarning):
+    """An outcome is far outside the others, as a mistyped one would be."""
+
+
+class UnboundedWarning(ComaWarning):
+    """Many merged sets are unbounded, as they are under ACI's default step."""
+
+
+@dataclass(slots=True)
+class OutcomeRange:
+    """Finds the outcomes to warn of: of n outcomes at most 2 + log2(n), so there is never a flood."""
+
+    outcomes: int = 0
+    warned: int = 0
+    found_in_block: int = 0
+    ends: list[float] = field(default_factory=list)
+    """The lowest and the highest outcome of this block and the last, once there is one."""
+    block_ends: list[float] = field(default_factory=list)
+
+    def add(self, outcome: float, issued: Intervals) -> bool:
+        """Count an outcome, and say whether to warn of it. A run of such outcomes becomes the new range."""
+        if self.block_ends and self.block_ends[0] <= outcome <= self.block_ends[1]:
+            self.include([], 1)
+            return False
+        allowed = self.outcomes.bit_length() + 1
+        if self.found_in_block >= allowed or not self._is_far(outcome, issued):
+            self.include([outcome, outcome], 1)
+            return False
+        self.found_in_block += 1
+        self.include([], 1)
+        if self.warned >= allowed:
+            return False
+        self.warned += 1
+        return True
+
+    def is_near(self, lowest: float, highest: float) -> bool:
+        """Whether no outcome between these could be far out, whatever its set."""
+        is_known = self.outcomes >= FEW_OUTCOMES and len(set(self.ends)) == 2
+        return is_known and _is_within(self.ends, lowest, highest, FAR)
+
+    def include(self, ends: list[float], count: int) -> None:
+        """Count outcomes that have these ends, and that do not go past the end of a block."""
+        if ends:
+            self.ends, self.block_ends = _hull(self.ends, ends), _hull(self.block_ends, ends)
+        self.outcomes += count
+        if self.outcomes % BLOCK == 0:
+            self.ends, self.block_ends, self.found_in_block = self.block_ends, [], 0
+
+    def export_state(self) -> dict[str, Any]:
+        return asdict(self)
+
+    def _is_far(self, outcome: float, issued: Intervals) -> bool:
+        ends = self.ends
+        if issued.pieces and issued.size <= LARGEST_LOSS:
+            ends = _hull(ends, [issued.pieces[0][0], issued.pieces[-1][1]])
+        return not _is_within(ends, outcome, outcome, FAR * max(1.0, FEW_OUTCOMES / (self.outcomes + 1)))
+
+
+class Alarms:
+    """Its warnings point at the caller of its caller."""
+
+    def __init__(self, state: Mapping[str, Any]) -> None:
+        self._range = OutcomeRange(**state.get("range", {}))
+        self._told_of_unbounded = bool(state.get("told_of_unbounded"))
+
+    def check_outcome(self, case_id: str, outcome: float, issued: Intervals) -> None:
+        if self._range.add(outcome, issued):
+            warn_of_outlier(case_id, outcome, stacklevel=4)
+
+    def check_sets(self, merged: Tally, *, centralized: bool) -> None:
+        """Call after an unbounded set."""
+        if not self._told_of_unbounded and is_often_unbounded(merged.unbounded, merged.rounds):
+            self._told_of_unbounded = True
+            warn_of_unbounded_sets(centralized=centralized, stacklevel=4)
+
+    def export_state(self) -> dict[str, Any]:
+        return {"range": self._range.export_state(), "told_of_unbounded": self._told_of_unbounded}
+
+
+def is_often_unbounded(unbounded: Any, rounds: Any) -> Any:
+    """For counts, or arrays of them."""
+    return (unbounded >= LEAST_UNBOUNDED) & (unbounded > UNBOUNDED_SHARE * rounds)
+
+
+def warn_of_outlier(case_id: str, outcome: float, *, stacklevel: int) -> None:
+    warnings.warn(
+        f"case {case_id!r}: the outcome {outcome:g} is far outside the others and its set. It counts as a "
+        "miss; if it is a mistake, bounds (--bounds) would refuse the next one",
+        OutlierWarning,
+        stacklevel=stacklevel,
+    )
+
+
+def warn_of_unbounded_sets(*, centralized: bool, stacklevel: int) -> None:
+    cause = "ACI" if centralized else "A site that runs ACI"
+    cure = 'policy="robust" (--policy robust)' if centralized else 'tracker="quantile" (--tracker quantile)'
+    warnings.warn(
+        f"over {UNBOUNDED_SHARE:.0%} of the merged sets so far are unbounded, and so say nothing. {cause} "
+        f"answers so whenever misses take its level to 0: use gamma=0.005 (--gamma 0.005), or {cure}",
+        UnboundedWarning,
+        stacklevel=stacklevel,
+    )
+
+
+def _hull(ends: list[float], more: list[float]) -> list[float]:
+    return [min(ends[0], more[0]), max(ends[1], more[1])] if ends else more
+
+
+def _is_within(ends: list[float], low: float, high: float, ranges: float) -> bool:
+    """A range of no length says nothing, so everything is within it."""
+    if not ends or ends[0] == ends[1]:
+        return True
+    reach = ranges * (ends[1] - ends[0])
+    return ends[0] - reach <= low and high <= ends[1] + reach
