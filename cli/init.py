@@ -7,6 +7,7 @@ from typing import Annotated
 
 import typer
 
+from ..core.bounds import as_bounds
 from ..core.checks import check_alpha
 from ..core.errors import InputError
 from ..core.merge_options import PolicyName
@@ -30,6 +31,13 @@ def init(
     alpha: Annotated[float, typer.Option(help="The miscoverage rate.")] = 0.1,
     mode: Mode = "iid",
     policy: PolicyName = "robust",
+    bounds: Annotated[
+        str | None,
+        typer.Option(metavar="LOW,HIGH", help="The range of the outcome, such as 0,inf. Sets are cut to it."),
+    ] = None,
+    by_class: Annotated[
+        bool, typer.Option("--by-class", help="Under blend, hold the target in each class.")
+    ] = False,
     address: Annotated[
         str, typer.Option(metavar="HOST:PORT", help="Where sites and applications will find the coordinator.")
     ] = "127.0.0.1:7443",
@@ -37,11 +45,22 @@ def init(
     """Write commented settings for a coordinator, its sites and an application."""
     from ..server.live.config import split_address
 
+    if bounds is not None or by_class:  # refuse now what `coma serve` would
+        from ..strategies.modes import strategy_for
+
+        strategy_for(mode, task=task, policy=policy, bounds=bounds, by_class=by_class)
     names, (host, port) = _site_names(sites), split_address(address)
     listen = address if host in LOOPBACK else f"{'[::]' if ':' in host else '0.0.0.0'}:{port}"
     files = {
         folder / COORDINATOR / "coordinator.toml": templates.coordinator_template(
-            names, listen=listen, task=task, alpha=check_alpha(alpha), mode=mode, policy=policy
+            names,
+            listen=listen,
+            task=task,
+            alpha=check_alpha(alpha),
+            mode=mode,
+            policy=policy,
+            bounds=as_bounds(bounds),
+            by_class=by_class,
         ),
         folder / APPLICATION / "application.toml": templates.application_template(address),
     }

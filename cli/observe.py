@@ -3,18 +3,18 @@
 from __future__ import annotations
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 import typer
 
+from ..core.bounds import Bounds
 from ..core.errors import ComaError
+from ..core.sets import Label
+from ..host.text import counted
 from .flags.common import Insecure, Json
 from .flags.tables import ReadFlags
 from .live.application import Config, column, open_client, raise_refusals
-from .output.terminal import print_json
-
-if TYPE_CHECKING:
-    pass
+from .output.terminal import print_json, say
 
 
 def observe(
@@ -30,10 +30,11 @@ def observe(
     from .live.case_files import read_outcomes
 
     with open_client(config, insecure) as client:
-        task = client.status().task
+        run = client.status()
         outcomes, blank = read_outcomes(
-            file, reading.options(), id_column=id_column, target=target, task=task
+            file, reading.options(), id_column=id_column, target=target, task=run.task
         )
+        given, outcomes = len(outcomes), _within(run.bounds, outcomes)
         results = client.observe_each(outcomes)
     applied, repeated = results.count(True), results.count(False)
     refused = [
@@ -41,8 +42,24 @@ def observe(
         for (case_id, _), result in zip(outcomes, results, strict=True)
         if isinstance(result, ComaError)
     ]
+    outside = given - len(outcomes)
     if json:
-        print_json({"applied": applied, "repeated": repeated, "blank": blank, "refused": refused})
+        counts = {"applied": applied, "repeated": repeated, "blank": blank, "out_of_bounds": outside}
+        print_json(counts | {"refused": refused})
     else:
-        print(f"{applied:,} applied, {repeated:,} repeated, {blank:,} blank, {len(refused):,} refused")
+        left_out = f"{blank:,} blank" + (f", {outside:,} out of bounds" if run.bounds else "")
+        print(f"{applied:,} applied, {repeated:,} repeated, {left_out}, {len(refused):,} refused")
     raise_refusals(results, "outcomes", "; --json lists them")
+
+
+def _within(bounds: Bounds | None, outcomes: list[tuple[str, Label]]) -> list[tuple[str, Label]]:
+    if bounds is None:
+        return outcomes
+    low, high = bounds
+    if outside := [(case_id, y) for case_id, y in outcomes if not low <= float(y) <= high]:
+        case_id, first = outside[0]
+        say(
+            f"warning: left out {counted(len(outside), 'outcome')} outside the bounds {low:g},{high:g}; "
+            f"the first is {first!r}, for case {case_id!r}"
+        )
+    return [(case_id, y) for case_id, y in outcomes if low <= float(y) <= high]

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 import typer
 
@@ -12,9 +12,6 @@ from .flags.common import Insecure, Json
 from .flags.tables import ReadFlags
 from .live.application import Config, column, open_client, raise_refusals
 from .output.terminal import print_json, say
-
-if TYPE_CHECKING:
-    pass
 
 
 def predict(
@@ -27,6 +24,10 @@ def predict(
     key: Annotated[str | None, column("--key", "Send only this, for the sites to look up.")] = None,
     features: Annotated[list[str] | None, column("--features", "Send only these columns.", "COLS")] = None,
     drop: Annotated[list[str] | None, column("--drop", "Columns that must not be sent.", "COLS")] = None,
+    group: Annotated[
+        list[str] | None,
+        column("--group", "Keep score by these columns. Add --drop to keep one from the sites.", "COLS"),
+    ] = None,
     insecure: Insecure = False,
     json: Json = False,
 ) -> None:
@@ -34,11 +35,17 @@ def predict(
     from .live.case_files import read_cases, write_answers
 
     with open_client(config, insecure) as client:
-        cases = read_cases(
-            file, reading.options(), id_column=id_column, key=key, features=features or (), drop=drop or ()
+        cases, groups = read_cases(
+            file,
+            reading.options(),
+            id_column=id_column,
+            key=key,
+            features=features or (),
+            drop=drop or (),
+            group=group or (),
         )
         run = client.status()
-        results = client.predict_each(cases.features, keys=cases.keys, ids=cases.ids)
+        results = client.predict_each(cases.features, keys=cases.keys, ids=cases.ids, groups=groups)
     if json:
         answers = [
             {"case_id": case_id, "error": str(result)} if isinstance(result, ComaError) else result.to_dict()

@@ -6,6 +6,7 @@ import gc
 import logging
 import signal
 import time
+import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import asdict, replace
@@ -14,7 +15,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from ..core.errors import InputError
+from ..core.errors import ComaWarning, InputError
 from ..host.toml_file import read_config_file
 from .flags.common import Insecure
 from .init import LOOPBACK
@@ -61,6 +62,7 @@ def serve(
         raise InputError(f"{config}: [run]: {error}") from None
     gc.freeze()  # or every full collection would walk the libraries, in the middle of a round
     logging.getLogger("flwr_coma").setLevel(logging.INFO)
+    warnings.simplefilter("always", ComaWarning, append=True)  # or a fault that returns is logged only once
     with (
         _stop_requests() as stops,
         Coordinator(replace(settings, listen=listen), config.parent / settings.state, credentials) as running,

@@ -54,9 +54,10 @@ def _wait_for_sites(client: CoordinatorClient, deadline: float) -> Status:
 
 def _print_status(found: Status) -> None:
     sharing = "shared" if found.share_outcomes else "not shared"
+    extras = ", bounds {:g},{:g}".format(*found.bounds) if found.bounds else ", by class" * found.by_class
     print(
         f"{'Ready' if found.ready else 'Not ready'}: {found.task}, {found.mode} mode, {found.summary.policy} "
-        f"policy, outcomes {sharing}, quorum {found.quorum}"
+        f"policy, outcomes {sharing}, quorum {found.quorum}{extras}"
     )
     print(for_terminal(f"Guarantee: {found.guarantee}"), end="\n\n")
     rows = [[name, site.state, f"{site.backlog:,}"] for name, site in found.sites.items()]

@@ -1,20 +1,15 @@
-"""The application service's messages to and from bytes. Decoding raises `ProtocolError` and nothing else."""
+"""Predictions and outcomes to and from bytes. Decoding raises `ProtocolError` and nothing else."""
 
-import json
 import math
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import fields
-from typing import Any
 
-from ..core.cases import Cases
 from ..core.errors import ComaError, ConflictError, InputError, ProtocolError, QuorumError, UnknownCaseError
-from ..core.scoring.summary import GroupSummary, SiteSummary, Summary
 from ..core.sets import Intervals, Label, Labels, PredictionSet, sorted_labels
 from . import federation_pb2
 from . import service_pb2 as pb
-from .codec import content_bytes, read_choice, reading
+from .codec import content_bytes, reading
 from .limits import MAX_PART_BYTES
-from .service_messages import Answer, SiteStatus, Status
+from .service_messages import Answer, Request
 from .values import read_cases, read_label, write_cases, write_label
 
 SERVICE = "flwr_coma.v1.Coordinator"
@@ -32,18 +27,22 @@ _ERRORS = {code: error for error, code in _CODES.items()}
 _MOST_GROWTH = 5  # a missing value takes 2 bytes in one kind of column, and 8 in another
 
 
-def encode_cases(cases: Cases) -> bytes:
-    request = pb.PredictRequest()
-    write_cases(cases, request.cases)
-    return request.SerializeToString()
+def encode_predict(request: Request) -> bytes:
+    message = pb.PredictRequest()
+    write_cases(request.cases, message.cases)
+    for groups in request.groups if any(request.groups) else ():
+        message.groups.add(by_column=groups)
+    return message.SerializeToString()
 
 
 @reading
-def decode_cases(data: bytes) -> Cases:
-    """The cases, once it is certain that each fits a query to the sites."""
-    message = pb.PredictRequest.FromString(data).cases
-    _check_call(len(message.ids), data)
-    cases = read_cases(message)
+def decode_predict(data: bytes) -> Request:
+    """Each case is certain to fit a query to the sites. Its groups are unchecked: they fail it alone."""
+    message = pb.PredictRequest.FromString(data)
+    _check_call(len(message.cases.ids), data)
+    cases = read_cases(message.cases)
+    if len(message.groups) not in (0, len(cases)):
+        raise InputError(f"there are {len(cases):,} cases and groups for {len(message.groups):,}")
     if (
         len(data) * _MOST_GROWTH > MAX_PART_BYTES
         and content_bytes(cases=cases) * _MOST_GROWTH > MAX_PART_BYTES
@@ -53,7 +52,7 @@ def decode_cases(data: bytes) -> Cases:
                 raise InputError(
                     f"case {case_id!r} takes {size:,} bytes, and the limit is {MAX_PART_BYTES:,}"
                 )
-    return cases
+    return Request(cases, [dict(groups.by_column) for groups in message.groups] or [{}] * len(cases))
 
 
 def encode_answers(results: Iterable[Answer | ComaError]) -> bytes:
@@ -66,6 +65,8 @@ def encode_answers(results: Iterable[Answer | ComaError]) -> bytes:
         response.guarantee, answer = result.guarantee, written.answer
         answer.case_id, answer.repeated = result.case_id, result.repeated
         _write_merged(result.set, answer.set)
+        if result.groups:
+            answer.groups.by_column.update(result.groups)
         for site, weight in result.voters.items():
             answer.voters.add(site=site, weight=weight, benched=site in result.benched)
     return response.SerializeToString()
@@ -114,44 +115,6 @@ def decode_receipts(data: bytes) -> list[bool | ComaError]:
     ]
 
 
-def encode_status(status: Status) -> bytes:
-    return pb.StatusResponse(
-        task=f"TASK_{status.task.upper()}",
-        mode=f"MODE_{status.mode.upper()}",
-        share_outcomes=status.share_outcomes,
-        quorum=status.quorum,
-        ready=status.ready,
-        guarantee=status.guarantee,
-        queued=status.queued,
-        sites=[
-            pb.SiteStatus(site=name, state=f"STATE_{s.state.upper()}", problem=s.problem, backlog=s.backlog)
-            for name, s in status.sites.items()
-        ],
-        summary_json=json.dumps(_finite(status.summary.to_dict())),
-    ).SerializeToString()
-
-
-@reading
-def decode_status(data: bytes) -> Status:
-    message = pb.StatusResponse.FromString(data)
-    return Status(
-        task=read_choice(federation_pb2.Task, "TASK_", message.task),
-        mode=read_choice(federation_pb2.Mode, "MODE_", message.mode),
-        share_outcomes=message.share_outcomes,
-        quorum=message.quorum,
-        ready=message.ready,
-        guarantee=message.guarantee,
-        queued=message.queued,
-        sites={
-            site.site: SiteStatus(
-                read_choice(pb.SiteStatus.State, "STATE_", site.state), site.problem, site.backlog
-            )
-            for site in message.sites
-        },
-        summary=_read_summary(message.summary_json),
-    )
-
-
 def _check_call(count: int, data: bytes) -> None:
     if count > MAX_CALL_CASES:
         raise InputError(f"a call has {count:,} cases, and the limit is {MAX_CALL_CASES:,}: split it")
@@ -195,28 +158,5 @@ def _read_answer(message: pb.Answer, guarantee: str) -> Answer:
     if not all(map(math.isfinite, voters.values())):
         raise ProtocolError("a weight is not a finite number")
     benched = tuple([voter.site for voter in message.voters if voter.benched])
-    return Answer(message.case_id, _read_merged(message.set), voters, benched, guarantee, message.repeated)
-
-
-def _finite(value: Any) -> Any:
-    """Sizes near the largest float can add up to infinity, which strict JSON cannot hold."""
-    if isinstance(value, dict):
-        return {key: _finite(item) for key, item in value.items()}
-    return None if isinstance(value, float) and not math.isfinite(value) else value
-
-
-def _read_summary(text: str) -> Summary:
-    def known(kind: Any, figures: Mapping[str, Any]) -> dict[str, Any]:
-        return {field.name: figures[field.name] for field in fields(kind) if field.name in figures}
-
-    def by_value(values: Mapping[str, Any]) -> dict[str, GroupSummary]:
-        return {value: GroupSummary(**known(GroupSummary, own)) for value, own in values.items()}
-
-    try:
-        stored = json.loads(text)
-        sites = {site: SiteSummary(**known(SiteSummary, own)) for site, own in stored["sites"].items()}
-        groups = {column: by_value(values) for column, values in stored.get("groups", {}).items()}
-        parts = {"sites": sites, "groups": groups, "classes": by_value(stored.get("classes", {}))}
-        return Summary(**known(Summary, stored | parts))
-    except (ValueError, TypeError, KeyError, AttributeError, RecursionError):
-        raise ProtocolError("the summary is not the JSON object that it should be") from None
+    merged, groups = _read_merged(message.set), dict(sorted(message.groups.by_column.items()))
+    return Answer(message.case_id, merged, voters, benched, guarantee, message.repeated, groups)

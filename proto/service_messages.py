@@ -1,14 +1,35 @@
-"""What an application gets from a live coordinator, as frozen values."""
+"""What an application asks of a live coordinator, and what it gets, as frozen values."""
 
-from collections.abc import Mapping
-from dataclasses import asdict, dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict, dataclass, field
 from typing import Any, Literal, TypeAlias
 
+from ..core.bounds import Bounds
+from ..core.cases import Cases
+from ..core.groups import Groups
+from ..core.merge_options import MergeOptions
 from ..core.run_settings import Mode
 from ..core.scoring.summary import Summary
 from ..core.sets import PredictionSet, Task
 
 SiteState: TypeAlias = Literal["connected", "late", "disconnected", "removed"]
+
+
+@dataclass(frozen=True, slots=True)
+class Request:
+    """Cases, each with its groups. Only the cases go on to the sites."""
+
+    cases: Cases
+    groups: Sequence[Groups]
+
+    def __len__(self) -> int:
+        return len(self.cases)
+
+    def take(self, positions: Sequence[int]) -> "Request":
+        """The cases at these positions, which rise."""
+        if len(positions) == len(self):
+            return self
+        return Request(self.cases.take(positions), [self.groups[position] for position in positions])
 
 
 @dataclass(frozen=True, slots=True)
@@ -24,6 +45,8 @@ class Answer:
     guarantee: str
     repeated: bool
     """Whether this is the answer that an earlier call got."""
+    groups: Groups = field(default_factory=dict)
+    """The groups that the case counts in, by column."""
 
     def __contains__(self, outcome: Any) -> bool:
         return outcome in self.set
@@ -58,7 +81,9 @@ class Status:
     """Calls that wait for their turn."""
     sites: Mapping[str, SiteStatus]
     summary: Summary
+    bounds: Bounds | None = None
+    by_class: bool = False
 
     def to_dict(self) -> dict[str, Any]:
-        """Plain values, ready for strict JSON."""
-        return asdict(self)
+        """Plain values, ready for strict JSON: an infinite bound is null."""
+        return asdict(self) | {"bounds": MergeOptions(bounds=self.bounds).to_dict()["bounds"]}

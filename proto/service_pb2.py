@@ -25,43 +25,49 @@ _sym_db = _symbol_database.Default()
 from flwr_coma.proto import federation_pb2 as flwr__coma_dot_proto_dot_federation__pb2
 
 
-DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x1d\x66lwr_coma/proto/service.proto\x12\x0c\x66lwr_coma.v1\x1a flwr_coma/proto/federation.proto\"4\n\x0ePredictRequest\x12\"\n\x05\x63\x61ses\x18\x01 \x01(\x0b\x32\x13.flwr_coma.v1.Cases\"R\n\x0fPredictResponse\x12,\n\x07results\x18\x01 \x03(\x0b\x32\x1b.flwr_coma.v1.PredictResult\x12\x11\n\tguarantee\x18\x02 \x01(\t\"k\n\rPredictResult\x12&\n\x06\x61nswer\x18\x01 \x01(\x0b\x32\x14.flwr_coma.v1.AnswerH\x00\x12(\n\x07refusal\x18\x02 \x01(\x0b\x32\x15.flwr_coma.v1.RefusalH\x00\x42\x08\n\x06result\"z\n\x06\x41nswer\x12\x0f\n\x07\x63\x61se_id\x18\x01 \x01(\t\x12(\n\x03set\x18\x02 \x01(\x0b\x32\x1b.flwr_coma.v1.PredictionSet\x12#\n\x06voters\x18\x03 \x03(\x0b\x32\x13.flwr_coma.v1.Voter\x12\x10\n\x08repeated\x18\x04 \x01(\x08\"6\n\x05Voter\x12\x0c\n\x04site\x18\x01 \x01(\t\x12\x0e\n\x06weight\x18\x02 \x01(\x01\x12\x0f\n\x07\x62\x65nched\x18\x03 \x01(\x08\"\xb1\x01\n\x07Refusal\x12(\n\x04\x63ode\x18\x01 \x01(\x0e\x32\x1a.flwr_coma.v1.Refusal.Code\x12\x0e\n\x06reason\x18\x02 \x01(\t\"l\n\x04\x43ode\x12\x14\n\x10\x43ODE_UNSPECIFIED\x10\x00\x12\x10\n\x0c\x43ODE_INVALID\x10\x01\x12\x11\n\rCODE_CONFLICT\x10\x02\x12\x15\n\x11\x43ODE_UNKNOWN_CASE\x10\x03\x12\x12\n\x0e\x43ODE_NO_QUORUM\x10\x04\"A\n\x0eObserveRequest\x12/\n\x0cobservations\x18\x01 \x03(\x0b\x32\x19.flwr_coma.v1.Observation\"D\n\x0bObservation\x12\x0f\n\x07\x63\x61se_id\x18\x01 \x01(\t\x12$\n\x07outcome\x18\x02 \x01(\x0b\x32\x13.flwr_coma.v1.Value\"?\n\x0fObserveResponse\x12,\n\x07results\x18\x01 \x03(\x0b\x32\x1b.flwr_coma.v1.ObserveResult\"V\n\rObserveResult\x12\x11\n\x07\x61pplied\x18\x01 \x01(\x08H\x00\x12(\n\x07refusal\x18\x02 \x01(\x0b\x32\x15.flwr_coma.v1.RefusalH\x00\x42\x08\n\x06result\"\x0f\n\rStatusRequest\"\xed\x01\n\x0eStatusResponse\x12 \n\x04task\x18\x01 \x01(\x0e\x32\x12.flwr_coma.v1.Task\x12 \n\x04mode\x18\x02 \x01(\x0e\x32\x12.flwr_coma.v1.Mode\x12\x16\n\x0eshare_outcomes\x18\x03 \x01(\x08\x12\x0e\n\x06quorum\x18\x04 \x01(\r\x12\r\n\x05ready\x18\x05 \x01(\x08\x12\x11\n\tguarantee\x18\x06 \x01(\t\x12\x0e\n\x06queued\x18\x07 \x01(\r\x12\'\n\x05sites\x18\x08 \x03(\x0b\x32\x18.flwr_coma.v1.SiteStatus\x12\x14\n\x0csummary_json\x18\t \x01(\t\"\xdb\x01\n\nSiteStatus\x12\x0c\n\x04site\x18\x01 \x01(\t\x12-\n\x05state\x18\x02 \x01(\x0e\x32\x1e.flwr_coma.v1.SiteStatus.State\x12\x0f\n\x07problem\x18\x03 \x01(\t\x12\x0f\n\x07\x62\x61\x63klog\x18\x04 \x01(\x04\"n\n\x05State\x12\x15\n\x11STATE_UNSPECIFIED\x10\x00\x12\x13\n\x0fSTATE_CONNECTED\x10\x01\x12\x0e\n\nSTATE_LATE\x10\x02\x12\x16\n\x12STATE_DISCONNECTED\x10\x03\x12\x11\n\rSTATE_REMOVED\x10\x04\x32\xe2\x01\n\x0b\x43oordinator\x12\x46\n\x07Predict\x12\x1c.flwr_coma.v1.PredictRequest\x1a\x1d.flwr_coma.v1.PredictResponse\x12\x46\n\x07Observe\x12\x1c.flwr_coma.v1.ObserveRequest\x1a\x1d.flwr_coma.v1.ObserveResponse\x12\x43\n\x06Status\x12\x1b.flwr_coma.v1.StatusRequest\x1a\x1c.flwr_coma.v1.StatusResponseb\x06proto3')
+DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x1d\x66lwr_coma/proto/service.proto\x12\x0c\x66lwr_coma.v1\x1a flwr_coma/proto/federation.proto\"Z\n\x0ePredictRequest\x12\"\n\x05\x63\x61ses\x18\x01 \x01(\x0b\x32\x13.flwr_coma.v1.Cases\x12$\n\x06groups\x18\x02 \x03(\x0b\x32\x14.flwr_coma.v1.Groups\"p\n\x06Groups\x12\x35\n\tby_column\x18\x01 \x03(\x0b\x32\".flwr_coma.v1.Groups.ByColumnEntry\x1a/\n\rByColumnEntry\x12\x0b\n\x03key\x18\x01 \x01(\t\x12\r\n\x05value\x18\x02 \x01(\t:\x02\x38\x01\"R\n\x0fPredictResponse\x12,\n\x07results\x18\x01 \x03(\x0b\x32\x1b.flwr_coma.v1.PredictResult\x12\x11\n\tguarantee\x18\x02 \x01(\t\"k\n\rPredictResult\x12&\n\x06\x61nswer\x18\x01 \x01(\x0b\x32\x14.flwr_coma.v1.AnswerH\x00\x12(\n\x07refusal\x18\x02 \x01(\x0b\x32\x15.flwr_coma.v1.RefusalH\x00\x42\x08\n\x06result\"\xa0\x01\n\x06\x41nswer\x12\x0f\n\x07\x63\x61se_id\x18\x01 \x01(\t\x12(\n\x03set\x18\x02 \x01(\x0b\x32\x1b.flwr_coma.v1.PredictionSet\x12#\n\x06voters\x18\x03 \x03(\x0b\x32\x13.flwr_coma.v1.Voter\x12\x10\n\x08repeated\x18\x04 \x01(\x08\x12$\n\x06groups\x18\x05 \x01(\x0b\x32\x14.flwr_coma.v1.Groups\"6\n\x05Voter\x12\x0c\n\x04site\x18\x01 \x01(\t\x12\x0e\n\x06weight\x18\x02 \x01(\x01\x12\x0f\n\x07\x62\x65nched\x18\x03 \x01(\x08\"\xb1\x01\n\x07Refusal\x12(\n\x04\x63ode\x18\x01 \x01(\x0e\x32\x1a.flwr_coma.v1.Refusal.Code\x12\x0e\n\x06reason\x18\x02 \x01(\t\"l\n\x04\x43ode\x12\x14\n\x10\x43ODE_UNSPECIFIED\x10\x00\x12\x10\n\x0c\x43ODE_INVALID\x10\x01\x12\x11\n\rCODE_CONFLICT\x10\x02\x12\x15\n\x11\x43ODE_UNKNOWN_CASE\x10\x03\x12\x12\n\x0e\x43ODE_NO_QUORUM\x10\x04\"A\n\x0eObserveRequest\x12/\n\x0cobservations\x18\x01 \x03(\x0b\x32\x19.flwr_coma.v1.Observation\"D\n\x0bObservation\x12\x0f\n\x07\x63\x61se_id\x18\x01 \x01(\t\x12$\n\x07outcome\x18\x02 \x01(\x0b\x32\x13.flwr_coma.v1.Value\"?\n\x0fObserveResponse\x12,\n\x07results\x18\x01 \x03(\x0b\x32\x1b.flwr_coma.v1.ObserveResult\"V\n\rObserveResult\x12\x11\n\x07\x61pplied\x18\x01 \x01(\x08H\x00\x12(\n\x07refusal\x18\x02 \x01(\x0b\x32\x15.flwr_coma.v1.RefusalH\x00\x42\x08\n\x06result\"\x0f\n\rStatusRequest\"\xa5\x02\n\x0eStatusResponse\x12 \n\x04task\x18\x01 \x01(\x0e\x32\x12.flwr_coma.v1.Task\x12 \n\x04mode\x18\x02 \x01(\x0e\x32\x12.flwr_coma.v1.Mode\x12\x16\n\x0eshare_outcomes\x18\x03 \x01(\x08\x12\x0e\n\x06quorum\x18\x04 \x01(\r\x12\r\n\x05ready\x18\x05 \x01(\x08\x12\x11\n\tguarantee\x18\x06 \x01(\t\x12\x0e\n\x06queued\x18\x07 \x01(\r\x12\'\n\x05sites\x18\x08 \x03(\x0b\x32\x18.flwr_coma.v1.SiteStatus\x12\x14\n\x0csummary_json\x18\t \x01(\t\x12\x14\n\x0ctakes_groups\x18\n \x01(\x08\x12\x0e\n\x06\x62ounds\x18\x0b \x03(\x01\x12\x10\n\x08\x62y_class\x18\x0c \x01(\x08\"\xdb\x01\n\nSiteStatus\x12\x0c\n\x04site\x18\x01 \x01(\t\x12-\n\x05state\x18\x02 \x01(\x0e\x32\x1e.flwr_coma.v1.SiteStatus.State\x12\x0f\n\x07problem\x18\x03 \x01(\t\x12\x0f\n\x07\x62\x61\x63klog\x18\x04 \x01(\x04\"n\n\x05State\x12\x15\n\x11STATE_UNSPECIFIED\x10\x00\x12\x13\n\x0fSTATE_CONNECTED\x10\x01\x12\x0e\n\nSTATE_LATE\x10\x02\x12\x16\n\x12STATE_DISCONNECTED\x10\x03\x12\x11\n\rSTATE_REMOVED\x10\x04\x32\xe2\x01\n\x0b\x43oordinator\x12\x46\n\x07Predict\x12\x1c.flwr_coma.v1.PredictRequest\x1a\x1d.flwr_coma.v1.PredictResponse\x12\x46\n\x07Observe\x12\x1c.flwr_coma.v1.ObserveRequest\x1a\x1d.flwr_coma.v1.ObserveResponse\x12\x43\n\x06Status\x12\x1b.flwr_coma.v1.StatusRequest\x1a\x1c.flwr_coma.v1.StatusResponseb\x06proto3')
 
 _globals = globals()
 _builder.BuildMessageAndEnumDescriptors(DESCRIPTOR, _globals)
 _builder.BuildTopDescriptorsAndMessages(DESCRIPTOR, 'flwr_coma.proto.service_pb2', _globals)
 if not _descriptor._USE_C_DESCRIPTORS:
   DESCRIPTOR._loaded_options = None
+  _globals['_GROUPS_BYCOLUMNENTRY']._loaded_options = None
+  _globals['_GROUPS_BYCOLUMNENTRY']._serialized_options = b'8\001'
   _globals['_PREDICTREQUEST']._serialized_start=81
-  _globals['_PREDICTREQUEST']._serialized_end=133
-  _globals['_PREDICTRESPONSE']._serialized_start=135
-  _globals['_PREDICTRESPONSE']._serialized_end=217
-  _globals['_PREDICTRESULT']._serialized_start=219
-  _globals['_PREDICTRESULT']._serialized_end=326
-  _globals['_ANSWER']._serialized_start=328
-  _globals['_ANSWER']._serialized_end=450
-  _globals['_VOTER']._serialized_start=452
-  _globals['_VOTER']._serialized_end=506
-  _globals['_REFUSAL']._serialized_start=509
-  _globals['_REFUSAL']._serialized_end=686
-  _globals['_REFUSAL_CODE']._serialized_start=578
-  _globals['_REFUSAL_CODE']._serialized_end=686
-  _globals['_OBSERVEREQUEST']._serialized_start=688
-  _globals['_OBSERVEREQUEST']._serialized_end=753
-  _globals['_OBSERVATION']._serialized_start=755
-  _globals['_OBSERVATION']._serialized_end=823
-  _globals['_OBSERVERESPONSE']._serialized_start=825
-  _globals['_OBSERVERESPONSE']._serialized_end=888
-  _globals['_OBSERVERESULT']._serialized_start=890
-  _globals['_OBSERVERESULT']._serialized_end=976
-  _globals['_STATUSREQUEST']._serialized_start=978
-  _globals['_STATUSREQUEST']._serialized_end=993
-  _globals['_STATUSRESPONSE']._serialized_start=996
-  _globals['_STATUSRESPONSE']._serialized_end=1233
-  _globals['_SITESTATUS']._serialized_start=1236
-  _globals['_SITESTATUS']._serialized_end=1455
-  _globals['_SITESTATUS_STATE']._serialized_start=1345
-  _globals['_SITESTATUS_STATE']._serialized_end=1455
-  _globals['_COORDINATOR']._serialized_start=1458
-  _globals['_COORDINATOR']._serialized_end=1684
+  _globals['_PREDICTREQUEST']._serialized_end=171
+  _globals['_GROUPS']._serialized_start=173
+  _globals['_GROUPS']._serialized_end=285
+  _globals['_GROUPS_BYCOLUMNENTRY']._serialized_start=238
+  _globals['_GROUPS_BYCOLUMNENTRY']._serialized_end=285
+  _globals['_PREDICTRESPONSE']._serialized_start=287
+  _globals['_PREDICTRESPONSE']._serialized_end=369
+  _globals['_PREDICTRESULT']._serialized_start=371
+  _globals['_PREDICTRESULT']._serialized_end=478
+  _globals['_ANSWER']._serialized_start=481
+  _globals['_ANSWER']._serialized_end=641
+  _globals['_VOTER']._serialized_start=643
+  _globals['_VOTER']._serialized_end=697
+  _globals['_REFUSAL']._serialized_start=700
+  _globals['_REFUSAL']._serialized_end=877
+  _globals['_REFUSAL_CODE']._serialized_start=769
+  _globals['_REFUSAL_CODE']._serialized_end=877
+  _globals['_OBSERVEREQUEST']._serialized_start=879
+  _globals['_OBSERVEREQUEST']._serialized_end=944
+  _globals['_OBSERVATION']._serialized_start=946
+  _globals['_OBSERVATION']._serialized_end=1014
+  _globals['_OBSERVERESPONSE']._serialized_start=1016
+  _globals['_OBSERVERESPONSE']._serialized_end=1079
+  _globals['_OBSERVERESULT']._serialized_start=1081
+  _globals['_OBSERVERESULT']._serialized_end=1167
+  _globals['_STATUSREQUEST']._serialized_start=1169
+  _globals['_STATUSREQUEST']._serialized_end=1184
+  _globals['_STATUSRESPONSE']._serialized_start=1187
+  _globals['_STATUSRESPONSE']._serialized_end=1480
+  _globals['_SITESTATUS']._serialized_start=1483
+  _globals['_SITESTATUS']._serialized_end=1702
+  _globals['_SITESTATUS_STATE']._serialized_start=1592
+  _globals['_SITESTATUS_STATE']._serialized_end=1702
+  _globals['_COORDINATOR']._serialized_start=1705
+  _globals['_COORDINATOR']._serialized_end=1931
 # @@protoc_insertion_point(module_scope)

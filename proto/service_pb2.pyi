@@ -8,10 +8,25 @@ from typing import ClassVar as _ClassVar, Iterable as _Iterable, Mapping as _Map
 DESCRIPTOR: _descriptor.FileDescriptor
 
 class PredictRequest(_message.Message):
-    __slots__ = ("cases",)
+    __slots__ = ("cases", "groups")
     CASES_FIELD_NUMBER: _ClassVar[int]
+    GROUPS_FIELD_NUMBER: _ClassVar[int]
     cases: _federation_pb2.Cases
-    def __init__(self, cases: _Optional[_Union[_federation_pb2.Cases, _Mapping]] = ...) -> None: ...
+    groups: _containers.RepeatedCompositeFieldContainer[Groups]
+    def __init__(self, cases: _Optional[_Union[_federation_pb2.Cases, _Mapping]] = ..., groups: _Optional[_Iterable[_Union[Groups, _Mapping]]] = ...) -> None: ...
+
+class Groups(_message.Message):
+    __slots__ = ("by_column",)
+    class ByColumnEntry(_message.Message):
+        __slots__ = ("key", "value")
+        KEY_FIELD_NUMBER: _ClassVar[int]
+        VALUE_FIELD_NUMBER: _ClassVar[int]
+        key: str
+        value: str
+        def __init__(self, key: _Optional[str] = ..., value: _Optional[str] = ...) -> None: ...
+    BY_COLUMN_FIELD_NUMBER: _ClassVar[int]
+    by_column: _containers.ScalarMap[str, str]
+    def __init__(self, by_column: _Optional[_Mapping[str, str]] = ...) -> None: ...
 
 class PredictResponse(_message.Message):
     __slots__ = ("results", "guarantee")
@@ -30,16 +45,18 @@ class PredictResult(_message.Message):
     def __init__(self, answer: _Optional[_Union[Answer, _Mapping]] = ..., refusal: _Optional[_Union[Refusal, _Mapping]] = ...) -> None: ...
 
 class Answer(_message.Message):
-    __slots__ = ("case_id", "set", "voters", "repeated")
+    __slots__ = ("case_id", "set", "voters", "repeated", "groups")
     CASE_ID_FIELD_NUMBER: _ClassVar[int]
     SET_FIELD_NUMBER: _ClassVar[int]
     VOTERS_FIELD_NUMBER: _ClassVar[int]
     REPEATED_FIELD_NUMBER: _ClassVar[int]
+    GROUPS_FIELD_NUMBER: _ClassVar[int]
     case_id: str
     set: _federation_pb2.PredictionSet
     voters: _containers.RepeatedCompositeFieldContainer[Voter]
     repeated: bool
-    def __init__(self, case_id: _Optional[str] = ..., set: _Optional[_Union[_federation_pb2.PredictionSet, _Mapping]] = ..., voters: _Optional[_Iterable[_Union[Voter, _Mapping]]] = ..., repeated: bool = ...) -> None: ...
+    groups: Groups
+    def __init__(self, case_id: _Optional[str] = ..., set: _Optional[_Union[_federation_pb2.PredictionSet, _Mapping]] = ..., voters: _Optional[_Iterable[_Union[Voter, _Mapping]]] = ..., repeated: bool = ..., groups: _Optional[_Union[Groups, _Mapping]] = ...) -> None: ...
 
 class Voter(_message.Message):
     __slots__ = ("site", "weight", "benched")
@@ -104,7 +121,7 @@ class StatusRequest(_message.Message):
     def __init__(self) -> None: ...
 
 class StatusResponse(_message.Message):
-    __slots__ = ("task", "mode", "share_outcomes", "quorum", "ready", "guarantee", "queued", "sites", "summary_json")
+    __slots__ = ("task", "mode", "share_outcomes", "quorum", "ready", "guarantee", "queued", "sites", "summary_json", "takes_groups", "bounds", "by_class")
     TASK_FIELD_NUMBER: _ClassVar[int]
     MODE_FIELD_NUMBER: _ClassVar[int]
     SHARE_OUTCOMES_FIELD_NUMBER: _ClassVar[int]
@@ -114,6 +131,9 @@ class StatusResponse(_message.Message):
     QUEUED_FIELD_NUMBER: _ClassVar[int]
     SITES_FIELD_NUMBER: _ClassVar[int]
     SUMMARY_JSON_FIELD_NUMBER: _ClassVar[int]
+    TAKES_GROUPS_FIELD_NUMBER: _ClassVar[int]
+    BOUNDS_FIELD_NUMBER: _ClassVar[int]
+    BY_CLASS_FIELD_NUMBER: _ClassVar[int]
     task: _federation_pb2.Task
     mode: _federation_pb2.Mode
     share_outcomes: bool
@@ -123,7 +143,10 @@ class StatusResponse(_message.Message):
     queued: int
     sites: _containers.RepeatedCompositeFieldContainer[SiteStatus]
     summary_json: str
-    def __init__(self, task: _Optional[_Union[_federation_pb2.Task, str]] = ..., mode: _Optional[_Union[_federation_pb2.Mode, str]] = ..., share_outcomes: bool = ..., quorum: _Optional[int] = ..., ready: bool = ..., guarantee: _Optional[str] = ..., queued: _Optional[int] = ..., sites: _Optional[_Iterable[_Union[SiteStatus, _Mapping]]] = ..., summary_json: _Optional[str] = ...) -> None: ...
+    takes_groups: bool
+    bounds: _containers.RepeatedScalarFieldContainer[float]
+    by_class: bool
+    def __init__(self, task: _Optional[_Union[_federation_pb2.Task, str]] = ..., mode: _Optional[_Union[_federation_pb2.Mode, str]] = ..., share_outcomes: bool = ..., quorum: _Optional[int] = ..., ready: bool = ..., guarantee: _Optional[str] = ..., queued: _Optional[int] = ..., sites: _Optional[_Iterable[_Union[SiteStatus, _Mapping]]] = ..., summary_json: _Optional[str] = ..., takes_groups: bool = ..., bounds: _Optional[_Iterable[float]] = ..., by_class: bool = ...) -> None: ...
 
 class SiteStatus(_message.Message):
     __slots__ = ("site", "state", "problem", "backlog")

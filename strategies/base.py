@@ -17,6 +17,7 @@ from ..core.errors import InputError, QuorumError, StateError
 from ..core.groups import Groups, as_group_rows
 from ..core.prediction import Prediction
 from ..core.run_settings import Settings
+from ..core.sets import Label
 from .checks import check_options, checked_outcome
 from .exchange import Answers, Exchange
 from .outbox import Outbox
@@ -79,10 +80,15 @@ class ComaStrategy(Strategy):
 
     def observe(self, case_id: str, outcome: Any) -> bool:
         """Score an outcome. Where outcomes are shared, the sites get it with their next query."""
-        outcome = checked_outcome(case_id, outcome, self.settings.task, self.aggregator.options.bounds)
+        outcome = self.read_outcome(case_id, outcome)
         if self.settings.share_outcomes and self.aggregator.check_outcome(case_id, outcome):
             self.outbox.add(case_id, outcome)
         return self.aggregator.observe(case_id, outcome)
+
+    def read_outcome(self, case_id: str, outcome: Any) -> Label:
+        """The outcome as `observe` takes it: a number within the bounds, or a label as sites spell it."""
+        checked = checked_outcome(case_id, outcome, self.settings.task, self.aggregator.options.bounds)
+        return self.aggregator._outcome(case_id, checked)
 
     def ask(self, grid: Grid, cases: Cases, timeout: float) -> Answers:
         """The half of `predict` that talks to the sites. It leaves the aggregator as it is."""

@@ -1,6 +1,7 @@
 """The files of `coma predict` and `coma observe`: cases and outcomes in, answers out."""
 
 import math
+import re
 import sys
 import uuid
 from collections.abc import Sequence
@@ -26,6 +27,7 @@ from ...tables.writing import write_csv
 from ..output.terminal import say
 
 ID_COLUMN = "case_id"
+_WHOLE = re.compile(r"^(-?\d+)\.0$")
 
 
 def read_cases(
@@ -36,7 +38,9 @@ def read_cases(
     key: str | None,
     features: Sequence[str],
     drop: Sequence[str],
-) -> Cases:
+    group: Sequence[str],
+) -> tuple[Cases, dict[str, Any] | None]:
+    """The cases, and any columns of groups. Naming a group changes nothing in what the sites are sent."""
     if key is not None and (features or drop):
         raise InputError("with --key no feature is sent: leave out --features and --drop")
     sheet = open_sheet(path, options)
@@ -46,6 +50,7 @@ def read_cases(
         say(f"The cases get random ids. With --id, or a {ID_COLUMN} column, a file is safe to send twice.")
     else:
         ids = _names(sheet, id_name, "a case id", unique=True)
+    groups = {name: _group(sheet, name) for name in sheet.find(group, "--group")}
     if key is not None:
         cases = Cases(ids, keys=_names(sheet, _find(sheet, key, "--key"), "a key", unique=False))
     else:
@@ -57,8 +62,10 @@ def read_cases(
             )
         cases = Cases(ids, as_rows(pd.DataFrame({name: _feature(sheet, name) for name in names})))
         say(f"Sending the columns {listed(names)}.")
+        if both := [name for name in groups if name in names]:
+            say(f"The sites get {listed(both)} as features. With --drop, a group stays at the coordinator.")
     _show_notes(sheet)
-    return cases
+    return cases, groups or None
 
 
 def read_outcomes(
@@ -124,6 +131,12 @@ def _feature(sheet: Sheet, name: str) -> "pd.Series[Any]":
     if values.dtype.kind == "f" and (infinite := np.isinf(values)).any():
         raise column.error_at(int(infinite.argmax()), "cannot be a feature: mend it, or give --na-values")
     return as_series(values)
+
+
+def _group(sheet: Sheet, name: str) -> list[Any]:
+    """Cell by cell, so that a value is spelled alike in every file, whatever else its column holds."""
+    cells = Column(sheet, name, verbatim=True).text()
+    return [_WHOLE.sub(r"\1", cell) if isinstance(cell, str) else None for cell in cells]
 
 
 def _show_notes(sheet: Sheet) -> None:

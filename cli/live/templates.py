@@ -3,6 +3,8 @@
 import json
 from collections.abc import Sequence
 
+from ...core.bounds import Bounds
+
 COORDINATOR, APPLICATION, AUTHORITY = "coordinator", "application", "authority"
 """The folders that `coma init` and `coma certs all` make, besides one for each site."""
 
@@ -13,9 +15,22 @@ def tls_files(name: str) -> dict[str, str]:
 
 
 def coordinator_template(
-    sites: Sequence[str], *, listen: str, task: str, alpha: float, mode: str, policy: str
+    sites: Sequence[str],
+    *,
+    listen: str,
+    task: str,
+    alpha: float,
+    mode: str,
+    policy: str,
+    bounds: Bounds | None,
+    by_class: bool,
 ) -> str:
     sharing = "true  # decentralized sites need them" if mode == "decentralized" else "false"
+    if task == "regression":
+        value = "# bounds = [0, inf]" if bounds is None else f"bounds = {list(bounds)}"
+        for_task = f"{value}  # the range of the outcome: sets are cut to it, and others are refused"
+    else:
+        for_task = f"by-class = {str(by_class).lower()}  # under blend, hold the target in each class"
     return f"""\
 # The coordinator of a federation. Start it with `coma serve THIS_FILE`. Paths are relative to this file.
 version = 1
@@ -34,8 +49,10 @@ alpha = {alpha!r}  # the miscoverage rate
 # iid: sites answer at alpha. decentralized: each adapts to its own misses.
 # centralized: the coordinator adapts one alpha for all, and sites need never see an outcome.
 mode = {_toml(mode)}
-# robust: holds coverage whatever the sites send. paper: the published algorithm, which trusts them.
+# blend: learns from the outcomes how to combine the sets, and holds coverage whatever the sites send.
+# robust: a vote that holds coverage too. paper: the published algorithm, which trusts the sites.
 policy = {_toml(policy)}
+{for_task}
 # Whether sites are sent the outcomes, to recalibrate or refit.
 share-outcomes = {sharing}
 # max-pending = 100000  # cases that may wait for an outcome; past it, the oldest expires
@@ -103,6 +120,7 @@ file = {_toml(data or f"{name}.csv")}
 target = {_toml(target)}  # a name, a 1-based number or "last"
 # drop = ["patient_id"]  # columns that are not features
 # na-values = ["-999"]  # more cells that mean missing
+# With several rows for each patient, add unit = "patient_id", so that calibration keeps them together.
 # Also features, order-by and lags; and, for what the file leaves open, delimiter, decimal, encoding,
 # header, skip-rows, sheet, as-text, date-order and max-size.
 

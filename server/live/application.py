@@ -1,6 +1,7 @@
 """An application's end of the service."""
 
 import uuid
+import warnings
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from typing import Any, Self, TypeVar
 
@@ -8,12 +9,14 @@ import grpc
 
 from ...core.cases import Cases, as_rows
 from ...core.checks import check_name, check_positive
-from ...core.errors import ComaError, InputError, ProtocolError, StateError
+from ...core.errors import ComaError, ComaWarning, InputError, ProtocolError, StateError
+from ...core.groups import MOST_GROUPS, Groups, as_groups, check_group_count, split_by_case
 from ...core.sets import Label, as_label
 from ...host.tls import TlsFiles, channel_credentials
 from ...proto import service_codec as codec
 from ...proto.limits import CHANNEL_OPTIONS
-from ...proto.service_messages import Answer, Status
+from ...proto.service_messages import Answer, Request, Status
+from ...proto.service_status import decode_status, decode_takes_groups
 from .config import split_address
 
 _T = TypeVar("_T")
@@ -63,12 +66,18 @@ class CoordinatorClient:
         *,
         keys: Iterable[object] | None = None,
         ids: Iterable[object] | None = None,
+        groups: Any = None,
     ) -> list[Answer]:
         """A merged set for each row of features, or for each key. Without `ids`, each case gets a random one.
 
+        `groups` is a DataFrame, a list of dicts or a dict of columns. They stay at the coordinator.
+
         If a case is refused, this raises its error. The others stand, and their ids bring them back.
         """
-        return [_unless_refused(result) for result in self.predict_each(features, keys=keys, ids=ids)]
+        return [
+            _unless_refused(result)
+            for result in self.predict_each(features, keys=keys, ids=ids, groups=groups)
+        ]
 
     def predict_each(
         self,
@@ -76,6 +85,7 @@ class CoordinatorClient:
         *,
         keys: Iterable[object] | None = None,
         ids: Iterable[object] | None = None,
+        groups: Any = None,
     ) -> list[Answer | ComaError]:
         """As `predict`, but a refused case has its error in place of its answer."""
         rows = None if features is None else as_rows(features)
@@ -83,11 +93,12 @@ class CoordinatorClient:
         if names is None:
             names = [uuid.uuid4().hex for _ in range(len(rows or wanted or ()))]
         cases = Cases(names, rows, wanted)
-
-        def encode(part: range) -> bytes:
-            return codec.encode_cases(cases if len(part) == len(cases) else cases.take(part))
-
-        return self._in_parts("Predict", len(cases), encode, codec.decode_answers)
+        if groups is None:
+            return self._predict(Request(cases, [{}] * len(cases)))
+        checked = list(map(_groups_or_error, names, split_by_case(groups, len(cases))))
+        sound = {position: own for position, own in enumerate(checked) if not isinstance(own, InputError)}
+        answers = iter(self._predict(Request(cases.take(list(sound)), list(sound.values()))))
+        return [own if isinstance(own, InputError) else next(answers) for own in checked]
 
     def observe(self, case_id: str, outcome: Any) -> bool:
         """Give a case's outcome. A repeat is ignored, and returns False."""
@@ -103,7 +114,24 @@ class CoordinatorClient:
         return self._in_parts("Observe", len(pairs), encode, codec.decode_receipts)
 
     def status(self) -> Status:
-        return codec.decode_status(self._call("Status", b""))
+        return decode_status(self._call("Status", b""))
+
+    def _predict(self, request: Request) -> list[Answer | ComaError]:
+        def encode(part: range) -> bytes:
+            return codec.encode_predict(request.take(part))
+
+        check_group_count(request.groups)
+        # Asked first, because a case that is answered without its groups keeps that answer.
+        if any(request.groups) and not self._takes_groups:
+            self._takes_groups = decode_takes_groups(self._call("Status", b""))
+            if not self._takes_groups:
+                raise ProtocolError(
+                    f"the coordinator at {self.address} is too old to take groups, so no case was sent: "
+                    "upgrade its flwr-coma, or leave the groups out"
+                )
+        results = self._in_parts("Predict", len(request), encode, codec.decode_answers)
+        _warn_of_ignored(request.groups, results)
+        return results
 
     def _dial(self) -> None:
         """An earlier channel is left to the collector, since another thread may still be using it."""
@@ -111,6 +139,7 @@ class CoordinatorClient:
             self._channel = grpc.insecure_channel(self.address, _OPTIONS)
         else:
             self._channel = grpc.secure_channel(self.address, self._credentials, _OPTIONS)
+        self._takes_groups: bool = False
         self._methods: dict[str, grpc.UnaryUnaryMultiCallable[bytes, bytes]] = {
             method: self._channel.unary_unary(f"/{codec.SERVICE}/{method}")
             for method in ("Predict", "Observe", "Status")
@@ -163,6 +192,25 @@ def _texts(what: str, values: Iterable[object] | None) -> list[str] | None:
     if isinstance(values, str):
         raise InputError(f"{what} come in a list: write [{values!r}]")
     return None if values is None else list(map(str, values))
+
+
+def _groups_or_error(case_id: str, given: Any) -> Groups | InputError:
+    try:
+        return as_groups(given)
+    except InputError as error:
+        return InputError(f"case {case_id!r}: {error}")
+
+
+def _warn_of_ignored(sent: Sequence[Groups], results: Sequence[Answer | ComaError]) -> None:
+    pairs = zip(sent, results, strict=True)
+    ignored = {c for groups, r in pairs if isinstance(r, Answer) for c in groups if c not in r.groups}
+    if ignored:
+        warnings.warn(
+            f"the coordinator ignored some groups of {', '.join(map(repr, sorted(ignored)))}: "
+            f"a run holds at most {MOST_GROUPS:,}",
+            ComaWarning,
+            stacklevel=4,
+        )
 
 
 def _checked(case_id: object, outcome: Any) -> tuple[str, Label]:

@@ -6,9 +6,9 @@ from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass
 from typing import Any, Literal, TypeAlias
 
-from ...core.cases import Cases
 from ...core.errors import ComaError
 from ...proto.service_codec import MAX_CALL_CASES
+from ...proto.service_messages import Request
 
 MAX_QUEUE_BYTES = 64 * 2**20
 _STATUS_ROOM = 16
@@ -32,7 +32,7 @@ class Call:
     method: Method
     caller: str
     content: Any
-    """`Cases`, a list of (case id, outcome), or nothing."""
+    """A `Request`, a list of (case id, outcome), or nothing."""
     size: int
     finish: Callable[[Any], object]
     """Takes the result or an exception, from any thread."""
@@ -41,13 +41,13 @@ class Call:
     @property
     def shape(self) -> Hashable:
         """Calls with one shape can be served as one."""
-        if isinstance(self.content, Cases) and (rows := self.content.features) is not None:
-            return rows.columns or len(rows.values[0])
+        if isinstance(self.content, Request) and (rows := self.content.cases.features) is not None:
+            return rows.columns or len(rows.values[0] if rows else ())
         return self.method
 
     @property
     def new_ids(self) -> Sequence[str]:
-        return self.content.ids if isinstance(self.content, Cases) else ()
+        return self.content.cases.ids if isinstance(self.content, Request) else ()
 
 
 class CallQueue:

@@ -31,6 +31,8 @@ class RunTable:
     step_rule: StepRule | None = None
     step: float | None = None
     max_pending: int | None = None
+    bounds: list[float] | str | None = None
+    by_class: bool | None = None
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -1,24 +1,23 @@
 """A strategy whose every change is in the journal, and whose memory is never ahead of it."""
 
-import hashlib
-import json
-import logging
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import asdict
 from typing import Any, NamedTuple
 
-from ...core.cases import Cases, Cell
+from ...core.cases import Cases
 from ...core.checks import check_name
 from ...core.errors import ComaError, ConflictError, InputError, StateError, UnknownCaseError
+from ...core.groups import Groups
 from ...core.prediction import Prediction
-from ...core.sets import Label, PredictionSet, as_outcome
+from ...core.sets import Label, PredictionSet
+from ...core.spelling import own_label
 from ...proto.service_messages import Answer
 from ...strategies.base import ComaStrategy
 from ..identity.access import Access
+from .digest import digest
 from .journal import Event, Journal
-
-_log = logging.getLogger(__name__)
+from .replay import keep_only, replay
 
 
 class Vote(NamedTuple):
@@ -26,6 +25,7 @@ class Vote(NamedTuple):
 
     caller: str
     case: Cases
+    groups: Groups
     sets: dict[str, PredictionSet]
 
 
@@ -41,16 +41,16 @@ class DurableRun:
         """False while memory holds a change that the journal may not."""
         self._journal = journal
         self._access: Access | None = None
-        if journal.has_cases:
-            self.restore()
-        else:
+        blank = strategy.export_state()
+        # An older release goes by the snapshot's versions, and must not replay this one's events.
+        if not journal.has_cases or _versions(self.restore()) != _versions(blank):
             self.snapshot()
         journal.append(
             [Event("start", {"run_id": strategy.exchange.run_id, "settings": settings_of(strategy)})]
         )
 
-    def restore(self) -> None:
-        """Make memory what the journal says."""
+    def restore(self) -> Mapping[str, Any]:
+        """Make memory what the journal says. Returns the snapshot that it began from."""
         state, events = self._journal.load_snapshot()
         try:
             self.strategy.restore_state(state)
@@ -60,6 +60,7 @@ class DurableRun:
             raise StateError(f"{self._journal.database.path}: {error}{hint}") from None
         replay(self.strategy, events)
         self.is_sound, self._access = True, None
+        return state
 
     def snapshot(self) -> None:
         assert self.is_sound
@@ -77,26 +78,27 @@ class DurableRun:
         """Record who is allowed in. A site that is not keeps its history, but no outcome is kept for it."""
         if access is not self._access:
             self._journal.append([Event("access", asdict(access))])
-            _keep_only(self.strategy, access.sites)
+            keep_only(self.strategy, access.sites)
             self._access = access
 
-    def earlier_answer(self, cases: Cases, position: int) -> Answer | ConflictError | None:
+    def earlier_answer(self, cases: Cases, position: int, groups: Groups) -> Answer | ConflictError | None:
         """What a case gets if its id has been used."""
         case_id = cases.ids[position]
         if (stored := self._journal.find("prediction", case_id)) is None:
             return None
-        if stored["digest"] != _digest(cases.take([position])):
+        if stored["digest"] != digest(cases.take([position]), groups):
             return ConflictError(
-                f"case {case_id!r} was predicted with other features or another key: give a new case a new id"
+                f"case {case_id!r} was predicted with other features, other groups or another key: "
+                "give a new case a new id"
             )
         return self._answer(Prediction.from_dict(stored), repeated=True)
 
     def merge(self, votes: Sequence[Vote]) -> list[Answer]:
         answers, events = [], []
         with self._changing():
-            for caller, case, sets in votes:
-                (prediction,) = self.strategy.merge(case, [sets])
-                body = prediction.to_dict() | {"digest": _digest(case)}
+            for caller, case, groups, sets in votes:
+                (prediction,) = self.strategy.merge(case, [sets], [groups])
+                body = prediction.to_dict() | {"digest": digest(case, groups)}
                 # Features are kept only for a site that missed the case, and will get it with its outcome.
                 if self.strategy.settings.share_outcomes and len(sets) < len(self.strategy.outbox.sites):
                     body["case"] = case.to_dict()
@@ -110,8 +112,9 @@ class DurableRun:
         results: list[bool | ComaError] = []
         events = []
         with self._changing():
-            for caller, case_id, outcome in outcomes:
+            for caller, case_id, given in outcomes:
                 try:
+                    outcome = self.strategy.read_outcome(check_name("a case id", case_id), given)
                     results.append(applied := self._observe(case_id, outcome))
                 except InputError as error:
                     results.append(error)
@@ -131,11 +134,11 @@ class DurableRun:
     def _observe(self, case_id: str, outcome: Label) -> bool:
         """The aggregator remembers only recent cases, and the journal answers for the rest."""
         try:
-            return self.strategy.observe(check_name("a case id", case_id), outcome)
+            return self.strategy.observe(case_id, outcome)
         except UnknownCaseError:
             stored = self._journal.find("outcome", case_id)
         if stored is not None:
-            if (earlier := stored["outcome"]) != outcome:
+            if (earlier := stored["outcome"]) != own_label(outcome, [earlier]):
                 raise ConflictError(f"case {case_id!r} already has the outcome {earlier!r}, not {outcome!r}")
             return False
         if self._journal.find("prediction", case_id) is None:
@@ -146,55 +149,21 @@ class DurableRun:
     def _answer(self, prediction: Prediction, *, repeated: bool) -> Answer:
         guarantee = self.strategy.aggregator.guarantee
         return Answer(
-            prediction.case_id, prediction.set, prediction.weights, prediction.benched, guarantee, repeated
+            prediction.case_id,
+            prediction.set,
+            prediction.weights,
+            prediction.benched,
+            guarantee,
+            repeated,
+            prediction.groups,
         )
 
 
 def settings_of(strategy: ComaStrategy) -> dict[str, Any]:
-    settings = asdict(strategy.settings) | asdict(strategy.aggregator.options)
+    settings = asdict(strategy.settings) | strategy.aggregator.options.to_dict()
     del settings["quorum"]  # the coordinator applies its own, which may change within a run
     return settings
 
 
-def replay(strategy: ComaStrategy, events: Iterator[Event]) -> None:
-    """Apply events that follow the strategy's state."""
-    differing = 0
-    for kind, body, case_id, _ in events:
-        if kind == "access":
-            _keep_only(strategy, body["sites"])
-        elif kind == "outcome":
-            strategy.observe(str(case_id), as_outcome(body["outcome"], strategy.settings.task))
-        elif kind == "prediction":
-            issued = Prediction.from_dict(body)
-            # Without the case, every site that outcomes are kept for had answered, so only its id matters.
-            case = Cases.from_dict(body["case"]) if "case" in body else Cases([issued.case_id], keys=[""])
-            differing += strategy.merge(case, [dict(issued.sets)])[0].set != issued.set
-    if differing:
-        _log.warning(
-            "%d replayed cases merge differently here than when they were issued, so their outcomes will be "
-            "scored against the new sets; stop the coordinator cleanly before upgrading or moving it",
-            differing,
-        )
-
-
-def _keep_only(strategy: ComaStrategy, sites: Sequence[str]) -> None:
-    for site in set(strategy.outbox.sites).difference(sites):
-        strategy.outbox.dismiss(site)
-
-
-def _digest(case: Cases) -> str:
-    """The same for the same case, whatever its columns' order and letter case, or its numbers' types."""
-    content: Mapping[str, Any] | Sequence[Any] | str
-    if case.features is None:
-        content = (case.keys or "")[0]
-    else:
-        content = cells = list(map(_plain, case.features.values[0]))
-        if names := case.features.columns:
-            if len(set(map(str.casefold, names))) == len(names):
-                names = tuple(map(str.casefold, names))
-            content = dict(sorted([pair for pair in zip(names, cells, strict=True) if pair[1] is not None]))
-    return hashlib.blake2b(json.dumps(content).encode(), digest_size=16).hexdigest()
-
-
-def _plain(cell: Cell) -> Cell:
-    return int(cell) if isinstance(cell, bool) or (isinstance(cell, float) and cell.is_integer()) else cell
+def _versions(state: Mapping[str, Any]) -> tuple[int, int]:
+    return state["version"], state["aggregator"]["version"]

@@ -8,10 +8,10 @@ from ...core.aggregator import Aggregator
 from ...core.errors import StateError
 from ...core.prediction import Listener, Prediction
 from ...core.run_settings import Settings
-from ...core.sets import as_outcome
 from ...strategies.base import ComaStrategy
-from .durable_run import replay, settings_of
+from .durable_run import settings_of
 from .journal import Journal
+from .replay import replay, stored_outcome
 
 
 class History:
@@ -47,5 +47,5 @@ class History:
             elif kind == "outcome":
                 if (issued := self._journal.find("prediction", str(case_id))) is None:
                     raise self._journal.damaged(f"case {case_id!r} has an outcome and no prediction")
-                outcome = as_outcome(body["outcome"], self.strategy.settings.task)
+                outcome = stored_outcome(body, self.strategy.settings.task)
                 listener.observed(Prediction.from_dict(issued), outcome)

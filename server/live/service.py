@@ -9,13 +9,14 @@ import grpc
 
 from ...core.errors import ProtocolError, StateError
 from ...proto import service_codec as codec
+from ...proto.service_status import encode_status
 from ..identity.access import Access, peer_certificate
 from .calls import BusyError, Call, CallQueue, ClosedError, Method
 
 _METHODS: Mapping[Method, tuple[Callable[[bytes], Any], Callable[[Any], bytes]]] = {
-    "Predict": (codec.decode_cases, codec.encode_answers),
+    "Predict": (codec.decode_predict, codec.encode_answers),
     "Observe": (codec.decode_outcomes, codec.encode_receipts),
-    "Status": (lambda _: (), codec.encode_status),
+    "Status": (lambda _: (), encode_status),
 }
 
 

@@ -5,7 +5,8 @@ from collections.abc import Collection, Sequence
 from typing import Any
 
 from ...core.cases import Cases, Rows
-from ...core.errors import ComaError, QuorumError, StateError
+from ...core.errors import ComaError, InputError, QuorumError, StateError
+from ...core.groups import Groups, as_groups
 from ...proto.service_messages import Answer, SiteStatus, Status
 from .calls import Call, CallQueue
 from .config import CoordinatorConfig
@@ -80,11 +81,17 @@ class Worker:
         return self._run.observe([(call.caller, case, y) for call in batch for case, y in call.content])
 
     def _predict(self, batch: Sequence[Call]) -> list[Answer | ComaError | None]:
-        cases = _joined([call.content for call in batch])
-        callers = [call.caller for call in batch for _ in call.content.ids]
-        results: list[Answer | ComaError | None] = [
-            self._run.earlier_answer(cases, n) for n in range(len(cases))
-        ]
+        cases = _joined([call.content.cases for call in batch])
+        callers = [call.caller for call in batch for _ in call.new_ids]
+        results: list[Answer | ComaError | None] = []
+        groups: dict[int, Groups] = {}
+        for position, given in enumerate([given for call in batch for given in call.content.groups]):
+            try:
+                groups[position] = as_groups(given)
+            except InputError as error:
+                results.append(InputError(f"case {cases.ids[position]!r}: {error}"))
+            else:
+                results.append(self._run.earlier_answer(cases, position, groups[position]))
         if not (new := [position for position, result in enumerate(results) if result is None]):
             return results
         asking = len(self._grid.get_node_ids()) >= self._config.quorum  # or the features would leave in vain
@@ -97,7 +104,7 @@ class Worker:
         for position, sets in zip(new, answers, strict=True):
             if len(sets) >= self._config.quorum:
                 case = cases if len(cases) == 1 else cases.take([position])
-                votes[position] = Vote(callers[position], case, sets)
+                votes[position] = Vote(callers[position], case, groups[position], sets)
             else:
                 results[position] = self._no_quorum(cases.ids[position], sets if asking else None)
         if votes:
@@ -138,6 +145,8 @@ class Worker:
             queued=len(self._queue),
             sites={name: self._site(name) for name in sorted({*self._grid.access.sites, *summary.sites})},
             summary=summary,
+            bounds=strategy.aggregator.options.bounds,
+            by_class=strategy.aggregator.options.by_class,
         )
 
 

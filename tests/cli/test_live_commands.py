@@ -6,14 +6,12 @@ import re
 import stat
 
 import pytest
-from sklearn.dummy import DummyClassifier
 
-from flwr_coma.client import Site, SplitConformal
 from flwr_coma.client.config import SiteConfig
 from flwr_coma.host.toml_file import read_config_file
 from flwr_coma.server.live.config import ApplicationConfig, CoordinatorConfig
 from support.command import coma
-from support.live import Federation, fixed_site, set_keys
+from support.live import Federation, fixed_site, label_site, set_keys, started
 from support.waiting import in_thread
 
 
@@ -84,6 +82,10 @@ def test_init_writes_files_that_agree_and_whose_commented_keys_work(tmp_path):
         ["--sites", "authority"],
         ["--alpha", 1],
         ["--address", "hub"],
+        ["--bounds", "5,1"],
+        ["--bounds", "0,1", "--task", "classification"],
+        ["--by-class"],
+        ["--by-class", "--task", "classification", "--policy", "robust"],
     ],
 )
 def test_init_writes_nothing_for_bad_flags(tmp_path, flags):
@@ -100,6 +102,9 @@ def test_init_writes_nothing_for_bad_flags(tmp_path, flags):
         ({"listen": '"7443"'}, "HOST:PORT"),
         ({"revoked": '["north"]'}, "serial numbers"),
         ({"alpha": 90}, "between 0 and 1"),
+        ({"bounds": "[0]"}, "bounds are two numbers"),
+        ({"bounds": "[0, nan]"}, "the lower bound must be below"),
+        ({"bounds": "[0, 1]", "task": '"classification"'}, "the task is classification"),
         ({"mode": '"decentralized"'}, "outcomes must be shared"),
         ({"certificate": '"../a/a.crt"', "key": '"../a/a.key"'}, "names no host"),
     ],
@@ -164,7 +169,14 @@ def test_a_refused_case_has_its_own_row_and_fails_the_command(live, write):
 
 @pytest.mark.parametrize(
     ("flags", "columns"),
-    [(["--drop", "name"], ["u", "y"]), (["--features", "U"], ["u"]), (["--key", "name"], [])],
+    [
+        (["--drop", "name"], ["u", "y"]),
+        (["--features", "U"], ["u"]),
+        (["--key", "name"], []),
+        (["--group", "name,y", "--drop", "name"], ["u", "y"]),
+        (["--group", "name", "--features", "u"], ["u"]),
+        (["--group", "y", "--key", "name"], []),
+    ],
 )
 def test_only_the_chosen_columns_leave(federation, write, flags, columns):
     made = federation("p")
@@ -198,16 +210,49 @@ def test_a_bad_file_is_refused_before_anything_is_sent(live, write, command, tex
     ("labels", "cell"), [((0, 1), "0|1"), (("=a", "b"), "'=a|b"), ((False, True), "False|True")]
 )
 def test_labels_in_files_match_the_sites_labels(federation, write, labels, cell):
-    made, outcomes = federation("a", "--task", "classification", "--policy", "paper"), list(labels) * 10
+    made = federation("a", "--task", "classification", "--policy", "paper")
     made.serve()
-    made.dial(
-        Site("a", SplitConformal(DummyClassifier().fit([[0]] * 20, outcomes)).calibrate([[0]] * 20, outcomes))
-    )
+    made.dial(label_site("a", labels))
     made.wait_for("a")
     file = write(f"case_id,u,y\nx,0.5,{labels[1]}\n")
     assert rows(coma("predict", made.application, file, "--drop", "y"))[0]["labels"] == cell
     assert coma("observe", made.application, file).code == 0
     assert coma("status", made.application, "--json").json["summary"]["coverage"] == 1
+
+
+def test_a_group_has_one_spelling_in_every_file(live, write):
+    def groups(text):
+        finished = coma(
+            "predict", live.application, write(text), "--group", "Bed,zip", "--drop", "zip", "--json"
+        )
+        assert "The sites get 'bed' as features" in finished.err
+        return [answer["groups"] for answer in finished.json["answers"]]
+
+    assert groups("bed,zip\n1,007\n2,008\n") == [{"bed": "1", "zip": "007"}, {"bed": "2", "zip": "008"}]
+    assert groups("bed,zip\n1.0,\n2.0,007\n") == [{"bed": "1"}, {"bed": "2", "zip": "007"}]
+
+
+def test_a_column_of_too_many_groups_is_refused_before_it_fills_the_run(live, write):
+    file = write("u,patient\n" + "".join(f"0,p{n}\n" for n in range(1001)))
+    before = live.client().status().summary
+    assert "'patient' has 1,001 values" in refusal("predict", live.application, file, "--group", "patient")
+    assert live.client().status().summary == before
+
+
+def test_outcomes_outside_the_bounds_are_left_out_and_counted(federation, write):
+    made = federation("a", "--bounds", "0,10")
+    client, _ = started(made)
+    client.predict([[0]] * 4, ids=list("wxyz"))
+    file = write("case_id,y\nw,10\nx,-1\ny,99999\nz,\n")
+    finished = coma("observe", made.application, file)
+    assert (finished.code, finished.out) == (
+        0,
+        "1 applied, 0 repeated, 1 blank, 2 out of bounds, 0 refused\n",
+    )
+    assert "the first is -1.0, for case 'x'" in finished.err
+    assert coma("observe", made.application, file, "--json").json["out_of_bounds"] == 2
+    assert (client.status().summary.outcomes, client.status().summary.pending) == (1, 3)
+    assert "quorum 1, bounds 0,10\n" in coma("status", made.application).out
 
 
 def test_status_says_who_is_missing(federation):

@@ -4,6 +4,7 @@ import csv
 import json
 import os
 import re
+import runpy
 import shutil
 import signal
 import socket
@@ -12,16 +13,18 @@ import sys
 import tomllib
 from contextlib import suppress
 from pathlib import Path
+from types import SimpleNamespace
 
 import pytest
 
-from flwr_coma.client import Site, make_predictor
+from flwr_coma.client import Site, make_predictor, site_app
 from flwr_coma.report import RunWriter
-from flwr_coma.simulations import simulate
+from flwr_coma.simulations import LocalGrid, simulate
 from flwr_coma.strategies import DecentralizedComa, Stream
 from flwr_coma.tables import Preparation, load_dataset
 from support.containment import contained, needs_linux, processes_in
 from support.flower_release import needs_confined_ray, needs_flower
+from support.live import fixed_site
 from support.paths import ROOT
 from support.waiting import eventually, spare_port
 
@@ -138,6 +141,26 @@ def assert_same_as_local(data):
     assert len(rounds) == 1000
     assert [site["rounds"] for site in summary["sites"].values()] == [1000] * 3
     assert (summary, rounds) == read("local")
+
+
+def test_the_server_app_takes_groups_and_bounds(tmp_path):
+    (tmp_path / "cases.csv").write_text("u,ward,y\n0,A,0.5\n0,B,-3\n0,B,3\n")
+    project = tomllib.loads((ROOT / "examples/flower-app/pyproject.toml").read_text())
+    config = project["tool"]["flwr"]["app"]["config"] | {
+        "cases": str(tmp_path / "cases.csv"),
+        "out": str(tmp_path / "run"),
+        "min-sites": 1,
+        "bounds": "0,inf",
+        "group": "ward",
+        "drop": "ward",  # this site fails if it is sent text
+    }
+    main = runpy.run_path(ROOT / "examples/flower-app/coma_app/server_app.py")["main"]
+    main(LocalGrid([site_app(fixed_site("a"))]), SimpleNamespace(run_config=config))
+    wards = json.loads((tmp_path / "run" / "summary.json").read_text())["groups"]["ward"]
+    assert [(own["rounds"], own["coverage"], own["mean_size"]) for own in wards.values()] == [
+        (1, 1, 1),
+        (1, 0, 1),
+    ]
 
 
 @needs_confined_ray

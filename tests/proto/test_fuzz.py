@@ -31,6 +31,9 @@ def contents(descriptor):
     """Messages that fit the schema, and mean whatever they happen to."""
     fields = {}
     for field in descriptor.fields:
+        if field.message_type and field.message_type.GetOptions().map_entry:
+            fields[field.name] = st.dictionaries(*[SCALARS[Field.TYPE_STRING]] * 2, max_size=2)
+            continue
         value = contents(field.message_type) if field.message_type else SCALARS[field.type]
         repeated = field.is_repeated if hasattr(field, "is_repeated") else field.label == Field.LABEL_REPEATED
         fields[field.name] = st.lists(value, max_size=2) if repeated else value

@@ -9,7 +9,7 @@ from flwr_coma import InputError, Intervals
 from flwr_coma.client import site_app
 from flwr_coma.simulations import LocalGrid
 from flwr_coma.strategies import CentralizedComa, DecentralizedComa, IidComa, Stream
-from support.live import fixed_site
+from support.live import fixed_site, label_site
 
 STRATEGIES = [IidComa, DecentralizedComa, CentralizedComa]
 
@@ -51,3 +51,10 @@ def test_a_refused_outcome_is_kept_for_no_site():
         strategy.observe("1", 11)
     assert strategy.outbox.backlog("a") == 0
     assert strategy.observe("1", 10)
+
+
+def test_sites_get_an_outcome_in_their_own_spelling():
+    strategy = IidComa(task="classification", share_outcomes=True)
+    strategy.predict(grid_of(label_site("a", [0, 1])), [[0]])
+    strategy.observe("1", "1")
+    assert [outcome.value for outcome in strategy.outbox.due("a", 9)] == [1]

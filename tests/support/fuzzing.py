@@ -12,13 +12,13 @@ from pathlib import Path
 from flwr_coma import Aggregator, ConflictError, Intervals, Labels, ProtocolError
 from flwr_coma.core.cases import Cases, Rows
 from flwr_coma.core.run_settings import Settings
-from flwr_coma.proto import codec, service_codec
+from flwr_coma.proto import codec, service_codec, service_status
 from flwr_coma.proto.messages import Failure, Hello, Outcome, Query, Reply
-from flwr_coma.proto.service_messages import Answer, SiteStatus, Status
+from flwr_coma.proto.service_messages import Answer, Request, SiteStatus, Status
 
 DECODERS = {
     name: function
-    for module in (codec, service_codec)
+    for module in (codec, service_codec, service_status)
     for name, function in vars(module).items()
     if name.startswith("decode_") or name.endswith("_round")
 }
@@ -30,7 +30,7 @@ def valid_messages():
     sets = [Intervals([(0, 1), (2, float("inf"))]), Labels(["cat", 2, 0.5, True]), Labels.everything()]
     outcomes = [Outcome(1, "3", 1.5, keys), Outcome(2, "4", 2.5)]
     aggregator = Aggregator()
-    aggregator.observe(aggregator.predict({"a": (0, 1)}).case_id, 0.5)
+    aggregator.observe(aggregator.predict({"a": (0, 1)}, groups={"ward": "A"}).case_id, 0.5)
     status = Status(
         task="regression",
         mode="iid",
@@ -41,8 +41,9 @@ def valid_messages():
         queued=1,
         sites={"a": SiteStatus("late", "slow", 2)},
         summary=aggregator.summary(),
+        bounds=(0, 9),
     )
-    answers = [Answer("1", merged, {"a": 1.0}, ("a",), "g", True) for merged in sets]
+    answers = [Answer("1", merged, {"a": 1.0}, ("a",), "g", True, {"ward": "A"}) for merged in sets]
     return [
         codec.encode_hello(Hello("north", "regression", 0.1)),
         codec.encode_reply(Reply(7, [*sets, None])),
@@ -50,12 +51,12 @@ def valid_messages():
         codec.encode_welcome(),
         codec.encode_query(Query("run", 7, Settings(mode="decentralized", start=1.0), 0.1, outcomes, cases)),
         codec.encode_query(Query("run", 8, Settings(task="classification"), 0.1, outcomes, keys)),
-        service_codec.encode_cases(cases),
-        service_codec.encode_cases(keys),
+        service_codec.encode_predict(Request(cases, [{"ward": "A"}, {}])),
+        service_codec.encode_predict(Request(keys, [{}])),
         service_codec.encode_answers([*answers, ConflictError("no")]),
         service_codec.encode_outcomes([("1", 0.5), ("2", "cat"), ("3", 2), ("4", False)]),
         service_codec.encode_receipts([True, False, ConflictError("no")]),
-        service_codec.encode_status(status),
+        service_status.encode_status(status),
     ]
 
 

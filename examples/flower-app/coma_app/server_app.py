@@ -9,7 +9,7 @@ from flwr.serverapp import Grid, ServerApp
 
 from flwr_coma.report import RunWriter
 from flwr_coma.server import RunConfig
-from flwr_coma.tables import Preparation, load_dataset
+from flwr_coma.tables import Preparation, Replay, load_datasets
 
 log = logging.getLogger("flwr")
 app = ServerApp()
@@ -19,6 +19,8 @@ app = ServerApp()
 class Config(RunConfig):
     cases: str
     target: str
+    group: str = ""
+    drop: str = ""
     out: str
     simulated_sites: str
 
@@ -26,10 +28,13 @@ class Config(RunConfig):
 @app.main()
 def main(grid: Grid, context: Context) -> None:
     config = Config.read(context.run_config)
-    cases = load_dataset(Path(config.cases).expanduser(), Preparation(config.target, config.task))
+    bounds = config.strategy().aggregator.options.bounds
+    replay = Replay(group=[config.group] if config.group else [], bounds=bounds)
+    preparation = Preparation(config.target, config.task, drop=[config.drop] if config.drop else [])
+    (cases,) = load_datasets([Path(config.cases).expanduser()], preparation, replay=replay)
     for note in cases.notes:
         log.info("%s", note)
-    strategy = config.strategy(cases.features, cases.outcomes)
+    strategy = config.strategy(cases.features, cases.outcomes, groups=cases.context.groups)
 
     def progress(server_round: int, weights: ArrayRecord) -> None:
         log.info("Round %d: %d of %d cases", server_round, strategy.aggregator.rounds, len(cases.outcomes))

@@ -21,9 +21,12 @@ from flwr_coma import (
     UnknownCaseError,
 )
 from flwr_coma.client import Site, SplitConformal
+from flwr_coma.core.cases import Cases, Rows
 from flwr_coma.proto import federation_pb2 as pb
 from flwr_coma.proto import service_pb2, service_pb2_grpc
+from flwr_coma.proto.service_messages import Request
 from flwr_coma.server import CoordinatorClient
+from flwr_coma.server.live.calls import Call, CallQueue
 from flwr_coma.simulations.runtimes.simulate import open_grid
 from flwr_coma.strategies import DecentralizedComa
 from support.live import fixed_site
@@ -94,6 +97,14 @@ def test_a_retry_gets_the_first_answer_however_old(federation, monkeypatch):
     with pytest.raises(ConflictError, match=r"already has the outcome 8"):
         client.observe("old", 9)
     assert (client.status().summary.rounds, client.status().summary.outcomes) == (4, 4)
+
+
+def test_an_empty_call_can_wait_beside_another():
+    queue = CallQueue(9)
+    for ids in (["x"], []):
+        request = Request(Cases(ids, Rows((), [[0]] * len(ids))), [{}] * len(ids))
+        queue.put(Call("Predict", "", request, 1, print, bool))
+    assert [len(call.content) for _ in range(2) for call in queue.take(0)] == [1, 0]
 
 
 def test_each_outcome_stands_or_falls_alone(federation):

@@ -8,6 +8,7 @@ import pytest
 from flwr_coma import Intervals, StateError
 from flwr_coma.server.live import durable_run
 from flwr_coma.server.live.history import History
+from flwr_coma.server.live.replay import replay
 from support.command import coma
 from support.live import crash_image, set_keys, sql, started
 from support.paths import FIXTURES
@@ -38,7 +39,7 @@ def test_what_a_restart_replays_does_not_grow_with_history(federation, tmp_path,
     client, _ = started(live)
     monkeypatch.setattr(
         "flwr_coma.server.live.history.replay",
-        lambda strategy, events: durable_run.replay(strategy, replayed.append(list(events)) or replayed[-1]),
+        lambda strategy, events: replay(strategy, replayed.append(list(events)) or replayed[-1]),
     )
     for stage in range(8):
         for _ in range(7):
@@ -114,7 +115,7 @@ def test_a_fault_halfway_through_a_batch_leaves_no_trace(federation, monkeypatch
     client, _ = started(federation("a"))
     digests = iter(["first"])
     with monkeypatch.context() as patch:
-        patch.setattr(durable_run, "_digest", lambda case: next(digests))
+        patch.setattr(durable_run, "digest", lambda case, groups: next(digests))
         with pytest.raises(Exception, match="its log has the details"):
             client.predict([[0]] * 2, ids=["x", "y"])
     assert client.status().summary.rounds == 0

@@ -1,0 +1,88 @@
+"""A coordinator's status to and from bytes. Decoding raises `ProtocolError` and nothing else."""
+
+import json
+import math
+from collections.abc import Mapping
+from dataclasses import fields
+from typing import Any
+
+from ..core.bounds import as_bounds
+from ..core.errors import ProtocolError
+from ..core.scoring.summary import GroupSummary, SiteSummary, Summary
+from . import federation_pb2
+from . import service_pb2 as pb
+from .codec import read_choice, reading
+from .service_messages import SiteStatus, Status
+
+
+def encode_status(status: Status) -> bytes:
+    return pb.StatusResponse(
+        task=f"TASK_{status.task.upper()}",
+        mode=f"MODE_{status.mode.upper()}",
+        share_outcomes=status.share_outcomes,
+        quorum=status.quorum,
+        ready=status.ready,
+        guarantee=status.guarantee,
+        queued=status.queued,
+        sites=[
+            pb.SiteStatus(site=name, state=f"STATE_{s.state.upper()}", problem=s.problem, backlog=s.backlog)
+            for name, s in status.sites.items()
+        ],
+        # Escaped, the longest names of groups and classes would pass gRPC's default limit of 4 MiB.
+        summary_json=json.dumps(_finite(status.summary.to_dict()), ensure_ascii=False),
+        takes_groups=True,
+        bounds=status.bounds,
+        by_class=status.by_class,
+    ).SerializeToString()
+
+
+@reading
+def decode_status(data: bytes) -> Status:
+    message = pb.StatusResponse.FromString(data)
+    return Status(
+        task=read_choice(federation_pb2.Task, "TASK_", message.task),
+        mode=read_choice(federation_pb2.Mode, "MODE_", message.mode),
+        share_outcomes=message.share_outcomes,
+        quorum=message.quorum,
+        ready=message.ready,
+        guarantee=message.guarantee,
+        queued=message.queued,
+        sites={
+            site.site: SiteStatus(
+                read_choice(pb.SiteStatus.State, "STATE_", site.state), site.problem, site.backlog
+            )
+            for site in message.sites
+        },
+        summary=_read_summary(message.summary_json),
+        bounds=as_bounds(message.bounds[:] or None),
+        by_class=message.by_class,
+    )
+
+
+@reading
+def decode_takes_groups(data: bytes) -> bool:
+    return pb.StatusResponse.FromString(data).takes_groups
+
+
+def _finite(value: Any) -> Any:
+    """Sizes near the largest float can add up to infinity, which strict JSON cannot hold."""
+    if isinstance(value, dict):
+        return {key: _finite(item) for key, item in value.items()}
+    return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def _read_summary(text: str) -> Summary:
+    def known(kind: Any, figures: Mapping[str, Any]) -> dict[str, Any]:
+        return {field.name: figures[field.name] for field in fields(kind) if field.name in figures}
+
+    def by_value(values: Mapping[str, Any]) -> dict[str, GroupSummary]:
+        return {value: GroupSummary(**known(GroupSummary, own)) for value, own in values.items()}
+
+    try:
+        stored = json.loads(text)
+        sites = {site: SiteSummary(**known(SiteSummary, own)) for site, own in stored["sites"].items()}
+        groups = {column: by_value(values) for column, values in stored.get("groups", {}).items()}
+        parts = {"sites": sites, "groups": groups, "classes": by_value(stored.get("classes", {}))}
+        return Summary(**known(Summary, stored | parts))
+    except (ValueError, TypeError, KeyError, AttributeError, RecursionError):
+        raise ProtocolError("the summary is not the JSON object that it should be") from None

@@ -1,0 +1,93 @@
+"""Which outcomes the live service takes, and in what form it stores them."""
+
+import json
+import math
+import shutil
+import zlib
+
+import pytest
+
+from flwr_coma import InputError, Intervals
+from flwr_coma.server.live.journal import Event, Journal
+from support.command import coma
+from support.live import label_site, set_keys, sql, started
+from support.paths import FIXTURES
+from support.waiting import in_thread
+
+
+def strict(text):
+    return json.loads(text, parse_constant=lambda name: pytest.fail(f"{name} is not strict JSON"))
+
+
+def snapshot(live):
+    return strict(zlib.decompress(sql(live.state, "SELECT state FROM snapshot")[0][0]))
+
+
+def stored_outcomes(live):
+    return [body for (body,) in sql(live.state, "SELECT body FROM events WHERE kind = 'outcome'")]
+
+
+def test_a_refused_outcome_reaches_neither_a_site_nor_the_journal(federation):
+    live = federation("p", "--policy", "paper", "--bounds", "0,inf", share_outcomes="true")
+    live.serve()
+    client, puppet = live.client(), live.puppet("p")
+    live.wait_for("p")
+
+    def predict(ids):
+        call = in_thread(client.predict, [[0]] * len(ids), ids=ids)
+        puppet.answer(query := puppet.query())
+        return query, call.result(60)
+
+    assert predict(["x", "y"])[1][0].set == Intervals([(0, 1)])
+    below, truth, sound = client.observe_each([("x", -0.5), ("x", True), ("y", 0)])
+    assert (type(below), type(truth), sound) == (InputError, InputError, True)
+    assert str(below) == "case 'x': the outcome -0.5 is outside the bounds 0,inf"
+    assert [outcome.case_id for outcome in predict(["z"])[0].outcomes] == ["y"]
+    assert stored_outcomes(live) == ['{"outcome":0.0}']
+    assert client.observe("x", 0.5)
+
+
+def test_bounds_are_stored_as_strict_json_and_are_fixed_for_the_run(federation, tmp_path):
+    live = federation("a", "--bounds", "0,inf")
+    client, _ = started(live)
+    client.predict([[0]])
+    assert client.status().bounds == (0, math.inf)
+    assert coma("status", live.application, "--json").json["bounds"] == [0, None]
+    assert coma("report", live.config, "--out", tmp_path / "report").code == 0
+    live.coordinator.close()
+    start, *_ = [strict(body) for (body,) in sql(live.state, "SELECT body FROM events")]
+    assert start["settings"]["bounds"] == snapshot(live)["aggregator"]["options"]["bounds"] == [0, None]
+    set_keys(live.config, bounds="[0, 10]")
+    assert "has bounds = (0.0, inf), and this one has (0.0, 10.0)" in coma("serve", live.config).err
+    set_keys(live.config, bounds='"0,inf"')
+    live.serve()
+    assert live.coordinator.cases == 1
+
+
+def test_a_label_is_stored_as_the_sites_spell_it(federation, monkeypatch):
+    monkeypatch.setattr("flwr_coma.core.ledger.REMEMBERED_OUTCOMES", 1)
+    live = federation("a", "--task", "classification", "--policy", "paper")
+    live.serve()
+    live.dial(label_site("a", [0, 1]))
+    live.wait_for("a")
+    client = live.client()
+    client.predict([[0]] * 2, ids=["x", "y"])
+    assert client.observe_each({"x": "1", "y": "0.0"}) == [True, True]
+    assert client.observe_each([("x", "1"), ("x", 1), ("y", "0")]) == [False] * 3
+    assert stored_outcomes(live) == ['{"outcome":1}', '{"outcome":0}']
+    summary = client.status().summary
+    assert (summary.coverage, list(summary.classes)) == (1, ["0", "1"])
+
+
+def test_a_released_journal_with_true_for_a_number_goes_on_and_is_marked_as_newer(federation, tmp_path):
+    live = federation("a,b", "--policy", "paper", "--mode", "decentralized", quorum=1)
+    shutil.copytree(FIXTURES / "coordinator-v1", live.state)
+    journal = Journal(live.state)
+    with journal.database:
+        journal.append([Event("outcome", {"outcome": True}, "9", "application")])
+    assert coma("report", live.config, "--out", tmp_path / "report", "--json").json["outcomes"] == 9
+    assert snapshot(live)["aggregator"]["version"] == 1
+    live.serve()
+    assert snapshot(live)["aggregator"]["version"] > 1
+    assert live.client().observe("9", 1) is False
+    assert live.client().status().summary.outcomes == 9
