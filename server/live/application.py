@@ -5,30 +5,19 @@ import warnings
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from typing import Any, Self, TypeVar
 
-import grpc
-
 from ...core.cases import Cases, as_rows
 from ...core.checks import check_name, check_positive
-from ...core.errors import ComaError, ComaWarning, InputError, ProtocolError, StateError
+from ...core.errors import ComaError, ComaWarning, InputError, ProtocolError
 from ...core.groups import MOST_GROUPS, Groups, as_groups, check_group_count, split_by_case
 from ...core.sets import Label, as_label
 from ...host.tls import TlsFiles, channel_credentials
 from ...proto import service_codec as codec
-from ...proto.limits import CHANNEL_OPTIONS
 from ...proto.service_messages import Answer, Request, Status
-from ...proto.service_status import decode_status, decode_takes_groups
+from ...proto.service_status import decode_status
+from .channel import Channel
 from .config import split_address
 
 _T = TypeVar("_T")
-
-# With a shared pool, a new channel would inherit another's back-off.
-_OPTIONS = (*CHANNEL_OPTIONS, ("grpc.enable_http_proxy", 0), ("grpc.use_local_subchannel_pool", 1))
-_ERRORS: Mapping[grpc.StatusCode, type[Exception]] = {
-    grpc.StatusCode.INVALID_ARGUMENT: InputError,
-    grpc.StatusCode.PERMISSION_DENIED: PermissionError,
-    grpc.StatusCode.RESOURCE_EXHAUSTED: ConnectionError,
-    grpc.StatusCode.ABORTED: StateError,
-}
 
 
 class CoordinatorClient:
@@ -47,9 +36,8 @@ class CoordinatorClient:
                 "give either tls=TlsFiles(ca, certificate, key), or insecure=True for plain text"
             )
         self.address = address
-        self._timeout = min(check_positive("timeout", timeout), 1e8)
-        self._credentials = None if tls is None else channel_credentials(tls)
-        self._dial()
+        timeout = min(check_positive("timeout", timeout), 1e8)
+        self._channel = Channel(address, None if tls is None else channel_credentials(tls), timeout)
 
     def __enter__(self) -> Self:
         return self
@@ -114,36 +102,18 @@ class CoordinatorClient:
         return self._in_parts("Observe", len(pairs), encode, codec.decode_receipts)
 
     def status(self) -> Status:
-        return decode_status(self._call("Status", b""))
+        return decode_status(self._channel.call("Status", b""))
 
     def _predict(self, request: Request) -> list[Answer | ComaError]:
         def encode(part: range) -> bytes:
             return codec.encode_predict(request.take(part))
 
         check_group_count(request.groups)
-        # Asked first, because a case that is answered without its groups keeps that answer.
-        if any(request.groups) and not self._takes_groups:
-            self._takes_groups = decode_takes_groups(self._call("Status", b""))
-            if not self._takes_groups:
-                raise ProtocolError(
-                    f"the coordinator at {self.address} is too old to take groups, so no case was sent: "
-                    "upgrade its flwr-coma, or leave the groups out"
-                )
+        if any(request.groups):
+            self._channel.check_takes_groups()
         results = self._in_parts("Predict", len(request), encode, codec.decode_answers)
         _warn_of_ignored(request.groups, results)
         return results
-
-    def _dial(self) -> None:
-        """An earlier channel is left to the collector, since another thread may still be using it."""
-        if self._credentials is None:
-            self._channel = grpc.insecure_channel(self.address, _OPTIONS)
-        else:
-            self._channel = grpc.secure_channel(self.address, self._credentials, _OPTIONS)
-        self._takes_groups: bool = False
-        self._methods: dict[str, grpc.UnaryUnaryMultiCallable[bytes, bytes]] = {
-            method: self._channel.unary_unary(f"/{codec.SERVICE}/{method}")
-            for method in ("Predict", "Observe", "Status")
-        }
 
     def _in_parts(
         self,
@@ -158,26 +128,10 @@ class CoordinatorClient:
         results: list[_T] = []
         requests = [fitting for part in parts for fitting in _fitting(part, encode)]
         for part, request in requests:
-            results += decode(self._call(method, request))
+            results += decode(self._channel.call(method, request))
             if len(results) != part.stop:
                 raise ProtocolError(f"the coordinator at {self.address} sent the wrong number of results")
         return results
-
-    def _call(self, method: str, request: bytes) -> bytes:
-        try:
-            return self._methods[method](request, timeout=self._timeout)
-        except grpc.RpcError as error:
-            code, reason = error.code(), error.details() or ""
-        if code == grpc.StatusCode.DEADLINE_EXCEEDED:
-            raise TimeoutError(f"the coordinator at {self.address} did not answer within {self._timeout:g} s")
-        if code == grpc.StatusCode.UNAVAILABLE:
-            self._dial()  # or the next calls would fail too, until gRPC's back-off ends
-        if code in (grpc.StatusCode.UNAVAILABLE, grpc.StatusCode.CANCELLED):
-            raise ConnectionError(
-                f"cannot reach the coordinator at {self.address}: check that it is running, and that "
-                f"both ends use the same authority, or plain text ({reason.rpartition('last error: ')[2]})"
-            )
-        raise _ERRORS.get(code, ProtocolError)(reason)
 
 
 def _fitting(part: range, encode: Callable[[range], bytes]) -> Iterator[tuple[range, bytes]]:

@@ -1,0 +1,70 @@
+"""An application's connection: it dials, and turns gRPC's statuses into our errors."""
+
+from collections.abc import Mapping
+
+import grpc
+
+from ...core.errors import InputError, ProtocolError, StateError
+from ...proto.limits import CHANNEL_OPTIONS
+from ...proto.service_codec import SERVICE
+from ...proto.service_status import decode_takes_groups
+
+# With a shared pool, a new channel would inherit another's back-off.
+_OPTIONS = (*CHANNEL_OPTIONS, ("grpc.enable_http_proxy", 0), ("grpc.use_local_subchannel_pool", 1))
+_ERRORS: Mapping[grpc.StatusCode, type[Exception]] = {
+    grpc.StatusCode.INVALID_ARGUMENT: InputError,
+    grpc.StatusCode.PERMISSION_DENIED: PermissionError,
+    grpc.StatusCode.RESOURCE_EXHAUSTED: ConnectionError,
+    grpc.StatusCode.ABORTED: StateError,
+}
+
+
+class Channel:
+    def __init__(self, address: str, credentials: grpc.ChannelCredentials | None, timeout: float) -> None:
+        self._address = address
+        self._credentials = credentials
+        self._timeout = timeout
+        self._takes_groups = False
+        self._dial()
+
+    def close(self) -> None:
+        self._channel.close()
+
+    def call(self, method: str, request: bytes) -> bytes:
+        try:
+            return self._methods[method](request, timeout=self._timeout)
+        except grpc.RpcError as error:
+            code, reason = error.code(), error.details() or ""
+        if code == grpc.StatusCode.DEADLINE_EXCEEDED:
+            raise TimeoutError(
+                f"the coordinator at {self._address} did not answer within {self._timeout:g} s"
+            )
+        if code == grpc.StatusCode.UNAVAILABLE:
+            self._dial()  # or the next calls would fail too, until gRPC's back-off ends
+        if code in (grpc.StatusCode.UNAVAILABLE, grpc.StatusCode.CANCELLED):
+            raise ConnectionError(
+                f"cannot reach the coordinator at {self._address}: check that it is running, and that "
+                f"both ends use the same authority, or plain text ({reason.rpartition('last error: ')[2]})"
+            )
+        raise _ERRORS.get(code, ProtocolError)(reason)
+
+    def check_takes_groups(self) -> None:
+        """Asked beforehand, because a case that is answered without its groups keeps that answer."""
+        if not (self._takes_groups or decode_takes_groups(self.call("Status", b""))):
+            raise ProtocolError(
+                f"the coordinator at {self._address} is too old to take groups, so no case was sent: "
+                "upgrade its flwr-coma, or leave the groups out"
+            )
+        self._takes_groups = True
+
+    def _dial(self) -> None:
+        """An earlier channel is left to the collector, since another thread may still be using it."""
+        if self._credentials is None:
+            self._channel = grpc.insecure_channel(self._address, _OPTIONS)
+        else:
+            self._channel = grpc.secure_channel(self._address, self._credentials, _OPTIONS)
+        self._takes_groups = False
+        self._methods: dict[str, grpc.UnaryUnaryMultiCallable[bytes, bytes]] = {
+            method: self._channel.unary_unary(f"/{SERVICE}/{method}")
+            for method in ("Predict", "Observe", "Status")
+        }
