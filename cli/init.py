@@ -30,7 +30,7 @@ def init(
     target: Annotated[str, typer.Option(metavar="COL", help="The column that the sites predict.")] = "y",
     alpha: Annotated[float, typer.Option(help="The miscoverage rate.")] = 0.1,
     mode: Mode = "iid",
-    policy: PolicyName = "robust",
+    policy: PolicyName = "blend",
     bounds: Annotated[
         str | None,
         typer.Option(metavar="LOW,HIGH", help="The range of the outcome, such as 0,inf. Sets are cut to it."),

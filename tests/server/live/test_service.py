@@ -66,7 +66,7 @@ def centre(answer):
 
 def test_the_service_gives_what_the_strategy_gives_in_process(federation):
     client = running(federation, *three_sites(window=50), flags=("--mode", "decentralized"), quorum=3)
-    strategy = DecentralizedComa(policy="robust")
+    strategy = DecentralizedComa(policy="blend")
     with open_grid(three_sites(window=50), "local") as grid:
         for number, (row, outcome) in enumerate(zip(*linear_data(40, 9), strict=True), start=1):
             (answer,), (expected,) = client.predict([row], ids=[number]), strategy.predict(grid, [row])
@@ -304,7 +304,7 @@ def test_the_limits_on_a_call(federation):
     assert client.predict([]) == client.observe_each({}) == []
 
 
-@pytest.mark.parametrize("policy", ["paper", "robust"])
+@pytest.mark.parametrize("policy", ["paper", "robust", "blend"])
 def test_extreme_sets_are_served_stored_and_reported(federation, policy):
     live = federation("p,q", "--policy", policy)
     live.serve()
@@ -317,7 +317,7 @@ def test_extreme_sets_are_served_stored_and_reported(federation, policy):
         for puppet, ends in zip(puppets, sent, strict=True):
             puppet.answer(puppet.query(), ends)
         (answer,) = call.result(60)
-        assert number or policy == "robust" or len(answer.set.pieces) == 127
+        assert number or policy != "paper" or len(answer.set.pieces) == 127
         assert sum(answer.voters.values()) == pytest.approx(1)
         client.observe(answer.case_id, 1.0)
     before = client.status().summary
