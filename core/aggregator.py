@@ -115,7 +115,7 @@ class Aggregator:
 
     def observe(self, case_id: str, outcome: Any) -> bool:
         """Score an outcome against the sets that were issued. A repeat is ignored, and returns False."""
-        outcome = self._outcome(case_id, outcome)
+        outcome = self.read_outcome(case_id, outcome)
         if not self._ledger.is_new_outcome(case_id, outcome):
             return False
         prediction, memo, lag = self._ledger.settle(case_id, outcome)
@@ -138,7 +138,14 @@ class Aggregator:
 
     def check_outcome(self, case_id: str, outcome: Any) -> bool:
         """Raise or return what `observe` would, and change nothing."""
-        return self._ledger.is_new_outcome(case_id, self._outcome(case_id, outcome))
+        return self._ledger.is_new_outcome(case_id, self.read_outcome(case_id, outcome))
+
+    def read_outcome(self, case_id: str, given: Any) -> Label:
+        """The outcome as `observe` takes it: a number within the bounds, or a label as sites spell it."""
+        check_name("a case id", case_id)
+        if self._intake.task is None:
+            raise UnknownCaseError(f"case {case_id!r} was never predicted")
+        return self._intake.outcome(given, self._intake.task)
 
     def summary(self) -> Summary:
         """The figures so far."""
@@ -194,9 +201,3 @@ class Aggregator:
         return dict.fromkeys(
             voters, self._intake.within_bounds(kind.everything() if self.level <= 0 else kind())
         )
-
-    def _outcome(self, case_id: str, given: Any) -> Label:
-        check_name("a case id", case_id)
-        if self._intake.task is None:
-            raise UnknownCaseError(f"case {case_id!r} was never predicted")
-        return self._intake.outcome(given, self._intake.task)

@@ -59,7 +59,8 @@ class Intake:
         """A number within the bounds, or a label as the sites spell it: `"1"` is their label `1`."""
         outcome = as_outcome(given, task)
         if task == "classification":
-            return outcome if outcome in self.labels else own_label(outcome, self.labels)
+            is_own = outcome in self.labels and outcome not in (0, 1)  # which equal False and True
+            return outcome if is_own else own_label(outcome, self.labels)
         if self._options.bounds is not None:
             check_within(float(outcome), self._options.bounds)
         return outcome

@@ -86,9 +86,9 @@ class ComaStrategy(Strategy):
         return self.aggregator.observe(case_id, outcome)
 
     def read_outcome(self, case_id: str, outcome: Any) -> Label:
-        """The outcome as `observe` takes it: a number within the bounds, or a label as sites spell it."""
+        """As the aggregator's, but it also checks that the outcome can be sent to the sites."""
         checked = checked_outcome(case_id, outcome, self.settings.task, self.aggregator.options.bounds)
-        return self.aggregator._outcome(case_id, checked)
+        return self.aggregator.read_outcome(case_id, checked)
 
     def ask(self, grid: Grid, cases: Cases, timeout: float) -> Answers:
         """The half of `predict` that talks to the sites. It leaves the aggregator as it is."""

@@ -77,6 +77,14 @@ def test_an_outcome_is_taken_in_the_sites_spelling(policy, label, spelled):
         coma.observe("1", "other")
 
 
+@pytest.mark.parametrize(("label", "other"), [(1, True), (False, 0.0)])
+def test_a_truth_and_its_number_are_one_class(label, other):
+    coma = Aggregator()
+    for outcome in (label, other):
+        coma.observe(coma.predict({"a": {label}}).case_id, outcome)
+    assert list(coma.summary().classes) == [str(label)]
+
+
 def test_a_repeat_stays_a_repeat_once_its_label_is_sent():
     coma = Aggregator()
     coma.predict({"a": {0}})

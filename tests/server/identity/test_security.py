@@ -199,7 +199,10 @@ def test_plain_text_needs_the_flag_and_stays_on_loopback(federation):
     port = live.address.rpartition(":")[2]
     set_keys(live.config, listen=f'"0.0.0.0:{port}"')
     live.config.write_text(live.config.read_text().partition("[tls]")[0])
-    assert "has no [tls] table: add one, or give --insecure" in coma("serve", live.config).err
+    assert (
+        "has no [tls] table: add ca, certificate and key, or give --insecure"
+        in coma("serve", live.config).err
+    )
     process = live.start("coordinator", "--insecure")
     eventually(lambda: "Listening" in live.log("coordinator"))
     assert f"Listening on 127.0.0.1:{port}" in live.log("coordinator")
