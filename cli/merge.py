@@ -4,14 +4,12 @@ import math
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
-import numpy as np
 import typer
 
 from ..core.aggregator import Aggregator
 from ..core.errors import InputError
 from ..core.groups import as_group_rows, check_group_count
 from ..core.merge_options import MAX_PENDING
-from ..core.schedule import Schedule
 from ..host.text import counted
 from .flags.common import Json, MergeFlags, Out
 from .flags.simulation import given_flags
@@ -76,6 +74,10 @@ def _fits_arrays(stream: "SetStream") -> bool:
 
 def _merge_rows(stream: "SetStream", aggregator: Aggregator, delay: int, path: Path) -> None:
     """A case's id is its place in the file, whatever the order of issue."""
+    import numpy as np
+
+    from ..core.schedule import Schedule
+
     answered = stream.answered()
     if not answered.any():
         raise InputError(f"{path}: no row holds a set")

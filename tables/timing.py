@@ -69,9 +69,11 @@ def _times(column: Column, flag: str) -> NDArray[Any]:
 def _period_ends(known: NDArray[Any], column: Column) -> NDArray[Any]:
     """What was known on a day, or in a month, is sure to be known only at its end."""
     codes, cells = pd.factorize(column.sheet.cells[column.name].to_numpy())
-    is_day = np.array([":" not in cell for cell in cells])[codes]
+    days = known.astype("datetime64[D]")
+    all_midnight = not (known > days).any()  # which is how pandas and databases export days
+    is_day = np.array([all_midnight or ":" not in cell for cell in cells])[codes]
     is_month = np.array([len(cell) == len("2024-01") and cell[:4].isdecimal() for cell in cells])[codes]
-    next_day = known.astype("datetime64[D]") + np.timedelta64(1, "D")
+    next_day = days + np.timedelta64(1, "D")
     next_month = known.astype("datetime64[M]") + np.timedelta64(1, "M")
     return np.where(is_day, np.where(is_month, next_month, next_day) - np.timedelta64(1, "us"), known)
 
