@@ -15,7 +15,8 @@ from ..core.errors import InputError
 from ..core.groups import MOST_COLUMNS
 from ..core.schedule import Timing
 from .columns import Column, as_series
-from .names import quoted
+from .labels import spelled_alike
+from .names import listed, quoted
 from .sheet import Sheet, blaming
 from .timing import read_timing
 
@@ -129,10 +130,15 @@ def _group(sheet: Sheet, name: str) -> NDArray[np.object_]:
         check_name("a column's name", name)
     column = Column(sheet, name, verbatim=True)
     values = column.text()
-    for value in pd.unique(values):
-        if isinstance(value, str) and not (len(value) <= MAX_NAME_LENGTH and value.isprintable()):
+    distinct = [value for value in pd.unique(values) if isinstance(value, str)]
+    for value in distinct:
+        if not (len(value) <= MAX_NAME_LENGTH and value.isprintable()):
             complaint = f"cannot name a group: use at most {MAX_NAME_LENGTH} printable characters"
             raise column.error_at(int((values == value).argmax()), complaint)
+    if not distinct:
+        column.note("has no values, so it makes no groups")
+    elif alike := spelled_alike(distinct):
+        column.note(f"has values that look alike, and count as different groups: {listed(alike)}")
     return values
 
 

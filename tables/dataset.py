@@ -89,7 +89,7 @@ def load_datasets(
             order = order[context.timing.take(order).order()]
         outcomes, usable = outcomes.iloc[order], usable.iloc[order]
         if preparation.lags:
-            owners = kept.assign(**{roles.context.unit: context.units} if roles.context.unit else {})
+            owners = _owners(kept, roles, context)
             lags, complete = lag_features(outcomes, owners, preparation.lags, context.timing, sheet)
             lags = lags.add_prefix(f"{lead.target}_lag")
             if taken := [column for column in lags.columns if column in features]:
@@ -157,6 +157,12 @@ def _has_target(outcomes: "pd.Series[Any]", sheet: Sheet, roles: Roles) -> "pd.S
             f"{cells.index[0]}" + (f" (taken as missing: {listed(markers)})." if markers else ".")
         )
     return known
+
+
+def _owners(kept: pd.DataFrame, roles: Roles, context: Context) -> pd.DataFrame:
+    """A kept column whose values repeat names sites. A key does not repeat."""
+    sites = kept[[name for name in kept.columns if 2 * kept[name].nunique() <= len(kept)]]
+    return sites.assign(**{roles.context.unit: context.units}) if roles.context.unit else sites
 
 
 def _site_names(paths: Sequence[PathLike]) -> list[str]:

@@ -16,10 +16,9 @@ def lag_features(
 ) -> tuple[pd.DataFrame, "pd.Series[bool]"]:
     """Earlier outcomes, and the rows that have enough of them. The outcomes' index is their file position.
 
-    A column of `owners` whose values repeat names sites or units, each with a series of its own. A key does
-    not repeat.
+    The columns of `owners` name sites or units, each with a series of its own.
     """
-    names = [name for name in owners.columns if 2 * owners[name].nunique() <= len(owners)]
+    names = list(owners.columns)
     keys = [owners[name] for name in names] or [pd.Series(0, index=owners.index)]
     if outcomes.dtype == object:
         outcomes = outcomes.map(str, na_action="ignore").astype(object)

@@ -28,7 +28,8 @@ def _merging(text: str, *names: str, metavar: str | None = None) -> Any:
 class MergeFlags:
     alpha: Annotated[float, _merging("The miscoverage rate.")] = 0.1
     policy: Annotated[
-        PolicyName, _merging("The paper's method, or one that also watches misses and drift.")
+        PolicyName,
+        _merging("The paper's vote, one that also watches misses and drift, or a calibrated blend."),
     ] = "paper"
     eta: Annotated[float | None, _merging("A fixed learning rate; 0 is uniform. Absent: AdaHedge.")] = None
     randomize: Annotated[bool, _merging("Draw the vote's threshold, for smaller sets.", "--randomize")] = (

@@ -146,9 +146,19 @@ def test_groups_keep_their_spelling(run):
     table = with_sets(visits(4)).assign(
         y=lambda rows: rows["a_lower"] + np.where(rows["ward"] == "1", 99, 1.7)
     )
-    groups = run("merge", table, "--group", "Ward").json["groups"]["ward"]
+    finished = run("merge", table, "--group", "Ward")
+    assert "different groups: '01', '1'" in finished.err
+    groups = finished.json["groups"]["ward"]
     figures = {value: (group["outcomes"], group["coverage"]) for value, group in groups.items()}
     assert figures == {"01": (4, 1), "1": (4, 0), "1.0": (4, 1), "NA": (4, 1)}
+
+
+def test_a_dropped_column_groups_a_simulation_and_changes_nothing_else(run):
+    flags = [*MODELS, "--drop", "ward", "--private-rows", "first", "--batch", 7]
+    summary = run("simulate", visits(20), *flags, "--group", "ward").json
+    assert summary | {"groups": {}} == run("simulate", visits(20), *flags).json
+    counts = {value: group["outcomes"] for value, group in summary["groups"]["ward"].items()}
+    assert counts == dict.fromkeys(["01", "1", "1.0", "NA"], 10)
 
 
 def test_merge_leaves_out_and_counts_outcomes_beyond_the_bounds(run):
