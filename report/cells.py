@@ -28,8 +28,12 @@ def labels_cell(labels: Iterable[Label] | None, *, typed: bool) -> str:
     """None is every label. `typed` says that the file also has labels that are not text."""
     if labels is None:
         return EVERY_LABEL
-    cell = "|".join(_token(label, typed) for label in sorted_labels(labels)) or NO_LABEL
-    return cell if _NUMBER.fullmatch(cell) else for_spreadsheet(cell)
+    return text_cell("|".join(_token(label, typed) for label in sorted_labels(labels)) or NO_LABEL)
+
+
+def text_cell(text: str) -> str:
+    """Never a formula; a negative number is none."""
+    return text if _NUMBER.fullmatch(text) else for_spreadsheet(text)
 
 
 def read_labels(cell: str, *, typed: bool) -> Labels:

@@ -28,6 +28,7 @@ def size_against_coverage(
     alpha: float | None,
     featured: Collection[str],
     most_names: int = 20,
+    floor: bool = True,
 ) -> Figure:
     """Where there are too many points to name, the first in `summaries` are named."""
     points = {
@@ -55,12 +56,10 @@ def size_against_coverage(
                 *point, errors.get("mean_size"), errors.get("coverage"), color=colour, linewidth=0.9
             )
     if alpha is not None:
-        for share, dashes, name in ((1 - alpha, "--", "target"), (1 - 2 * alpha, ":", "floor")):
-            if share > 0:
-                line = axes.axvline(share, color=INK, linestyle=dashes, linewidth=1)
-                entries[f"{name} {style.percent(share)}"] = line
+        for share, dashes, name in style.targets(alpha, floor):
+            entries[name] = axes.axvline(share, color=INK, linestyle=dashes, linewidth=1)
     _scale(axes, [size for _, size in points.values()])
-    _name_points(axes, {name: points[name] for name in named}, featured)
+    name_points(axes, {name: points[name] for name in named}, featured)
     style.legend(figure, [(artist, meaning) for meaning, artist in entries.items() if meaning])
     return figure
 
@@ -91,7 +90,7 @@ def _scale(axes: Axes, sizes: list[float]) -> None:
         axes.set(ylim=(min(bottom, min(sizes) - pad), max(top, max(sizes) + pad)), ylabel="Mean size")
 
 
-def _name_points(axes: Axes, points: dict[str, tuple[float, float]], featured: Collection[str]) -> None:
+def name_points(axes: Axes, points: dict[str, tuple[float, float]], featured: Collection[str]) -> None:
     """Points crowd together near the target, so the names stand in a column, each tied to its point."""
     names = sorted(points, key=lambda name: points[name][::-1])
     axes.autoscale_view()

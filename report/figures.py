@@ -4,6 +4,8 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
+from .groups import Group, short_groups, worst_first
+
 
 def count(value: float) -> str:
     return f"{value:,.0f}"
@@ -29,10 +31,13 @@ def yes_no(value: Any) -> str:
 
 
 _COLUMNS: dict[str, tuple[str, Callable[[Any], str]]] = {
+    "rank": ("Rank", count),
+    "charged_size": ("Charged size", number),
     "coverage": ("Coverage", share),
     "mean_size": ("Mean size", number),
     "median_size": ("Median size", number),
     "total_size": ("Total size", total),
+    "interval_score": ("Interval score", number),
     "held_coverage": ("Held coverage", yes_no),
     "worst_local_coverage": ("Worst local coverage", share),
     "empty_share": ("Empty", share),
@@ -41,9 +46,10 @@ _COLUMNS: dict[str, tuple[str, Callable[[Any], str]]] = {
     "messages_per_round": ("Messages per round", number),
     "weight": ("Weight now", share),
     "rounds": ("Cases answered", count),
+    "outcomes": ("Outcomes", count),
 }
 _SITE_COLUMNS = ("coverage", "mean_size", "weight", "worst_local_coverage", "rounds")
-_SHARES = ("empty_share", "unbounded_share")
+_IF_ANY = ("interval_score", "empty_share", "unbounded_share")
 
 
 @dataclass(frozen=True, slots=True)
@@ -70,7 +76,7 @@ def methods_table(summaries: Mapping[str, Mapping[str, Any]]) -> Table:
     """A column for every figure that some method has, or that the paper gives."""
     in_paper = dict.fromkeys(key for summary in summaries.values() for key in summary.get("paper") or ())
     stated = {key for summary in summaries.values() for key, value in summary.items() if value is not None}
-    shown = stated - {"total_size", "rounds"} | in_paper.keys() | {"coverage", "mean_size"}
+    shown = stated - {"total_size", "rounds", "outcomes"} | in_paper.keys() | {"coverage", "mean_size"}
     keys = [key for key in _COLUMNS if key in shown] + [key for key in in_paper if key not in _COLUMNS]
     return _table(summaries, keys)
 
@@ -78,8 +84,12 @@ def methods_table(summaries: Mapping[str, Mapping[str, Any]]) -> Table:
 def sites_table(sites: Mapping[str, Mapping[str, Any]]) -> Table:
     """Sites in trouble come first, then the rest by weight."""
     order = sorted(sites, key=lambda site: (not _tags(sites[site]), -(sites[site].get("weight") or 0), site))
-    keys = [*_SITE_COLUMNS, *(key for key in _SHARES if any(site.get(key) for site in sites.values()))]
-    return _table({site: sites[site] for site in order}, keys)
+    return _table({site: sites[site] for site in order}, [*_SITE_COLUMNS, *_if_any(sites)])
+
+
+def groups_table(groups: list[Group]) -> Table:
+    rows = {group.name: group.figures for group in worst_first(groups)}
+    return _table(rows, ["outcomes", "coverage", "mean_size", *_if_any(rows)])
 
 
 def disclosures(summaries: Mapping[str, Mapping[str, Any]]) -> dict[str, list[str]]:
@@ -104,6 +114,10 @@ def cell(figures: Mapping[str, Any], key: str) -> Cell:
     return Cell(text(figures.get(key), "\N{EN DASH}"), text(error, ""), text(paper, ""))
 
 
+def _if_any(rows: Mapping[str, Mapping[str, Any]]) -> list[str]:
+    return [key for key in _IF_ANY if any(figures.get(key) for figures in rows.values())]
+
+
 def _table(rows: Mapping[str, Mapping[str, Any]], keys: list[str]) -> Table:
     return Table(
         [_column(key)[0] for key in keys],
@@ -121,4 +135,5 @@ def _tags(figures: Mapping[str, Any]) -> list[str]:
         "benched": "benched",
         "needs_more_than_sets": "needs more than sets",
     }
-    return [tag for key, tag in tags.items() if figures.get(key)]
+    short = len(short_groups(figures))
+    return [tag for key, tag in tags.items() if figures.get(key)] + [f"{short:,} short"] * (short > 0)

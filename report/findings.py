@@ -1,58 +1,21 @@
-"""What the figures say, in words."""
+"""Remarks on a run and on its sites, in words."""
 
 from __future__ import annotations
 
-import math
 from collections.abc import Mapping
-from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, Literal
+from typing import TYPE_CHECKING, Any
 
-from ..core.scoring.tally import LOCAL_WINDOW
 from ..host.text import counted
 from .figures import count, share
+from .groups import short_groups
 
 if TYPE_CHECKING:
     from .trace import Bench
 
-_EVIDENCE = math.log(20)
-_FEWEST_EXPECTED_MISSES = 5
 
-
-@dataclass(frozen=True, slots=True)
-class Answer:
-    tone: Literal["good", "fair", "bad", "unknown"]
-    status: str
-    sentence: str
-
-
-def answer(summary: Mapping[str, Any], alpha: float | None) -> Answer:
-    """Whether the sets covered as often as they should."""
-    coverage, outcomes = summary.get("coverage"), summary.get("outcomes")
-    if coverage is None:
-        return Answer("unknown", "Coverage unknown", "No outcome has come yet, so no set has been scored.")
-    cases = counted(outcomes, "case") if outcomes else "the cases"
-    sentence = f"The merged set held the outcome in {share(coverage)} of {cases}."
-    if alpha is None:
-        return Answer("unknown", "No target stated", sentence)
-    sentence += f" The target is {100 * (1 - alpha):.4g}%."
-    lately = summary.get("local_coverage")
-    if (
-        lately is not None
-        and (outcomes or 0) > LOCAL_WINDOW
-        and _falls_short(lately, LOCAL_WINDOW, 1 - 2 * alpha)
-    ):
-        sentence += f" Over the last {LOCAL_WINDOW} outcomes it covered only {share(lately)}."
-        return Answer("bad", "Far below target" + " lately" * (coverage >= 1 - 2 * alpha), sentence)
-    held = summary.get("held_coverage")
-    if _falls_short(coverage, outcomes, 1 - alpha) if held is None else not held:
-        if _falls_short(coverage, outcomes, 1 - 2 * alpha):
-            return Answer("bad", "Far below target", sentence)
-        return Answer("fair", "Below target", sentence)
-    if held is None and outcomes and outcomes * alpha < _FEWEST_EXPECTED_MISSES:
-        return Answer("unknown", "Too few outcomes to judge", sentence)
-    if held is None and round(coverage, 3) < round(1 - alpha, 3):
-        sentence += " The gap is small enough to be chance."
-    return Answer("good", "On target" if held is None else "Held coverage", sentence)
+def is_vote(summary: Mapping[str, Any]) -> bool:
+    """Whether the merged sets come of a vote, so that the floor and its assumption apply."""
+    return summary.get("policy") != "blend"
 
 
 def site_alerts(summary: Mapping[str, Any], benches: Mapping[str, Bench]) -> list[tuple[str, str]]:
@@ -87,6 +50,13 @@ def remarks(summary: Mapping[str, Any]) -> list[str]:
             "The paper's policy rewards small sets and never looks at misses. Recalibrate the site that "
             "under-covers, or run with --policy robust, which benches such a site."
         )
+    short = short_groups(summary)
+    if any(group.column is None for group in short):
+        found.append(
+            "Unless it is run with --policy blend --by-class, a merge aims at no target for each class."
+        )
+    if any(group.column is not None for group in short) and is_vote(summary):
+        found.append("This policy aims at the target over all cases. --policy blend holds it in each group.")
     if part := summary.get("unbounded_share"):
         found.append(
             f"{share(part)} of the merged sets were unbounded. They always cover, and sizes omit them."
@@ -100,17 +70,6 @@ def remarks(summary: Mapping[str, Any]) -> list[str]:
     if cases := summary.get("expired"):
         found.append(f"{counted(cases, 'case')} expired unscored, as too many were waiting for an outcome.")
     return found
-
-
-def _falls_short(coverage: float, outcomes: int | None, target: float) -> bool:
-    """Whether independent cases, covered at the target rate, would do this badly less than 1 time in 20.
-
-    This is Chernoff's bound, which holds for any number of outcomes.
-    """
-    if coverage >= target or not outcomes:
-        return coverage < target
-    pairs = ((coverage, target), (1 - coverage, 1 - target))
-    return outcomes * sum(seen * math.log(seen / due) for seen, due in pairs if seen > 0) > _EVIDENCE
 
 
 def _when(bench: Bench) -> str:

@@ -16,7 +16,8 @@ from typing import TYPE_CHECKING, Any
 from ..core.errors import StateError
 from ..core.scoring.tally import LOCAL_WINDOW
 from ..host.text import for_terminal
-from . import figures, findings
+from . import figures, findings, gains, status
+from .groups import classes_of, groups_of
 from .manifest import PAGE
 from .run import PlotName, Run, load_run
 
@@ -26,14 +27,18 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, slots=True)
 class _Section:
-    """A method in detail: one that was recorded, has a site in trouble, or is the run's only one."""
+    """A method in detail: one that was recorded, leads, has a site in trouble, or is the run's only one."""
 
     name: str
     summary: Mapping[str, Any]
-    answer: findings.Answer
+    answer: status.Answer
     alerts: list[tuple[str, str]]
     remarks: list[str]
+    gains: list[gains.Gain]
     sites: figures.Table
+    groups: figures.Table
+    classes: figures.Table
+    is_vote: bool
     labels: bool
     plots: dict[PlotName, str]
 
@@ -60,19 +65,29 @@ def _render(run: Run) -> str:
     import jinja2
 
     environment = jinja2.Environment(
-        autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True
+        loader=jinja2.FunctionLoader(_template),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
     )
-    environment.filters.update(setting=_setting, share=figures.share, number=figures.number)
+    environment.filters.update(
+        setting=_setting, share=figures.share, number=figures.number, count=figures.count, change=gains.change
+    )
+    environment.globals.update(headline=gains.headline, caveats=gains.caveats, remarks=gains.REMARKS)
     environment.finalize = _printable
-    files = resources.files("flwr_coma.report")
     several = len(run.summaries) > 1
     detailed = [
         method
         for method, summary in run.summaries.items()
-        if not several or method in run.rounds_files or findings.site_alerts(summary, {})
+        if not several
+        or method in run.rounds_files
+        or summary.get("rank") == 1
+        or findings.site_alerts(summary, {})
     ]
-    return environment.from_string(files.joinpath("page.html").read_text(encoding="utf-8")).render(
-        css=files.joinpath("page.css").read_text(encoding="utf-8"),
+    sections = [_section(run, method) for method in detailed]
+    beside_paper = any(summary.get("paper") for summary in run.summaries.values())
+    return environment.get_template("page.html").render(
         run=run,
         several=several,
         window=LOCAL_WINDOW,
@@ -80,8 +95,13 @@ def _render(run: Run) -> str:
         methods=figures.methods_table(run.summaries),
         disclosures=figures.disclosures(run.summaries),
         methods_plot=_image(run, "methods", None) if several else None,
-        sections=[_section(run, method) for method in detailed],
+        sections=sections,
+        lead=None if beside_paper else next((section for section in sections if section.gains), None),
     )
+
+
+def _template(name: str) -> str:
+    return resources.files("flwr_coma.report").joinpath(name).read_text(encoding="utf-8")
 
 
 def _section(run: Run, method: str) -> _Section:
@@ -90,29 +110,37 @@ def _section(run: Run, method: str) -> _Section:
     return _Section(
         name=method,
         summary=summary,
-        answer=findings.answer(summary, run._alpha(method)),
+        answer=status.answer(summary, run._alpha(method)),
         alerts=findings.site_alerts(summary, trace.benches if trace else {}),
         remarks=findings.remarks(summary),
+        gains=run._gains(method),
         sites=figures.sites_table(summary.get("sites") or {}),
-        labels=trace is not None and trace.task == "classification",
+        groups=figures.groups_table(groups_of(summary)),
+        classes=figures.groups_table(classes_of(summary)),
+        is_vote=findings.is_vote(summary),
+        labels=bool(summary.get("classes")) or (trace is not None and trace.task == "classification"),
         plots={name: _image(run, name, method) for name in _worth_showing(summary, trace)},
     )
 
 
 def _worth_showing(summary: Mapping[str, Any], trace: Trace | None) -> list[PlotName]:
-    sites: list[PlotName] = ["sites"] if summary.get("sites") and summary.get("coverage") is not None else []
+    judged = summary.get("coverage") is not None
+    parts: list[PlotName] = ["groups", "classes"]
+    parts = [name for name in parts if judged and summary.get(name)]
+    sites: list[PlotName] = ["sites"] if summary.get("sites") and judged else []
     if trace is None or not trace.count:
-        return sites
-    scored, voted = bool(trace.misses.count.any()), len(trace.sites) > 1
+        return parts + sites
+    scored, several = bool(trace.misses.count.any()), len(trace.sites) > 1
     wanted: dict[PlotName, bool] = {
+        **dict.fromkeys(parts, True),
         "coverage": scored,
-        "weights": voted,
+        "weights": several,
         "sets": True,
         "latest": True,
         "sites": bool(sites),
         "size": True,
         "level": trace.level_moves,
-        "covariance": scored and voted,
+        "covariance": scored and several and findings.is_vote(summary),
         "benched": bool(trace.benched.total.any()),
     }
     return [name for name, shown in wanted.items() if shown]
@@ -130,7 +158,11 @@ def _image(run: Run, name: PlotName, method: str | None) -> str:
     return "data:image/svg+xml;base64," + base64.b64encode(svg.getvalue()).decode()
 
 
-def _setting(value: Any) -> str:
+def _setting(value: Any, key: str) -> str:
+    if key == "bounds" and isinstance(value, list):  # JSON has null for an infinite end
+        return ",".join(
+            far if end is None else str(end) for end, far in zip(value, ("-inf", "inf"), strict=False)
+        )
     return value if isinstance(value, str) else json.dumps(value, ensure_ascii=False)
 
 

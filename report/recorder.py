@@ -12,7 +12,7 @@ from ..core.errors import StateError
 from ..core.prediction import Prediction
 from ..core.sets import KINDS, Intervals, Label, PredictionSet, Task, task_of
 from ..host.text import for_spreadsheet
-from .cells import hull_cells, labels_cell, union_cell
+from .cells import hull_cells, labels_cell, text_cell, union_cell
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -43,6 +43,7 @@ class Recorder:
         self._sites: set[str] = set()
         self._split: set[str] = set()
         self._benched: set[str] = set()
+        self._groups: set[str] = set()
         self._typed = False
         self._ascii = True
         self._spool = sqlite3.connect("", check_same_thread=False)
@@ -66,7 +67,11 @@ class Recorder:
         self._sites.update(votes)
         self._benched.update(prediction.benched)
         benched = [str(site) for site in prediction.benched]
-        row = (self._bare(prediction.set), prediction.set.size, float(prediction.level), votes, benched)
+        groups = {str(column): str(value) for column, value in prediction.groups.items()}
+        self._groups.update(groups)
+        self._ascii &= all(map(str.isascii, groups.values()))
+        level = float(prediction.level)
+        row = (self._bare(prediction.set), prediction.set.size, level, votes, benched, groups)
         self._store("INSERT INTO rounds VALUES (NULL, ?, ?)", str(prediction.case_id), marshal.dumps(row))
         self._count += 1
 
@@ -126,6 +131,7 @@ class Recorder:
         intervals = self._task == "regression"
         merged = ["merged_min", "merged_max", "merged_union"] if intervals else ["merged_labels"]
         header = ["round", "case_id", "y", "covered", *merged, "merged_size", "level"]
+        header += [for_spreadsheet(f"{column}_group") for column in sorted(self._groups)]
         for site in sites:
             suffixes = ["lower", "upper"] if intervals else ["set"]
             suffixes += (
@@ -137,12 +143,13 @@ class Recorder:
     def _row(
         self, sites: list[str], number: int, case_id: str, stored: bytes, outcome: Any, covered: int | None
     ) -> list[Any]:
-        merged, size, level, votes, benched = marshal.loads(stored)
+        merged, size, level, votes, benched, groups = marshal.loads(stored)
         if outcome is not None:
             outcome = marshal.loads(outcome)
             if self._task == "classification":
                 outcome = labels_cell([outcome], typed=self._typed)
         row = [number, for_spreadsheet(case_id), outcome, covered, *self._cells(merged, True), size, level]
+        row += [text_cell(groups.get(column, "")) for column in sorted(self._groups)]
         for site in sites:
             issued, weight = votes.get(site, ((), None))
             cells = [*self._cells(issued, site in self._split), weight]

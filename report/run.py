@@ -10,6 +10,9 @@ from typing import TYPE_CHECKING, Any, Literal, TypeAlias, get_args
 
 from ..core.checks import check_choice
 from ..core.errors import InputError
+from .findings import is_vote
+from .gains import Gain, gains_of
+from .groups import classes_of, groups_of
 from .manifest import MANIFEST, SUMMARY, damaged, read_json, read_manifest
 from .recorder import Layout
 
@@ -19,9 +22,24 @@ if TYPE_CHECKING:
     from .trace import Trace
 
 PlotName: TypeAlias = Literal[
-    "methods", "sites", "sets", "latest", "coverage", "weights", "size", "level", "covariance", "benched"
+    "methods",
+    "sites",
+    "sets",
+    "latest",
+    "coverage",
+    "weights",
+    "size",
+    "level",
+    "covariance",
+    "benched",
+    "gain",
+    "groups",
+    "classes",
 ]
-_NUMBERS = ("alpha", "rounds", "outcomes", "coverage", "mean_size", "worst_local_coverage", "weight")
+_NUMBERS = (
+    *("alpha", "rounds", "outcomes", "coverage", "mean_size", "worst_local_coverage", "weight"),
+    *("unbounded_share", "interval_score"),
+)
 
 
 class Run:
@@ -59,6 +77,8 @@ class Run:
             return self._plot_methods()
         if name == "sites":
             return self._plot_sites(self._choose(method, list(self.summaries)))
+        if name in ("gain", "groups", "classes"):
+            return self._plot_parts(name, self._choose(method, list(self.summaries)))
         method = self._choose(method, list(self._layouts))
         trace = self._trace(method)
         if name in ("sets", "latest"):
@@ -66,13 +86,24 @@ class Run:
         if name in ("weights", "size", "benched"):
             draw = {"weights": time_plots.weights, "size": time_plots.size, "benched": time_plots.benched}
             return draw[name](trace)
-        against = {
-            "coverage": time_plots.coverage,
-            "level": time_plots.level,
-            "covariance": time_plots.covariance,
-        }
         # A run starts at its target level, so the rounds know alpha where nothing else states it.
-        return against[name](trace, self._alpha(method) or trace.first_level)
+        alpha = self._alpha(method) or trace.first_level
+        if name == "coverage":
+            return time_plots.coverage(trace, alpha, floor=is_vote(self.summaries[method]))
+        return (time_plots.level if name == "level" else time_plots.covariance)(trace, alpha)
+
+    def _plot_parts(self, name: PlotName, method: str) -> Figure:
+        from .gain_plot import gain
+        from .group_plot import coverage_by_group
+
+        summary, alpha = self.summaries[method], self._alpha(method)
+        if name == "gain":
+            return gain(
+                self._gains(method), "Mean labels in a set" if summary.get("classes") else "Mean size"
+            )
+        if name == "groups":
+            return coverage_by_group(groups_of(summary), alpha, "group")
+        return coverage_by_group(classes_of(summary), alpha, "class")
 
     def _plot_methods(self) -> Figure:
         from .comparison_plot import size_against_coverage
@@ -97,13 +128,15 @@ class Run:
             merged += " "
         ranked = sorted(sites, key=lambda site: sites[site].get("mean_size") or 0.0)
         points = {merged: summary} | {site: sites[site] for site in ranked}
-        return size_against_coverage(points, self._alpha(method), [merged], most_names=13)
+        return size_against_coverage(
+            points, self._alpha(method), [merged], most_names=13, floor=is_vote(summary)
+        )
 
     def _choose(self, method: str | None, choices: list[str]) -> str:
         if method is None and len(self._layouts or choices) == 1:
             return (list(self._layouts) or choices)[0]
         if not choices:
-            raise InputError('this run recorded no rounds, so it has only the plots "methods" and "sites"')
+            raise InputError("this run recorded no rounds, so it has only the plots of its summaries")
         check_choice("method", method, choices)
         return str(method)
 
@@ -111,6 +144,11 @@ class Run:
         own = self.summaries[method] if method is not None else {}
         stated = (source.get("alpha") for source in (own, self.settings, *self.summaries.values()))
         return next((alpha for alpha in stated if isinstance(alpha, float) and 0 < alpha < 1), None)
+
+    def _gains(self, method: str) -> list[Gain]:
+        alpha = self._alpha(method)
+        shared = self._trace(method).shared.figures(alpha) if alpha and method in self._layouts else None
+        return gains_of(self.summaries[method], alpha, shared)
 
     def _trace(self, method: str) -> Trace:
         from .reader import read_blocks
@@ -134,6 +172,8 @@ def _read_summaries(path: Path, names: list[str]) -> dict[str, dict[str, Any]]:
         for summary in summaries.values():
             for figures in (summary, *(summary.get("sites") or {}).values()):
                 _check_numbers(figures)
+            for group in groups_of(summary) + classes_of(summary):
+                _check_numbers(group.figures)
     except (KeyError, TypeError, AttributeError) as error:
         raise damaged(path, repr(error)) from None
     return summaries

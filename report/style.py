@@ -45,6 +45,12 @@ def percent(share: float, _position: object = None) -> str:
     return f"{100 * share:.4g}%"
 
 
+def targets(alpha: float, floor: bool) -> list[tuple[float, str, str]]:
+    """The coverage, dashes and name of the target's line, and of the floor's, which only a vote has."""
+    lines = [(1 - alpha, "--", "target"), (1 - 2 * alpha, ":", "floor")][: 1 + floor]
+    return [(share, dashes, f"{name} {percent(share)}") for share, dashes, name in lines if share > 0]
+
+
 def legend(figure: Figure, entries: Sequence[tuple[Artist, str]]) -> None:
     """Under the axes, where it hides nothing, in as many columns as the longest entry allows."""
     if not entries:

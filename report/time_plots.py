@@ -16,7 +16,7 @@ from .trace import Trace, ratio
 MOST_ROWS = 25
 
 
-def coverage(trace: Trace, alpha: float) -> Figure:
+def coverage(trace: Trace, alpha: float, floor: bool) -> Figure:
     figure, axes = _new_plot(trace)
     outcomes = trace.misses.count.cumsum(axis=0)
     if not outcomes.any():
@@ -32,10 +32,8 @@ def coverage(trace: Trace, alpha: float) -> Figure:
             low, high = trace.local.low[:, 0], trace.local.high[:, 0]
             spread = axes.fill_between(trace.middles, low, high, color=INK, alpha=0.14, lw=0)
             entries.insert(1, (spread, "its range"))
-    for share, dashes, name in ((1 - alpha, "--", "target"), (1 - 2 * alpha, ":", "floor")):
-        if share > 0:
-            line = axes.axhline(share, color=INK, linestyle=dashes, linewidth=1)
-            entries.append((line, f"{name} {style.percent(share)}"))
+    for share, dashes, name in style.targets(alpha, floor):
+        entries.append((axes.axhline(share, color=INK, linestyle=dashes, linewidth=1), name))
     axes.set_ylim(max(-0.02, min(axes.get_ylim()[0], 1 - 2.3 * alpha)), 1 + alpha / 10)
     axes.yaxis.set_major_formatter(style.percent)
     style.legend(figure, entries)
@@ -62,7 +60,7 @@ def weights(trace: Trace) -> Figure:
             (axes.stairs(below + share, trace.edges, baseline=below, fill=True, color=colour), name)
         )
         below = below + share
-    axes.set(ylim=(0, 1), ylabel="Share of the vote")
+    axes.set(ylim=(0, 1), ylabel="Share of the weight")
     axes.yaxis.set_major_formatter(style.percent)
     style.legend(figure, entries)
     return figure
@@ -147,7 +145,7 @@ def _weight_rows(trace: Trace) -> Figure:
     axes.grid(visible=False)
     scale = figure.colorbar(image, format=FuncFormatter(style.percent), aspect=40, pad=0.03)
     scale.ax.tick_params(labelsize=style.FONT_SIZE)
-    scale.set_label("Share of the vote", fontsize=style.FONT_SIZE)
+    scale.set_label("Share of the weight", fontsize=style.FONT_SIZE)
     return figure
 
 

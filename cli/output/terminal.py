@@ -38,28 +38,7 @@ def size(value: float | None) -> str:
 
 
 def print_summary(summary: Mapping[str, Any]) -> None:
-    """Each site beside the merged result."""
+    """Each site beside the merged result, the groups and classes, and what they come to."""
+    from .summary import print_in_full  # which loads the report's package
 
-    def row(name: str, figures: Mapping[str, Any], weight: str, remark: str) -> list[str]:
-        shares = [figure(figures[key], ".1%") for key in ("unbounded_share", "empty_share")]
-        sizes = [size(figures["mean_size"]), figure(figures["total_size"], ",.2f")]
-        return [name, figure(figures["coverage"], ".4f"), *sizes, *shares, weight, remark]
-
-    rows = [
-        row(name, site, f"{site['weight']:.3f}", _remark(site)) for name, site in summary["sites"].items()
-    ]
-    header = ["site", "coverage", "mean size", "total size", "unbounded", "empty", "weight", ""]
-    print_table(header, [*rows, row("(merged)", summary, "", "")])
-    line = f"{summary['rounds']:,} cases, {summary['outcomes']:,} outcomes; alpha {summary['alpha']:g}"
-    if summary["expired"]:
-        line += f"; {summary['expired']:,} cases expired without an outcome"
-    if summary["outcomes"]:
-        line += (
-            f"; worst local coverage {summary['worst_local_coverage']:.3f}"
-            f"; weight-error covariance {summary['covariance']:+.4f}"
-        )
-    print(line)
-
-
-def _remark(site: Mapping[str, Any]) -> str:
-    return "benched" if site["benched"] else "under-covers" if site["under_covers"] else ""
+    print_in_full(summary)

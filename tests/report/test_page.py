@@ -12,7 +12,7 @@ import pytest
 
 from flwr_coma.report import RunWriter, write_report
 from flwr_coma.report.figures import share
-from flwr_coma.report.findings import answer
+from flwr_coma.report.status import answer
 from support.runs import HOSTILE, feed, intervals, labels, record
 
 SITES = (HOSTILE, r"$\frac$ 医院", "_" + "w" * 100)
@@ -53,7 +53,7 @@ def test_the_page_says_what_happened(page):
     assert "Far below target." in text and "--policy robust" in text
     assert f"Note {HOSTILE}\\x1b\\u202e" in text
     assert "needs more than sets 91.2% ± 0.4% 3.25 ± 0.12 3.125" in text
-    for shown in ("788.20 yes", "4,321 6", "paper: 788.20", "paper: 0.113", "point predictions"):
+    for shown in ("788.20 \N{EN DASH} yes", "4,321 6", "paper: 788.20", "paper: 0.113", "point predictions"):
         assert shown in text
 
 

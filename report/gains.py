@@ -1,0 +1,138 @@
+"""What joining bought each site: the merged sets beside its own, on the cases that it answered."""
+
+from collections import Counter
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any, Literal, TypeAlias
+
+from .figures import share
+from .status import falls_short, is_too_few
+
+Figures: TypeAlias = Mapping[str, Any]
+Finding: TypeAlias = Literal[
+    "smaller", "covers less", "less bounded", "covers more", "more bounded", "same", "larger", "too few"
+]
+
+SLIGHT = 0.01
+"""A difference in size, or in a share of the cases, that is not worth a claim."""
+
+REMARKS: dict[Finding, str] = {
+    "smaller": "",
+    "covers less": "smaller, but the merged sets under-cover",
+    "less bounded": "smaller, but more often unbounded",
+    "covers more": "its own sets under-cover",
+    "more bounded": "its own sets are more often unbounded",
+    "same": "about the same",
+    "larger": "joining did not pay",
+    "too few": "too few cases to judge",
+}
+_CLAUSES: dict[Finding, str] = {
+    "covers less": "the merged sets were smaller, but under-covered",
+    "less bounded": "the merged sets were smaller, but more often unbounded",
+    "covers more": "joining raised coverage: alone, the sets were no larger, but under-covered",
+    "more bounded": "the sets were no larger alone, but more often unbounded",
+    "same": "the sets stayed about the same size",
+    "larger": "joining did not pay: the sets were smaller alone",
+    "too few": "there are too few cases to judge",
+}
+
+
+@dataclass(frozen=True, slots=True)
+class Gain:
+    site: str
+    own: Figures
+    merged: Figures
+    """Over the cases that the site answered."""
+    size_gain: float
+    """The share of its own size that the site saved. It is negative if the merged sets are larger."""
+    score_gain: float | None
+    finding: Finding
+
+
+def gains_of(
+    summary: Figures, alpha: float | None, shared: Mapping[str, Figures] | None = None
+) -> list[Gain]:
+    """In the summary's order, for the sites that can be compared.
+
+    `shared` has the merged figures on each site's cases. Without it, a site must have answered nearly all.
+    """
+    gains = []
+    for site, own in (summary.get("sites") or {}).items():
+        merged = (shared or {}).get(site, summary)
+        if own.get("rounds") == summary.get("rounds") or merged.get("rounds") != own.get("rounds"):
+            merged = summary  # which may be a mean over repeats, where the rounds are only the first's
+        if alpha is None or not all(figures.get("outcomes") for figures in (own, merged)):
+            continue
+        size_gain = _gain(own, merged, "mean_size")
+        if size_gain is not None and own["rounds"] >= (1 - SLIGHT) * merged["rounds"]:
+            finding = _finding(own, merged, size_gain, alpha)
+            gains.append(Gain(site, own, merged, size_gain, _gain(own, merged, "interval_score"), finding))
+    return gains
+
+
+def headline(summary: Figures, gains: list[Gain], rest: str = "there are no figures to compare") -> str:
+    """The gains in a few sentences, with `rest` said of the sites that have none."""
+    total, found = len(summary["sites"]), Counter(gain.finding for gain in gains)
+
+    def some(count: int) -> str:
+        if count < total:
+            return f"{count:,} of the {total:,} sites"
+        return {1: "the one site", 2: "both sites"}.get(total, f"all {total:,} sites")
+
+    sentences = ["With one site there is nothing to join, so any change is the policy's own."] * (total == 1)
+    if paid := [gain for gain in gains if gain.finding == "smaller"]:
+        saved = _span([f"{part:.0%}" for part in sorted(gain.size_gain for gain in paid)])
+        coverage = _span([share(part) for part in sorted(gain.merged["coverage"] for gain in paid)])
+        sentences.append(
+            f"For {some(len(paid))}, the merged sets were {saved} smaller, at coverage {coverage}."
+        )
+    sentences += [f"For {some(found[kind])}, {clause}." for kind, clause in _CLAUSES.items() if found[kind]]
+    if len(gains) < total:
+        sentences.append(f"For {some(total - len(gains))}, {rest}.")
+    return " ".join(sentences)
+
+
+def caveats(summary: Figures) -> list[str]:
+    """What could make the gains look better than they are."""
+    found, sites = [], summary["sites"].values()
+    if any(figures.get("unbounded_share") for figures in (summary, *sites)):
+        found.append("Sizes leave out the unbounded sets, which always cover.")
+    if (empty := summary.get("empty_share") or 0.0) > SLIGHT:
+        found.append(f"An empty set has size 0 and misses: {share(empty)} of the merged sets were empty.")
+    if summary.get("level", summary.get("alpha")) != summary.get("alpha"):
+        found.append("Sites answered at the coordinator's alpha; on their own, their sets would differ.")
+    return found
+
+
+def change(gain: float | None, less: str = "smaller", more: str = "larger") -> str:
+    """A gain as people say it."""
+    if gain is None:
+        return "\N{EN DASH}"
+    if gain <= -1:
+        return f"{1 - gain:.3g} times {more}" if gain > -998 else f"1,000+ times {more}"
+    percent = min(round(100 * abs(gain)), 99)
+    return f"{percent}% {less if gain > 0 else more}" if percent else "the same"
+
+
+def _gain(own: Figures, merged: Figures, key: str) -> float | None:
+    return 1 - merged[key] / own[key] if own.get(key) and merged.get(key) is not None else None
+
+
+def _finding(own: Figures, merged: Figures, size_gain: float, alpha: float) -> Finding:
+    outcomes, alone, joined = own["outcomes"], own["coverage"], merged["coverage"]
+    more_unbounded = merged["unbounded_share"] - own["unbounded_share"]
+    if is_too_few(outcomes, alpha):
+        return "too few"
+    if size_gain >= SLIGHT:
+        if joined < alone and falls_short(joined, outcomes, 1 - alpha):
+            return "covers less"
+        return "less bounded" if more_unbounded > SLIGHT else "smaller"
+    if alone + SLIGHT < joined and falls_short(alone, outcomes, 1 - alpha):
+        return "covers more"
+    if more_unbounded < -SLIGHT:
+        return "more bounded"
+    return "same" if size_gain > -SLIGHT else "larger"
+
+
+def _span(ordered: list[str]) -> str:
+    return " to ".join(dict.fromkeys((ordered[0], ordered[-1])))
