@@ -4,21 +4,23 @@ from __future__ import annotations
 
 import warnings
 from collections.abc import Mapping
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from functools import partial
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from ..core.bounds import as_bounds
 from ..core.errors import InputError, UnderCoverageWarning
 from ..core.run_settings import Mode
+from ..core.scoring.alarms import UnboundedWarning
 from ..host.text import for_terminal
 from .flags import simulation as flags
 from .flags.common import Jobs, Json, MergeFlags, Out
 from .flags.tables import ReadFlags
 from .output.progress import run_progress
 from .output.run_folder import finish, record, run_folder
-from .output.terminal import figure, print_json, print_table, say, size
+from .output.terminal import print_json, say
 
 if TYPE_CHECKING:
     from ..core.sets import Task
@@ -48,14 +50,16 @@ def compare(
     out: Out = None,
     json: Json = False,
 ) -> None:
-    """Run both modes, both policies and the baselines on the same sites, and say which has the smallest sets.
+    """Run both modes, every policy and the baselines on the same sites, and say which has the smallest sets.
 
-    Any of --mode, --policy robust, --eta and --randomize adds the method `custom`, with those settings.
+    Any of --mode, --policy, --eta and --randomize adds the method `custom`, with those settings.
     """
     from ..simulations.comparison.jobs import run_jobs
+    from ..simulations.comparison.methods import FEATURED
     from ..simulations.comparison.results import pooled
-    from ..simulations.comparison.verdict import held_coverage, judge
+    from ..simulations.comparison.verdict import judge, ranked
     from .flags.load_federation import load
+    from .output.methods import print_methods, unbounded_notes
 
     if runtime != "local" and jobs not in (None, 1):
         raise InputError(f"under --runtime {runtime} the sites take the cores: leave --jobs out")
@@ -74,25 +78,37 @@ def compare(
             progress=run_progress,
             histories=[0] if writer else [],
         )
-        summaries = {name: s | {"held_coverage": held_coverage(s)} for name, s in pooled(results).items()}
+        summaries = ranked(pooled(results))
         verdict = judge(summaries, results)
-        notes = [_CHARGED]
-        if "ensemble" not in summaries:
-            notes.append("There is no ensemble, since a model gives sets and no forecasts.")
+        notes = _notes(summaries) + unbounded_notes(summaries)
         if json:
-            print_json({"methods": summaries, "repeats": repeats, "verdict": asdict(verdict)})
+            left_out = {"out_of_bounds": first.out_of_bounds} if merging.bounds else {}
+            print_json({"methods": summaries, "repeats": repeats, "verdict": asdict(verdict), **left_out})
         else:
-            _print_methods(summaries)
-            print("", *notes, "", for_terminal(verdict.text), sep="\n")
-        record(writer, {name: result.history for name, result in results[0].items() if result.history})
+            print_methods(summaries)
+            print("", *map(for_terminal, notes), "", for_terminal(verdict.text), sep="\n")
+        histories = {name: history for name in summaries if (history := results[0][name].history)}
+        shown = [*FEATURED, *list(histories)[:1]]
+        record(writer, {name: history for name, history in histories.items() if name in shown})
         notes += [f"Figures are means over {repeats} repeats; the rounds are the first's."] * (repeats > 1)
-        finish(writer, summaries, [*first.notes, *notes], verdict.text)
+        finish(writer, summaries, [*notes, *first.notes], verdict.text)
 
 
-_CHARGED = (
-    "The verdict ranks by charged size, in which an unbounded set spans all the outcomes and an empty set "
-    "counts as an average one."
-)
+def _notes(summaries: Mapping[str, Mapping[str, Any]]) -> list[str]:
+    notes = [
+        "The methods that held coverage are ranked by charged size, in which an unbounded set spans all the "
+        "outcomes and an empty set counts as an average one."
+    ]
+    if "pooled" in summaries:
+        notes.append(
+            f"For scale, pooled is the best model given every site's rows ({summaries['pooled']['model']}), "
+            "chosen without the stream's outcomes. The verdict leaves it out."
+        )
+    else:
+        notes.append("There is no pooled model, since none of the models can take every site's rows.")
+    if "ensemble" not in summaries:
+        notes.append("There is no ensemble, since a model gives sets and no forecasts.")
+    return notes
 
 
 @dataclass(frozen=True)
@@ -109,28 +125,45 @@ class _Repeat:
 
     def __call__(self, seed: int, progress: Progress) -> dict[str, Result]:
         from ..simulations.comparison import methods as comparison
+        from ..simulations.comparison.pooling import best_pooled
         from ..simulations.comparison.trial import Trial
 
         federation, alpha = self.federate(seed), self.merging.alpha
-        sites = [build() for build in federation.builders(**self.calibration.arguments(alpha))]
+        calibration = self.calibration.arguments(alpha)
+        sites = [build() for build in federation.builders(**calibration)]
         trial = Trial(
             {site.name: site.predictor for site in sites},
             federation.stream(**asdict(self.streaming)),
             alpha=alpha,
             seed=seed,
+            bounds=as_bounds(self.merging.bounds),
             progress=progress,
         )
         tracking = self._tracking(federation.task)
         with warnings.catch_warnings():  # it would not say under which method; the table does
             warnings.simplefilter("ignore", UnderCoverageWarning)
-            return comparison.compare(trial, tracking, self.drift.gamma, self._custom(), self.runtime)
+            warnings.simplefilter("ignore", UnboundedWarning)
+            return comparison.compare(
+                trial,
+                tracking,
+                self.drift.gamma,
+                self._custom(),
+                self.runtime,
+                by_class=self.merging.by_class,
+                pooled=best_pooled(federation, alpha, **calibration),
+            )
 
     def check(self, task: Task) -> None:
         """Refuse bad settings before any model is fitted."""
         from ..strategies.modes import strategy_for
 
         strategy_for("decentralized", task=task, **self._tracking(task))
-        strategy_for("centralized", task=task, gamma=self.drift.gamma, **self.merging.arguments())
+        options = replace(self.merging, by_class=False).arguments()  # which goes to the methods that take it
+        strategy_for("centralized", task=task, gamma=self.drift.gamma, **options)
+        if self.merging.by_class and task == "regression":
+            raise InputError("--by-class is for labels, and the task is regression: leave it out")
+        if as_bounds(self.merging.bounds) and task == "classification":
+            raise InputError("--bounds cuts intervals, and the task is classification: leave it out")
 
     def _tracking(self, task: Task) -> dict[str, Any]:
         """--gamma is always the coordinator's step, and also the sites' if they run ACI."""
@@ -140,35 +173,6 @@ class _Repeat:
         return asdict(self.drift) | ({} if uses_gamma else {"gamma": None})
 
     def _custom(self) -> dict[str, Any] | None:
-        usual = MergeFlags(alpha=self.merging.alpha, seed=self.merging.seed).arguments()
+        usual = replace(self.merging, policy="paper", eta=None, randomize=False).arguments()
         options = {name: value for name, value in self.merging.arguments().items() if value != usual[name]}
         return {"mode": self.mode or "decentralized", **options} if options or self.mode else None
-
-
-def _print_methods(summaries: Mapping[str, Mapping[str, Any]]) -> None:
-    letters = {
-        text: chr(ord("a") + n)
-        for n, text in enumerate(dict.fromkeys(s["discloses"] for s in summaries.values()))
-    }
-    rows = []
-    for name, summary in summaries.items():
-        errors = summary["standard_errors"]
-        row = {"method": name, "coverage": figure(summary["coverage"], ".3f")}
-        row |= {"coverage:s.e.": figure(errors.get("coverage"), ".3f")} if errors else {}
-        row |= {
-            "held": "yes" if summary["held_coverage"] else "NO",
-            "worst local": figure(summary["worst_local_coverage"], ".3f"),
-            "mean size": size(summary["mean_size"]),
-        }
-        row |= {"size:s.e.": figure(errors.get("mean_size"), ".2g")} if errors else {}
-        row |= {key: size(summary[f"{key}_size"]) for key in ("median", "charged")}
-        row |= {key: figure(summary[f"{key}_share"], ".1%") for key in ("empty", "unbounded")}
-        row |= {
-            key: figure(summary[f"{key}_per_round"], form)
-            for key, form in (("bytes", ",.0f"), ("messages", ".3g"))
-        }
-        rows.append(row | {"": f"({letters[summary['discloses']]})"})
-    print_table([key.rpartition(":")[2] for key in rows[0]], [list(row.values()) for row in rows])
-    print("\nBytes and messages are per case. What each method discloses:")
-    for text, letter in letters.items():
-        print(f"({letter}) {text}")

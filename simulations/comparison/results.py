@@ -20,6 +20,7 @@ _WITH_ERRORS = (
     "median_size",
     "charged_size",
     "total_size",
+    "interval_score",
     "empty_share",
     "unbounded_share",
     "covariance",
@@ -101,7 +102,7 @@ def pooled(repeats: Sequence[Mapping[str, Result]]) -> dict[str, dict[str, Any]]
 
 
 def mean_of(values: Sequence[Any]) -> Any:
-    """Numbers are averaged, and mappings key by key. A flag is set if it ever was."""
+    """Numbers are averaged, and mappings key by key. A flag is set if it ever was, and texts are listed."""
     known = [value for value in values if value is not None]
     if not known:
         return None
@@ -110,4 +111,6 @@ def mean_of(values: Sequence[Any]) -> Any:
         return {key: mean_of([value.get(key) for value in known]) for key in keys}
     if isinstance(known[0], bool):
         return any(known)
+    if isinstance(known[0], str):
+        return ", ".join(dict.fromkeys(known))
     return known[0] if len(set(known)) == 1 else statistics.fmean(known)

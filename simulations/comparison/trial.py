@@ -3,22 +3,26 @@
 import warnings
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import AbstractContextManager, contextmanager, nullcontext
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict, dataclass, field, replace
 from typing import Any, TypeAlias
 
 from ...client.models.predictor import Predictor
 from ...client.site import Site
 from ...core.aggregator import Aggregator
+from ...core.bounds import Bounds, cut
 from ...core.errors import CalibrationWarning, UnderCoverageWarning
+from ...core.merge_options import MAX_PENDING
 from ...core.prediction import Prediction
+from ...core.scoring.breakdown import Breakdown
+from ...core.scoring.summary import GroupSummary
 from ...core.scoring.tally import Tally
 from ...core.sets import KINDS, PredictionSet, Task
-from ...core.vote import above
 from ...host.choices import Runtime
 from ...strategies.base import ComaStrategy
 from ...strategies.modes import strategy_for
 from ...strategies.stream import Stream
 from ..runtimes.simulate import simulate
+from .replay import in_at_least, merge_again, taken_by
 from .results import History, Result
 from .shared_fits import recorded
 
@@ -40,11 +44,12 @@ class Trial:
         *,
         alpha: float = 0.1,
         seed: int = 0,
+        bounds: Bounds | None = None,
         progress: Progress = no_progress,
     ) -> None:
         self.predictors = {name: recorded(predictor) for name, predictor in predictors.items()}
         self.task: Task = next(iter(predictors.values())).task
-        self.stream, self.alpha = stream, alpha
+        self.stream, self.alpha, self.bounds = stream, alpha, bounds
         self.runtime: Runtime = "local"
         self.learning = any(predictor.learns for predictor in predictors.values())
         """Whether the models need the outcomes in every mode."""
@@ -52,7 +57,8 @@ class Trial:
 
     def run(self, mode: str, sites: Mapping[str, Predictor] | None = None, **arguments: Any) -> "Run":
         """Run a strategy over Flower messages, with the trial's sites unless others are given."""
-        shared = {"alpha": self.alpha, "seed": self._seed, "share_outcomes": self.learning or None}
+        shared: dict[str, Any] = {"alpha": self.alpha, "seed": self._seed, "bounds": self.bounds}
+        shared |= {"share_outcomes": self.learning or None, "max_pending": max(MAX_PENDING, len(self.stream))}
         strategy = strategy_for(mode, self.stream, task=self.task, **shared | arguments)
         predictors = self.predictors if sites is None else sites
         title = f"{mode}, {len(predictors)} sites" if len(predictors) > 1 else f"{mode}, {min(predictors)}"
@@ -67,7 +73,7 @@ class Trial:
         """Every site answers at 2 alpha / K, so the union bound promises 1 - 2 alpha, as the vote does."""
         with _no_warnings():
             run = self.run(mode, sites, alpha=2 * self.alpha / len(sites or self.predictors), **arguments)
-        return run.by_count(lambda voters: voters)
+        return run.by_rule(lambda sets: in_at_least(len(sets), sets))
 
     def judge(self, sets: Sequence[PredictionSet], **more: Any) -> Result:
         """The figures of one set for each case, however they were made."""
@@ -94,34 +100,42 @@ class Run:
     def merged(self, **options: Any) -> Result:
         """The same sets under other merge options. Not for centralized runs, whose sets follow the merge."""
         history = History()
-        aggregator = Aggregator(listener=history, **asdict(self._options) | options)
+        inherited = taken_by(options.get("policy", self._options.policy), asdict(self._options))
+        aggregator = Aggregator(listener=history, **inherited | options)
         with _no_warnings():
-            for prediction, outcome in self._history.events:
-                if outcome is None:
-                    aggregator.predict(prediction.sets, prediction.case_id)
-                else:
-                    aggregator.observe(prediction.case_id, outcome)
+            merge_again(self._history, aggregator)
         return self._result(aggregator, history)
 
     def alone(self) -> dict[str, Result]:
         """Each site's own sets. Where it gave none, it has ruled nothing out."""
         everything, predictions = KINDS[self._trial.task].everything(), self._history.predictions
+        if self._trial.bounds is not None:
+            everything = cut(everything, self._trial.bounds)
         return {
-            site: self._trial.judge(
+            site: self._judge(
                 [prediction.sets.get(site, everything) for prediction in predictions],
-                **dict.fromkeys(self.traffic, 0.0),
+                dict.fromkeys(self.traffic, 0.0),
             )
             for site in self.result.summary["sites"]
         }
 
     def union(self) -> Result:
-        return self.by_count(lambda voters: 1)
+        return self.by_rule(lambda sets: in_at_least(1, sets))
 
-    def by_count(self, needed: Callable[[int], int]) -> Result:
-        """The points that are in at least `needed(K)` of a case's K sets."""
-        rounds = (list(prediction.sets.values()) for prediction in self._history.predictions)
-        sets = [above(s, [1 / len(s)] * len(s), (needed(len(s)) - 0.5) / len(s)) for s in rounds]
-        return self._trial.judge(sets, **self.traffic)
+    def by_rule(self, rule: Callable[[Sequence[PredictionSet]], PredictionSet]) -> Result:
+        """A merge that learns nothing: the same function of each case's sets."""
+        return self._judge([rule(list(p.sets.values())) for p in self._history.predictions], self.traffic)
+
+    def _judge(self, sets: Sequence[PredictionSet], traffic: Mapping[str, float]) -> Result:
+        breakdown, predictions = Breakdown(self._trial.alpha), self._history.predictions
+        if self._trial.task == "classification" or any(prediction.groups for prediction in predictions):
+            for prediction, issued, y in zip(predictions, sets, self._trial.stream.outcomes, strict=True):
+                other = replace(prediction, set=issued, groups=breakdown.admit(prediction.groups))
+                breakdown.add_prediction(other)
+                breakdown.add_outcome(other, y, y not in issued)
+        parts = breakdown.figures()
+        groups = {column: _plain(values) for column, values in parts["groups"].items()}
+        return self._trial.judge(sets, groups=groups, classes=_plain(parts["classes"]), **traffic)
 
     def _result(self, aggregator: Aggregator, history: History) -> Result:
         sets = [prediction.set for prediction in history.predictions]
@@ -136,6 +150,10 @@ class _Watched(History):
     def predicted(self, prediction: Prediction) -> None:
         super().predicted(prediction)
         self.step()
+
+
+def _plain(summaries: Mapping[str, GroupSummary]) -> dict[str, Any]:
+    return {name: asdict(summary) for name, summary in summaries.items()}
 
 
 @contextmanager

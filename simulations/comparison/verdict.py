@@ -17,6 +17,8 @@ _FEWEST_EXPECTED_MISSES = 5
 _ONE_SIDED = 0.975
 _MOST_NAMED = 5
 _ROUNDING = 1e-9
+_YARDSTICK = "pooled"
+"""No federation could choose it, so it is shown for scale and never ranked."""
 
 
 @dataclass(frozen=True)
@@ -37,6 +39,16 @@ def held_coverage(summary: Mapping[str, Any]) -> bool:
     return bool(summary["coverage"] >= 1 - alpha - 2 * math.sqrt(alpha * (1 - alpha) / summary["outcomes"]))
 
 
+def ranked(summaries: Mapping[str, Mapping[str, Any]]) -> dict[str, dict[str, Any]]:
+    """By charged size: first the methods that the verdict ranks, then the others, and last the yardstick."""
+    order = sorted(summaries, key=lambda name: summaries[name]["charged_size"])
+    ranks = {name: rank for rank, name in enumerate(_contenders(summaries), 1)}
+    return {
+        name: {**summaries[name], "held_coverage": held_coverage(summaries[name]), "rank": ranks.get(name)}
+        for name in sorted(order, key=lambda name: (name == _YARDSTICK, name not in ranks))
+    }
+
+
 def is_smaller(first: NDArray[np.float64], second: NDArray[np.float64]) -> bool:
     """Two paired t-tests on sizes by repeat and case: over stretches of the stream, and over the repeats.
 
@@ -52,6 +64,7 @@ def is_smaller(first: NDArray[np.float64], second: NDArray[np.float64]) -> bool:
 
 def judge(summaries: Mapping[str, Mapping[str, Any]], repeats: Sequence[Mapping[str, Result]]) -> Verdict:
     """Rank the methods that held coverage by their charged sizes."""
+    summaries = {name: summary for name, summary in summaries.items() if name != _YARDSTICK}
     first = next(iter(summaries.values()))
     alpha, cases = first["alpha"], int(first["outcomes"])
     target = f"{100 * (1 - alpha):.4g}%"
@@ -61,15 +74,14 @@ def judge(summaries: Mapping[str, Mapping[str, Any]], repeats: Sequence[Mapping[
             f"The data cannot tell the methods apart: there are {cases:,} cases, and {needed:,} are needed."
         )
         return Verdict(text, None, [])
-    # A method whose sets are mostly unbounded holds coverage by saying nothing.
-    held = [name for name, s in summaries.items() if held_coverage(s) and s["unbounded_share"] < 0.5]
+    held = _contenders(summaries)
     if not held:
         return Verdict(f"No method held coverage of {target} with sets that were mostly bounded.", None, [])
     shortest = min(len(results[held[0]].charges) for results in repeats)
     sizes = {name: np.array([results[name].charges[:shortest] for results in repeats]) for name in held}
 
     def smallest(names: Sequence[str]) -> list[str]:
-        best, *others = sorted(names, key=lambda name: summaries[name]["charged_size"])
+        best, *others = names
         return [best, *(name for name in others if not is_smaller(sizes[best], sizes[name]))]
 
     def finding(leaders: Sequence[str]) -> str:
@@ -91,6 +103,12 @@ def judge(summaries: Mapping[str, Mapping[str, Any]], repeats: Sequence[Mapping[
     if len(repeats) == 1:
         text += " This is one split of the data: --repeats tries more."
     return Verdict(text, leaders[0] if len(leaders) == 1 else None, leaders)
+
+
+def _contenders(summaries: Mapping[str, Mapping[str, Any]]) -> list[str]:
+    """In order. A method whose sets are mostly unbounded holds coverage by saying nothing."""
+    held = [name for name, s in summaries.items() if held_coverage(s) and s["unbounded_share"] < 0.5]
+    return sorted((name for name in held if name != _YARDSTICK), key=lambda n: summaries[n]["charged_size"])
 
 
 def _is_positive(values: NDArray[np.float64]) -> bool:

@@ -11,6 +11,7 @@ from flwr_coma.client.models.forecasts import LabelScores
 from flwr_coma.simulations import simulate
 from flwr_coma.simulations.comparison.ensemble import Ensemble, _average
 from flwr_coma.simulations.comparison.jobs import run_jobs
+from flwr_coma.simulations.comparison.replay import median
 from flwr_coma.simulations.comparison.results import History, Result, charged_sizes, pooled
 from flwr_coma.simulations.comparison.trial import Trial
 from flwr_coma.strategies import Stream
@@ -83,6 +84,7 @@ def test_union_and_intersection_against_the_sites_own_intervals():
     assert intersection.charges == pytest.approx(wide[..., 1].min(axis=0) - wide[..., 0].max(axis=0))
     assert intersection.summary["alpha"] == 0.1
     assert run.alone()["site1"].charges == pytest.approx(own[1, :, 1] - own[1, :, 0])
+    assert run.by_rule(median).charges == pytest.approx(np.diff(np.median(own, axis=0)).ravel())
     assert run.result.summary["messages_per_round"] == 6
 
 
@@ -102,6 +104,14 @@ def test_a_label_that_a_site_never_saw_has_no_probability_there():
     assert mean.scores == pytest.approx({"a": 0.6, "b": 0.6, "c": 0.8})
 
 
+def test_the_median_of_odd_sets():
+    unit, everything = Intervals([(0, 1)]), Intervals.everything()
+    assert median([unit, Intervals([(5, 6)]), everything]) == Intervals([(0, 6)])
+    assert median([unit, everything]) == everything
+    assert median([Intervals()] * 2).is_empty
+    assert median([Labels(["a", "b"]), Labels(["a"]), Labels(["c"]), Labels.everything()]) == Labels(["a"])
+
+
 def test_sets_that_say_nothing_are_charged():
     intervals = [Intervals([(0, 2)]), Intervals.everything(), Intervals()]
     assert charged_sizes(intervals, [0.0, 10.0, 5.0]).tolist() == [2, 10, 6]
@@ -113,10 +123,12 @@ def test_sets_that_say_nothing_are_charged():
 def test_pooling_gives_means_and_standard_errors():
     def repeat(size, flag):
         summary = {"mean_size": size, "rounds": 5, "policy": "paper", "sites": {"a": {"benched": flag}}}
+        summary["model"] = "tree" if flag else "knn"
         return {"m": Result(summary, np.zeros(5))}
 
     mean = pooled([repeat(1.0, False), repeat(2.0, True), repeat(6.0, False), repeat(None, False)])["m"]
     assert mean.pop("standard_errors") == pytest.approx({"mean_size": math.sqrt(7 / 3)})
+    assert mean.pop("model") == "knn, tree"
     assert mean == {"mean_size": 3.0, "rounds": 5, "policy": "paper", "sites": {"a": {"benched": True}}}
 
 

@@ -4,7 +4,7 @@ from scipy.signal import lfilter
 from flwr_coma import Intervals
 from flwr_coma.core.scoring.tally import Tally
 from flwr_coma.simulations.comparison.results import Result, pooled
-from flwr_coma.simulations.comparison.verdict import is_smaller, judge
+from flwr_coma.simulations.comparison.verdict import is_smaller, judge, ranked
 
 CASES = 400
 OUTCOMES = np.linspace(0, 50, CASES).tolist()
@@ -68,6 +68,20 @@ def test_a_gain_must_hold_across_the_repeats():
 def test_a_winner_that_needs_more_than_sets_is_marked():
     found = verdict({"a": method(SIZES), "b": method(SIZES - 1, private=True), "c": method(SIZES + 1)})
     assert "b needs more than sets. Of the others, a has the smallest" in found.text
+
+
+def test_pooled_is_neither_ranked_nor_named_however_small():
+    results = {
+        "pooled": method(SIZES / 4, private=True),
+        "wide": method(SIZES + 1),
+        "missing": method(SIZES / 2, miss_every=5),
+        "best": method(SIZES),
+    }
+    found = verdict(results)
+    assert found.winner == "best"
+    assert "2 of the 3 methods" in found.text and "pooled" not in found.text
+    ranks = [(name, summary["rank"]) for name, summary in ranked(pooled([results])).items()]
+    assert ranks == [("best", 1), ("wide", 2), ("missing", None), ("pooled", None)]
 
 
 def test_a_short_stream_names_no_winner():
