@@ -28,11 +28,14 @@ def test_the_demo_runs_from_a_wheel_outside_the_checkout(tmp_path):
     )
 
     methods = json.loads(run(target / "bin/coma", "demo", "--json", **outside))["methods"]
-    assert list(methods) == ["decentralized", "centralized"]
+    assert list(methods) == ["decentralized", "centralized", "decentralized-blend"]
     for summary in methods.values():
         assert abs(summary["coverage"] - 0.9) < 0.03
         assert len(summary["sites"]) == 4
-    assert "centralized" in (tmp_path / "coma-demo/report.html").read_text()
+    blend = methods["decentralized-blend"]
+    assert blend["mean_size"] < min(site["mean_size"] for site in blend["sites"].values())
+    page = (tmp_path / "coma-demo/report.html").read_text(encoding="utf-8")
+    assert "For all 4 sites, the merged sets were" in page.partition("side by side")[0]
 
 
 def test_results_are_utf_8_whatever_the_locale(tmp_path):
