@@ -9,8 +9,10 @@ from ...sets import Label, Labels
 
 FIRST_TRUST = 5.0
 """What the sites add together to the logit of a label that each sends alone, before any outcome."""
-SITE_STEP = 1.5
-LABEL_STEP = 0.07
+SITE_STEP = 1.3
+LABEL_STEP = 0.06
+TRUST_FADING = 0.998
+"""The share of a site's gain or loss of trust that outlasts an outcome."""
 MOST_KNOWN = 2_000
 """Past this many labels, the one that has gone longest without being the outcome is forgotten."""
 SURPRISE_MEMORY = 500
@@ -86,7 +88,8 @@ class LabelModel:
         named, known, trust = forecast.named, self.known, self._trust
         for site, labels, feature, vote in forecast.votes:
             error = (outcome in labels) - math.fsum([named[label] for label in labels])
-            trust[site] = trust.get(site, 0.0) + max(SITE_STEP * feature * error, -vote / feature)
+            step = max(SITE_STEP * feature * error, -vote / feature)
+            trust[site] = TRUST_FADING * trust.get(site, 0.0) + step
         new_errors = []
         for label, probability in named.items():
             if record := known.get(label):

@@ -8,15 +8,12 @@ from typing import Any
 
 from ..miss_budget import PATIENCE, MissBudget
 
-WINDOW_MISSES = 50
+WINDOW_MISSES = 100
 """The scores kept are enough to hold this many misses at rate alpha."""
 MOST_SCORES = 100_000
-LEEWAY = 0.05
-"""The miss rate aimed at starts this much above alpha, as a share. A debt of two misses takes it back."""
-REPAYMENT = 0.7
-"""In debt, the rate follows the budget's target to this power, since swings in the threshold cost size."""
-SPENDING = 2.0
-"""The power in credit. While the model improves, older scores are too high, and would make it over-cover."""
+LEEWAY = 0.14
+"""The miss rate is alpha itself at a debt of about three misses, not at none."""
+URGENCY = 3.0
 NEARBY = 1.5
 LARGEST_GAP = 1.0
 """The threshold is at most this far above the one that misses `NEARBY` times as often."""
@@ -71,5 +68,11 @@ class WindowQuantile:
 
 
 def _miss_rate(budget: MissBudget) -> float:
-    alpha, power = budget.alpha, REPAYMENT if budget.debt > 0 else SPENDING
-    return alpha * (1 + LEEWAY * (1 - alpha)) * math.pow(budget.target / alpha, power)
+    """It hardly moves for the debt or credit that chance brings, since swings in the threshold cost size.
+
+    A large debt takes it down to the budget's target. A large credit doubles it, as is needed while the model
+    improves and the older scores are too high.
+    """
+    room = math.log(budget.target / budget.alpha) + LEEWAY * (1 - budget.alpha)
+    rate = budget.alpha * math.exp(URGENCY * room * abs(room))
+    return max(rate, budget.target) if room < 0 else rate
