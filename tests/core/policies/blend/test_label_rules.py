@@ -9,6 +9,8 @@ import pytest
 from flwr_coma import Aggregator, Labels, vote
 from flwr_coma.core.policies.blend import label_model
 
+pytestmark = pytest.mark.filterwarnings("ignore:over 2% of the merged sets")
+
 MIXED = [True, 0, 2, 2.5, "two", "cat", "a\tb"]
 
 
@@ -85,8 +87,8 @@ def test_it_resumes_bit_for_bit_with_outcomes_pending(by_class, stop):
 def test_endless_new_labels_get_everything_in_bounded_state(monkeypatch, by_class):
     monkeypatch.setattr(label_model, "MOST_KNOWN", 50)
     coma, lengths = Aggregator(policy="blend", by_class=by_class), []
-    for start in (1000, 2000):
-        play(coma, [({"a": {f"a{t}"}, "b": {f"b{t}"}}, f"y{t}") for t in range(start, start + 700)])
+    for start in (1000, 3000):
+        play(coma, [({"a": {f"a{t}"}, "b": {f"b{t}"}}, f"y{t}") for t in range(start, start + 1100)])
         lengths.append(len(json.dumps(coma.export_state()["policy"], allow_nan=False)))
     assert lengths[1] < 1.05 * lengths[0]
     assert coma.summary().coverage > 0.89
