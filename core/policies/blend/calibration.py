@@ -93,6 +93,14 @@ class Calibration:
         self._quantile.update(score, self.budget)
         self.budget.update(miss, lag=lag)
 
+    def debts(self, groups: Sequence[str]) -> list[tuple[float, float]]:
+        """The misses owed by the whole and by each of these groups, each with its share of the outcomes."""
+        debts = [(self.budget.debt, 1.0)]
+        for key in groups:
+            if group := self._groups.get(key):
+                debts.append((group.budget.debt, group.outcomes / self.outcomes))
+        return debts
+
     def drop(self, key: str) -> None:
         """Forget a group."""
         self._groups.pop(key, None)

@@ -40,7 +40,7 @@ class IntervalBlend:
         self._pace = Pace()
         self._trust = Trust()
         self._centre = Centre()
-        self._spread = Spread(alpha)
+        self._spread = Spread(alpha, self._pace)
         self._reach = Reach(alpha, self._pace)
         self._calibration = Calibration(alpha, self._reach, GROUP_STEP)
 
@@ -96,15 +96,20 @@ class IntervalBlend:
         spread, middle, usual_unit = self._spread, agreed.middle, self._spread.usual_unit()
         position = self._history.position(middle, usual_unit)
         case, unit = spread.describe(width, agreed.disagreement, position, groups)
-        expected = min(max(unit_of(spread.expected(case, groups)) / unit, 1 / FAR), FAR)
+        correction = spread.correction(case, groups)
+        expected = min(max(unit_of(case[0] + correction) / unit, 1 / FAR), FAR)
         deviations = {site: clip(deviation / unit, FAR) for site, deviation in agreed.deviations.items()}
         weights = self._trust.weigh(deviations, max(agreed.disagreement / unit, expected, 1.0))
         self._centre.keep(self._trust.records)
         centre, located = self._centre.locate(deviations, weights, position, groups, self._pace.evidence)
+        if doubt := self._pace.doubt(min(unit / usual_unit, FAR)):
+            centre -= doubt * clip(centre, expected)
+            threshold -= doubt * clip(correction, 1.0)
         if self._bounds:
             low, high = self._bounds
             centre = min(max(centre, (low - middle) / unit), (high - middle) / unit)
-        below, above = self._reach.sides(threshold, self._calibration.budget.debt, usual_unit / unit)
+        load = self._reach.load(self._calibration.debts(groups))
+        below, above = self._reach.sides(threshold, load, usual_unit / unit)
         lower = clip(middle + unit * (centre - expected * below), LARGEST)
         upper = clip(middle + unit * (centre + expected * above), LARGEST)
         return lower, upper, weights, [middle, unit, expected, centre, deviations, case, located]
@@ -114,15 +119,16 @@ class IntervalBlend:
         middle, unit, expected, centre, deviations, case, located = memo
         pace, reach, distance = self._pace, self._reach, clip(outcome - middle, LARGEST)
         error, in_units = distance - unit * centre, clip(distance / unit, FAR)
-        size = log_size(error) - self._spread.expected(case, groups)
+        size = log_size(error) - case[0] - self._spread.correction(case, groups)
         pace.update((in_units - centre) / expected, feedback.miss, feedback.lag)
         if size < ABSURD:
             self._trust.update(deviations, in_units, pace)
             self._centre.update(located, groups, in_units, expected, pace.weight)
-        self._spread.update(case, groups, distance, size, pace, reach.pressure(self._calibration.budget.debt))
         score = reach.score(size, error > 0)
-        if score > self._calibration.threshold(groups):
+        if would_miss := score > self._calibration.threshold(groups):
             reach.tilt(error > 0)
+        pressure = reach.pressure(self._calibration.budget.debt)
+        self._spread.update(case, groups, distance, size, would_miss, pressure)
         return score
 
     def _parts(self) -> dict[str, Any]:

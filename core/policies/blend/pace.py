@@ -5,6 +5,8 @@ from .learner import Learner, clip
 LEAST_CORRELATION = 0.02
 NEIGHBOURS = 20
 MEMORY = 500
+CROWD = 10
+"""The design effect at which `lateness` is about a half."""
 
 
 class Pace(Learner):
@@ -19,6 +21,8 @@ class Pace(Learner):
         self.evidence = 0.0
         """The sum of the weights."""
         self.weight = 1.0
+        self.lateness = 0.0
+        """0 when outcomes are prompt, and near 1 when hundreds count as one."""
         self.lag = 1.0
         self.recent_error = 0.0
         self.covariance = self.variance = 1.0
@@ -36,6 +40,15 @@ class Pace(Learner):
             correlation += self.covariance / max(self.variance, self.covariance)
         self.weight = 1 / (1 + (self.lag - 1) * correlation)
         self.evidence += self.weight
+        self.lateness = (1 - self.weight) / (1 + CROWD * self.weight)
+
+    def doubt(self, stakes: float) -> float:
+        """The share of what was learned to withhold from a case that is `stakes` times as wide as usual.
+
+        A few weeks of narrow cases are too little evidence for moving one that costs as much as all of them.
+        """
+        stakes *= self.lateness
+        return stakes / (stakes + self.evidence) if stakes else 0.0
 
     def rate(self, least: float, prior: float = 3.0) -> float:
         """The step of a running mean that starts with `prior` outcomes' worth and forgets at `least`."""

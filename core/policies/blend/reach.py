@@ -1,6 +1,7 @@
 """How far the set reaches on each side of its centre, in expected errors."""
 
 import math
+from collections.abc import Sequence
 from statistics import NormalDist
 
 from ..miss_budget import MissBudget
@@ -31,14 +32,19 @@ class Reach(Learner):
         self._pace = pace
         self._normal = normal_radius(alpha)
 
-    def sides(self, threshold: float, debt: float, cheapness: float) -> tuple[float, float]:
+    def load(self, debts: Sequence[tuple[float, float]]) -> float:
+        """The heaviest of `Calibration.debts`, allowing for the cases that are issued before feedback."""
+        return max([debt / (PATIENCE + share * self._pace.lag) for debt, share in debts])
+
+    def sides(self, threshold: float, load: float, cheapness: float) -> tuple[float, float]:
         """The reach below and above. `cheapness` is the usual unit over this case's.
 
         A debt of misses is repaid mostly on narrow cases, where saving one costs the least length. Credit is
         spent only if outcomes are prompt: otherwise it is kept for a bad spell.
         """
-        load = debt / (PATIENCE + self._pace.lag)
-        repayment = 1 + load * (min(cheapness, CHEAPEST) if load > 0 else self._pace.weight / 2)
+        repayment = 1 + (
+            load * min(cheapness, CHEAPEST) if load > 0 else max(load, -0.5) * self._pace.weight / 2
+        )
         radius, lean = self._normal * unit_of(threshold) * repayment, math.exp(self.lean)
         return radius / lean, radius * lean
 

@@ -10,6 +10,7 @@ FORGETTING = 0.005
 LARGEST_SIZE = 4.0
 """The size of an error, in units, past which it teaches no more."""
 LOG_LARGEST_SIZE = math.log(LARGEST_SIZE)
+LOG_SMALL_SIZE = math.log(0.5)
 FAR_RUN = 8
 """The errors in a row, each past the largest size, that make the scale jump up."""
 NEAR_RUN = 8.0
@@ -32,14 +33,13 @@ class Scale(Learner):
         """The logarithm of the run's error that is nearest to one unit: above 0 in a run of far ones."""
         self._near_run = min(max(NEAR_RUN / alpha, 30), LONGEST_RUN)
 
-    def update(self, logarithm: float, pace: Pace, pressure: float = 0.0) -> float:
-        """Take the logarithm of an error's size in units. Returns how far that size, when cut, is above 1."""
-        excess = (math.exp(logarithm) if logarithm < LOG_LARGEST_SIZE else LARGEST_SIZE) - 1
+    def update(self, logarithm: float, step: float, pace: Pace) -> None:
+        """Take the logarithm of an error's size in units, and the step that it asks for: usually its `excess`."""
         rate = pace.rate(FORGETTING, 2.0) if logarithm < ABSURD else FORGETTING * pace.weight
-        self.level += rate * (excess + pressure)
-        if -0.5 <= excess < LARGEST_SIZE - 1:
+        self.level += rate * step
+        if LOG_SMALL_SIZE <= logarithm < LOG_LARGEST_SIZE:
             self.run = 0
-            return excess
+            return
         if not self.run or logarithm * self.mildest < 0:
             self.run, self.mildest = 0, logarithm
         self.run += 1
@@ -47,7 +47,11 @@ class Scale(Learner):
         length = FAR_RUN if logarithm > 0 else self._near_run
         if self.run >= length + FAR_RUN * RUN_CAUTION * (1 / pace.weight - 1):
             self.run, self.level = 0, clip(self.level + self.mildest, LARGEST_LEVEL)
-        return excess
+
+
+def excess(logarithm: float) -> float:
+    """How far a size, cut to the largest, is above 1."""
+    return (math.exp(logarithm) if logarithm < LOG_LARGEST_SIZE else LARGEST_SIZE) - 1
 
 
 def log_size(error: float) -> float:

@@ -6,18 +6,20 @@ from typing import Any, TypeAlias
 
 from .learner import Learner, Term, clip, learn, new_term, predict
 from .pace import Pace
-from .scale import ABSURD, FORGETTING, LARGEST_SIZE, Scale, log_size, unit_of
+from .scale import ABSURD, FORGETTING, LARGEST_SIZE, Scale, excess, log_size, unit_of
 
 FIRST_COEFFICIENTS = (-0.1, 0.4, 0.25, 0.0, 0.0)
 """Of the unusual width, the disagreement, the latest errors, the position, and having no width."""
 RECENCY = 0.3
+HASTE = 1.0
+"""The latest errors' further coefficient when outcomes are late, and there is no time to learn one."""
 MOST_DISAGREEMENT = 8.0
 MOST_UNUSUAL = 8.0
 MOST_GAIN = math.log(30)
 """How far the centre's errors may be taken to fall below the middle's."""
 
 Case: TypeAlias = list[Any]
-"""The logarithms of a case's width and disagreement, and its features."""
+"""The logarithms of a case's start, width and disagreement, and its features."""
 
 
 class Spread(Learner):
@@ -29,13 +31,16 @@ class Spread(Learner):
     there is no width, and each group. So it can learn to ignore the sites' widths.
     """
 
-    def __init__(self, alpha: float) -> None:
+    def __init__(self, alpha: float, pace: Pace) -> None:
         self.common = [new_term(coefficient) for coefficient in FIRST_COEFFICIENTS]
         self.groups: dict[str, Term] = {}
         self.outcomes = 0
         self.usual_width: float | None = None
         self.usual_disagreement = 0.0
         self.recent_error = 0.0
+        self._alpha = alpha
+        self._miss_deviation = math.sqrt(alpha * (1 - alpha))
+        self._pace = pace
         self._of_middle = Scale(alpha)
         self._of_centre = Scale(alpha)
 
@@ -62,28 +67,35 @@ class Spread(Learner):
         features = [unusual, surprise, self.recent_error, position, 0.0 if width else 1.0]
         if groups:
             features += [1.0] * len(groups)
-        return [base, apart, features], unit
+        return [base + HASTE * self._pace.lateness * self.recent_error, base, apart, features], unit
 
-    def expected(self, case: Case, groups: Sequence[str]) -> float:
-        """The logarithm of the centre's mean absolute error, by what is known now."""
-        level: float = case[0] + self._of_centre.level
-        return level + predict(self._terms(groups), case[2])
+    def correction(self, case: Case, groups: Sequence[str]) -> float:
+        """What the logarithm of the centre's error adds to the case's `start`, by what is known now."""
+        return self._of_centre.level + predict(self._terms(groups), case[3])
 
     def update(
-        self, case: Case, groups: Sequence[str], distance: float, size: float, pace: Pace, pressure: float
+        self, case: Case, groups: Sequence[str], distance: float, size: float, is_miss: bool, pressure: float
     ) -> None:
-        """Learn from the middle's error, and from the logarithm of the centre's over the `expected` one."""
-        base, apart, features = case
-        middle, centre = self._of_middle, self._of_centre
+        """Learn from the middle's error, and from the logarithm of the centre's over the expected one.
+
+        Sizes teach more than misses do, but only misses leave a set alone that is already right. So as
+        `lateness` grows, and with it the number of outcomes in each step, misses take over.
+        """
+        _, base, apart, features = case
+        middle, centre, pace = self._of_middle, self._of_centre, self._pace
         if distance:  # an exact hit, as of a count that is mostly 0, says nothing of how large the rest are
-            middle.update(log_size(distance) - base - self.common[0][0] * features[0] - middle.level, pace)
-            excess = centre.update(size, pace, pressure)
+            logarithm = log_size(distance) - base - self.common[0][0] * features[0] - middle.level
+            middle.update(logarithm, excess(logarithm), pace)
+            step = excess(size)
+            step += pace.lateness * ((is_miss - self._alpha) / self._miss_deviation - step)
+            centre.update(size, step + pressure, pace)
             if centre.level < middle.level - MOST_GAIN:
                 centre.level = middle.level - MOST_GAIN
             if size < ABSURD:
-                learn(self._terms(groups), features, excess, pace.weight)
-                excess += self.common[2][0] * features[2]
-                self.recent_error += RECENCY * pace.weight * (clip(excess, LARGEST_SIZE) - self.recent_error)
+                learn(self._terms(groups), features, step, pace.weight)
+                latest = clip(step + self.common[2][0] * features[2], LARGEST_SIZE)
+                rate = max(RECENCY * pace.weight, 1 / (1 / RECENCY + pace.lag / 4))
+                self.recent_error += rate * (latest - self.recent_error)
         self.outcomes += 1
         rate = max(1 / self.outcomes, FORGETTING * pace.weight)
         self.usual_width = (self.usual_width or 0.0) * (1 - rate) + rate * base
