@@ -34,7 +34,7 @@ class Scale(Learner):
         self._near_run = min(max(NEAR_RUN / alpha, 30), LONGEST_RUN)
 
     def update(self, logarithm: float, step: float, pace: Pace) -> None:
-        """Take the logarithm of an error's size in units, and the step that it asks for: usually its `excess`."""
+        """Take the logarithm of an error's size in units, and its step: usually its `excess`."""
         rate = pace.rate(FORGETTING, 2.0) if logarithm < ABSURD else FORGETTING * pace.weight
         self.level += rate * step
         if LOG_SMALL_SIZE <= logarithm < LOG_LARGEST_SIZE:
