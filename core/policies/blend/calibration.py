@@ -5,6 +5,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any, Protocol
 
 from ...groups import Groups
+from ...lag import UsualLag
 from ..miss_budget import MissBudget
 
 FIRST_STEP = 1.5
@@ -55,6 +56,7 @@ class Calibration:
         self._step = step
         self.budget = MissBudget(alpha)
         self._groups: dict[str, Group] = {}
+        self._lag = UsualLag()
         self._balance = 0.0
         self._usual_excess = 0.0
 
@@ -89,7 +91,7 @@ class Calibration:
                 group.budget.update(miss, lag=lag)
                 self._publish(key)
             excess = would_miss - sum(targets) / len(targets)
-            self._usual_excess += (excess - self._usual_excess) / (RECENT + lag / 4)
+            self._usual_excess += (excess - self._usual_excess) / (RECENT + self._lag.update(miss, lag) / 4)
         self._quantile.update(score, self.budget)
         self.budget.update(miss, lag=lag)
 
@@ -111,6 +113,7 @@ class Calibration:
             "outcomes": self.outcomes,
             "balance": self._balance,
             "usual_excess": self._usual_excess,
+            "lag": self._lag.export_state(),
             "quantile": self._quantile.export_state(),
             "budget": self.budget.export_state(),
             "groups": {
@@ -122,6 +125,7 @@ class Calibration:
     def restore_state(self, state: Mapping[str, Any]) -> None:
         self.outcomes = int(state["outcomes"])
         self._balance, self._usual_excess = float(state["balance"]), float(state["usual_excess"])
+        self._lag.restore_state(state["lag"])
         self._quantile.restore_state(state["quantile"])
         self.budget.restore_state(state["budget"])
         for key, stored in state["groups"].items():

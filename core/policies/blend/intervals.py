@@ -12,7 +12,7 @@ from .bench import Bench
 from .calibration import Calibration, group_keys
 from .centre import Centre
 from .consensus import Consensus, History, consensus
-from .learner import clip
+from .learner import Learner, clip
 from .pace import Pace
 from .reach import Reach, normal_radius
 from .scale import ABSURD, log_size, unit_of
@@ -25,7 +25,7 @@ FAR = 1e50
 LARGEST = sys.float_info.max
 
 
-class IntervalBlend:
+class IntervalBlend(Learner):
     """Everything is measured from the consensus's middle, in the case's own unit, so y's units never matter.
 
     A case's memo holds what its outcome will teach from. Until y has a scale, it holds the middle alone.
@@ -81,13 +81,6 @@ class IntervalBlend:
             score = math.inf if miss else -math.inf
             self._spread.has_scale(outcome - memo[0] if memo else 0.0)
         self._calibration.update(score, miss, groups, feedback.lag, self._pace.weight)
-
-    def export_state(self) -> dict[str, Any]:
-        return {name: part.export_state() for name, part in self._parts().items()}
-
-    def restore_state(self, state: Mapping[str, Any]) -> None:
-        for name, part in self._parts().items():
-            part.restore_state(state[name])
 
     def _blend(
         self, agreed: Consensus, width: float, groups: Sequence[str], threshold: float

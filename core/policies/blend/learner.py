@@ -14,13 +14,19 @@ Term: TypeAlias = list[float]
 
 
 class Learner:
-    """Its state is its public attributes, which hold only JSON values."""
+    """Its state is its public attributes, which hold only JSON values, and that of its `_parts`."""
 
     def export_state(self) -> dict[str, Any]:
-        return copy.deepcopy({name: value for name, value in vars(self).items() if name[0] != "_"})
+        own = copy.deepcopy({name: value for name, value in vars(self).items() if name[0] != "_"})
+        return own | {name: part.export_state() for name, part in self._parts().items()}
 
     def restore_state(self, state: Mapping[str, Any]) -> None:
         vars(self).update({name: state[name] for name in vars(self) if name[0] != "_"})
+        for name, part in self._parts().items():
+            part.restore_state(state[name])
+
+    def _parts(self) -> dict[str, Any]:
+        return {}
 
 
 def new_term(coefficient: float = 0.0) -> Term:

@@ -1,5 +1,8 @@
 """How much one outcome should count."""
 
+from typing import Any
+
+from ...lag import UsualLag
 from .learner import Learner, clip
 
 LEAST_CORRELATION = 0.02
@@ -26,11 +29,12 @@ class Pace(Learner):
         self.lag = 1.0
         self.recent_error = 0.0
         self.covariance = self.variance = 1.0
+        self._usual_lag = UsualLag()
 
     def update(self, error: float, miss: bool, lag: int) -> None:
         """Count an outcome with this error, in units of the usual one."""
         self.outcomes = count = self.outcomes + 1
-        self.lag += (lag - self.lag) / (count if count < 100 else 100)
+        self.lag = self._usual_lag.update(miss, lag)
         error, memory = clip(error, 1.0), min(count + NEIGHBOURS, MEMORY)
         self.covariance += (error * self.recent_error - self.covariance) / memory
         self.variance += (error * error - self.variance) / memory
@@ -54,3 +58,6 @@ class Pace(Learner):
         """The step of a running mean that starts with `prior` outcomes' worth and forgets at `least`."""
         rate = 1 / (self.evidence + prior)
         return self.weight * (rate if rate > least else least)
+
+    def _parts(self) -> dict[str, Any]:
+        return {"usual_lag": self._usual_lag}

@@ -1,7 +1,7 @@
 """How large an error to expect on a case."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from typing import Any, TypeAlias
 
 from .learner import Learner, Term, clip, learn, new_term, predict
@@ -101,15 +101,8 @@ class Spread(Learner):
         self.usual_width = (self.usual_width or 0.0) * (1 - rate) + rate * base
         self.usual_disagreement += rate * (apart - self.usual_disagreement)
 
-    def export_state(self) -> dict[str, Any]:
-        return super().export_state() | {
-            "scales": [self._of_middle.export_state(), self._of_centre.export_state()]
-        }
-
-    def restore_state(self, state: Mapping[str, Any]) -> None:
-        super().restore_state(state)
-        for scale, stored in zip((self._of_middle, self._of_centre), state["scales"], strict=True):
-            scale.restore_state(stored)
+    def _parts(self) -> dict[str, Any]:
+        return {"of_middle": self._of_middle, "of_centre": self._of_centre}
 
     def _terms(self, groups: Sequence[str]) -> list[Term]:
         if not groups:

@@ -1,7 +1,6 @@
 """Coverage and size of blended intervals: on public streams, and when sites or outcomes go wrong."""
 
 import heapq
-import json
 import math
 import random
 from statistics import fmean, geometric_mean
@@ -52,7 +51,7 @@ def test_the_drifting_streams(shared, name, largest):
 @pytest.mark.parametrize(("season", "median_score"), [("2022_23", 1172.27), ("2023_24", 562.16)])
 def test_a_hub_in_real_time(shared, season, median_score):
     flags = "--policy blend --issued forecast_date --known target_end_date --group horizon --bounds 0,inf"
-    run = json.loads(coma("merge", shared / f"hubs/flusight_{season}.csv", *flags.split(), "--json").out)
+    run = coma("merge", shared / f"hubs/flusight_{season}.csv", *flags.split(), "--json").json
     assert run["coverage"] >= 0.88
     assert min(group["coverage"] for group in run["groups"]["horizon"].values()) >= 0.86
     assert run["unbounded_share"] == 0
