@@ -13,7 +13,7 @@ LEAST_STEP = 0.01
 FIRST_STEPS = 30.0
 LOWEST = -10.0
 PATIENCE = 50.0
-"""With the lag added, the debt in misses that doubles the radius of a usual case."""
+"""With half the lag added, the debt in misses that doubles the radius of a usual case."""
 CHEAPEST = 2.0
 LEAN_STEP = 0.01
 MOST_LEAN = 0.7
@@ -34,7 +34,7 @@ class Reach(Learner):
 
     def load(self, debts: Sequence[tuple[float, float]]) -> float:
         """The heaviest of `Calibration.debts`, allowing for the cases that are issued before feedback."""
-        return max([debt / (PATIENCE + share * self._pace.lag) for debt, share in debts])
+        return max([debt / (PATIENCE + share * self._pace.lag / 2) for debt, share in debts])
 
     def sides(self, threshold: float, load: float, cheapness: float) -> tuple[float, float]:
         """The reach below and above. `cheapness` is the usual unit over this case's.
@@ -58,7 +58,7 @@ class Reach(Learner):
 
     def pressure(self, debt: float) -> float:
         """Keeps the expected error from falling while misses are owed, as it would if most errors were 0."""
-        return self._pace.weight * debt / (PATIENCE + self._pace.lag) if debt > 0 else 0.0
+        return self._pace.weight * self.load([(debt, 1.0)]) if debt > 0 else 0.0
 
     def threshold(self, budget: MissBudget) -> float:
         return self.quantile
