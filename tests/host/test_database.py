@@ -36,12 +36,12 @@ def test_a_failed_transaction_leaves_nothing(path):
 
 def test_a_second_writer_is_refused_until_the_first_is_killed_and_readers_never_are(path):
     script = (
-        "import sys; from flwr_coma.proto.storage import Database; d = Database(sys.argv[1], 'notebook', 1);"
+        "import sys; from flwr_coma.host.database import Database; d = Database(sys.argv[1], 'notebook', 1);"
         "d.execute(\"INSERT INTO notes VALUES ('second')\"); print(flush=True); input()"
     )
     pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE}
     with subprocess.Popen([sys.executable, "-c", script, path], **pipes) as first:
-        first.stdout.readline()
+        assert first.stdout.readline()
         with pytest.raises(StateError, match="in use by another process"):
             notes(path)
         with notes(path, read_only=True) as reader:
