@@ -4,14 +4,12 @@ import ast
 import os
 import sys
 from importlib import import_module
-from pathlib import Path
 
 import flwr
 import pytest
 from flwr.app import ConfigRecord, Message, RecordDict
 from flwr.clientapp import ClientApp
 
-import flwr_coma
 from flwr_coma import ComaError
 from flwr_coma.client import site_app
 from flwr_coma.proto import flower
@@ -20,7 +18,7 @@ from flwr_coma.simulations import LocalGrid, confine_ray, simulate
 from flwr_coma.strategies import DecentralizedComa, Stream
 from support.command import coma
 from support.flower_release import needs_confined_ray
-from support.paths import ROOT
+from support.paths import ROOT, package_files
 from support.sites import linear_data, three_sites
 
 RAY_NAMES = [
@@ -43,9 +41,9 @@ def assert_names_the_release_and_the_cure(text, need):
 
 
 def test_only_one_module_imports_what_flower_does_not_export_and_none_at_its_top():
-    folders = [Path(flwr_coma.__file__).parent, ROOT / "examples", ROOT / "benchmarks"]
+    files = [*package_files(), *(ROOT / "examples").rglob("*.py"), *(ROOT / "benchmarks").rglob("*.py")]
     imported = set()
-    for path in (path for folder in folders for path in folder.rglob("*.py")):
+    for path in (path for path in files if path.suffix == ".py"):
         tree = ast.parse(path.read_text())
         for node in tree.body if path.name == "flower_internals.py" else ast.walk(tree):
             if isinstance(node, ast.ImportFrom) and not node.level and node.module.split(".")[0] == "flwr":
