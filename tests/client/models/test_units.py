@@ -8,9 +8,10 @@ from flwr_coma import InputError
 from flwr_coma.client import NodeConfig, make_predictor
 from flwr_coma.client.config import SiteConfig
 from flwr_coma.client.from_config import open_site
-from flwr_coma.client.models.split import split_rows
+from flwr_coma.client.models.split import as_units, split_rows
 from flwr_coma.core.run_settings import Settings
 from flwr_coma.host.toml_file import read_config_file
+from support.models import coverage
 from support.site_queries import ask, query
 
 MODEL = "sklearn.neighbors.KNeighborsRegressor(n_neighbors=2)"
@@ -29,19 +30,15 @@ ROWS, NEW = visits(400, 10, 0), visits(1000, 1, 1)
 FEATURES = ["u", "v", "w"]
 
 
-def coverage(sets):
-    return np.mean([y in issued for y, issued in zip(NEW.y, sets, strict=True)])
-
-
 def answers(site):
     return ask(site, query([str(n) for n in NEW.index], NEW[FEATURES], settings=Settings())).sets
 
 
 def test_units_restore_the_coverage_of_new_patients():
     by_row = make_predictor(MODEL, "regression", ROWS[FEATURES], ROWS.y)
-    assert coverage(by_row.predict(NEW[FEATURES])) < 0.4
+    assert coverage(by_row.predict(NEW[FEATURES]), NEW.y) < 0.4
     by_unit = make_predictor(MODEL, "regression", ROWS[FEATURES], ROWS.y, units=ROWS.patient)
-    assert coverage(by_unit.predict(NEW[FEATURES])) == pytest.approx(0.9, abs=0.05)
+    assert coverage(by_unit.predict(NEW[FEATURES]), NEW.y) == pytest.approx(0.9, abs=0.05)
 
 
 def test_a_sites_file_names_the_unit(tmp_path):
@@ -51,7 +48,7 @@ def test_a_sites_file_names_the_unit(tmp_path):
         f'[data]\nfile = "rows.csv"\ntarget = "y"\nunit = "patient"\n[model]\nname = "{MODEL}"\n'
     )
     with open_site(read_config_file(SiteConfig, config), config, False) as stored:
-        assert coverage(answers(stored)) == pytest.approx(0.9, abs=0.05)
+        assert coverage(answers(stored), NEW.y) == pytest.approx(0.9, abs=0.05)
 
 
 def test_a_nodes_config_names_the_unit(tmp_path):
@@ -60,7 +57,7 @@ def test_a_nodes_config_names_the_unit(tmp_path):
     with NodeConfig.read(keys | {"unit": "patient"}).site(
         lambda _: (ROWS.drop(columns="y"), ROWS.y)
     ) as stored:
-        assert coverage(answers(stored)) == pytest.approx(0.9, abs=0.05)
+        assert coverage(answers(stored), NEW.y) == pytest.approx(0.9, abs=0.05)
 
 
 @pytest.mark.parametrize("seed", range(5))
@@ -73,9 +70,26 @@ def test_one_large_unit_leaves_rows_on_both_sides(seed):
     assert not {units[row] for row in training} & {units[row] for row in held_out}
 
 
+@pytest.mark.parametrize("share", [0.25, 0.5])
+def test_one_large_unit_does_not_starve_the_calibration(share):
+    units = ["large"] * 500 + list(range(500))
+    for seed in range(20):
+        _, held_out = split_rows(1000, share, np.random.default_rng(seed), units)
+        assert share * 1000 <= len(held_out) < 1.5 * share * 1000
+
+
+def test_units_that_are_all_larger_than_the_share_give_up_the_smallest():
+    assert split_rows(10, 0.1, None, list("aaabbccccc"))[1] == [3, 4]
+
+
+def test_an_id_is_one_unit_in_any_spelling():
+    assert as_units([7, "7", 7.0, " 7", "07"], 5) == ["7", "7", "7", "7", "07"]
+
+
 @pytest.mark.parametrize(
     ("model", "options", "cause"),
     [
+        (MODEL, {"units": "patient"}, "units must be one column"),
         (MODEL, {"units": [1, 2]}, "an id for each of the 4,000 rows"),
         (MODEL, {"units": ROWS.patient.where(ROWS.patient > 0)}, "blank in 10 of"),
         (MODEL, {"units": ["same"] * 4000}, "of one unit"),
