@@ -24,7 +24,7 @@ def as_bounds(value: Any) -> Bounds | None:
     except (TypeError, ValueError, OverflowError):
         raise InputError(f"bounds are two numbers, LOW,HIGH, such as 0,inf, not {value!r:.200}") from None
     if not low < high:
-        raise InputError(f"the lower bound must be below the upper one, and they are {low:g} and {high:g}")
+        raise InputError(f"the lower bound must be below the upper one, not {bounds_text((low, high))}")
     return None if (low, high) == (-math.inf, math.inf) else (low, high)
 
 
@@ -40,7 +40,16 @@ def cut(issued: PredictionSet, bounds: Bounds) -> Intervals:
 
 def check_within(outcome: float, bounds: Bounds) -> None:
     if not bounds[0] <= outcome <= bounds[1]:
-        raise InputError(f"the outcome {outcome!r} is outside the bounds {bounds[0]:g},{bounds[1]:g}")
+        raise InputError(f"the outcome {outcome!r} is outside the bounds {bounds_text(bounds)}")
+
+
+def bounds_text(bounds: Bounds) -> str:
+    """With every digit, so that an outcome just outside does not seem to be within.
+
+    >>> bounds_text((0.0, 1234567.0)), bounds_text((0.1, math.inf))
+    ('0,1234567', '0.1,inf')
+    """
+    return ",".join(repr(float(end)).removesuffix(".0") for end in bounds)
 
 
 def _end(value: Any, infinite: float) -> float:
