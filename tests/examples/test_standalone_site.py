@@ -4,7 +4,6 @@ import re
 import shutil
 import subprocess
 import sys
-import time
 from contextlib import contextmanager
 
 import numpy as np
@@ -24,6 +23,7 @@ from flwr_coma.strategies.modes import strategy_for
 from support.command import coma
 from support.models import table
 from support.paths import ROOT
+from support.waiting import eventually
 
 X, Y = table(80, 0)
 ALONE = (
@@ -89,9 +89,8 @@ def test_it_joins_coma_serve_under_its_certificates_name_only(tmp_path):
             standalone(tmp_path, address, "north", "--tls", *files("north")) as site,
             CoordinatorClient(address, TlsFiles(*files("application"))) as client,
         ):
-            while client.status().sites["north"].state != "connected":
-                assert site.poll() is None
-                time.sleep(0.05)
+            eventually(lambda: site.poll() is not None or client.status().sites["north"].state == "connected")
+            assert site.poll() is None
             cases = pd.DataFrame({"note": ["x", "y"], "a": [1, -2]})
             answers = client.predict(cases)
     for answer, expected in zip(answers, our_twin().predict(cases), strict=True):

@@ -4,7 +4,6 @@ The run folder, the two databases and the robust policy's state are opened besid
 """
 
 import json
-from pathlib import Path
 
 import pytest
 
@@ -15,9 +14,8 @@ from flwr_coma.host.toml_file import read_config_file
 from flwr_coma.server.live.config import ApplicationConfig, CoordinatorConfig
 from flwr_coma.simulations import LocalGrid
 from flwr_coma.strategies import DecentralizedComa
+from support.paths import FIXTURES
 from support.sites import with_scores
-
-FIXTURES = Path(__file__).parents[1] / "fixtures"
 
 
 def stored(name):

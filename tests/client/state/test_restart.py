@@ -15,12 +15,13 @@ from flwr_coma.client import (
     StoredSite,
     make_predictor,
 )
-from flwr_coma.client.state import stored as store
 from flwr_coma.core.cases import Cases, as_rows
 from flwr_coma.core.run_settings import Settings
 from flwr_coma.proto.codec import decode_reply, encode_query
 from flwr_coma.proto.messages import Outcome, Query
 from support.models import table
+
+pytestmark = pytest.mark.usefixtures("frequent_snapshots")
 
 NUMBERS, LABELS = table(80, 0), table(80, 0, "classification")
 BUILDERS = {
@@ -33,12 +34,6 @@ BUILDERS = {
         SplitConformalClassifier(LogisticRegression().fit(*LABELS)).conformalize(*LABELS)
     ),
 }
-
-
-@pytest.fixture(autouse=True)
-def frequent_snapshots(monkeypatch):
-    monkeypatch.setattr(store, "SNAPSHOT_EVERY", 10)
-    monkeypatch.setattr(store, "_BYTES_PER_CHANGE", 10**9)
 
 
 def answers(folder, build, task, rounds):

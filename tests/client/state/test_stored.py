@@ -17,7 +17,6 @@ from sklearn.linear_model import Ridge
 
 from flwr_coma.client import Budget, Site, SplitConformal, StoredSite, make_predictor, read_audit, site_app
 from flwr_coma.client.models.predictor import Predictor
-from flwr_coma.client.state import stored as stored_module
 from flwr_coma.core.errors import InputError, ProtocolError, StateError
 from flwr_coma.core.run_settings import Settings
 from flwr_coma.core.sets import Intervals
@@ -31,6 +30,8 @@ from support.sites import linear_data
 REFITS = {"refit_every": 7, "refit_window": 60, "window": 25}
 FIXTURE = FIXTURES / "site-v1"
 
+pytestmark = pytest.mark.usefixtures("frequent_snapshots")
+
 
 def builder(model="linear", **options):
     return Mock(
@@ -41,12 +42,6 @@ def builder(model="linear", **options):
 def sql(folder, statement):
     with closing(sqlite3.connect(folder / "site.sqlite", isolation_level=None)) as database:
         return database.execute(statement).fetchall()
-
-
-@pytest.fixture(autouse=True)
-def frequent_snapshots(monkeypatch):
-    monkeypatch.setattr(stored_module, "SNAPSHOT_EVERY", 10)
-    monkeypatch.setattr(stored_module, "_BYTES_PER_CHANGE", 10**9)
 
 
 @pytest.mark.parametrize(
