@@ -7,7 +7,7 @@ from typing import Annotated
 
 import typer
 
-from ..core.bounds import Bounds
+from ..core.bounds import Bounds, bounds_text
 from ..core.errors import ComaError
 from ..core.sets import Label
 from ..host.text import counted
@@ -59,7 +59,8 @@ def _within(bounds: Bounds | None, outcomes: list[tuple[str, Label]]) -> list[tu
     if outside := [(case_id, y) for case_id, y in outcomes if not low <= float(y) <= high]:
         case_id, first = outside[0]
         say(
-            f"warning: left out {counted(len(outside), 'outcome')} outside the bounds {low:g},{high:g}; "
+            f"warning: left out {counted(len(outside), 'outcome')} outside the bounds "
+            f"{bounds_text((low, high))}; "
             f"the first is {first!r}, for case {case_id!r}"
         )
     return [(case_id, y) for case_id, y in outcomes if low <= float(y) <= high]

@@ -20,7 +20,7 @@ from .prediction import Listener, Prediction
 from .scoring.alarms import Alarms
 from .scoring.scoreboard import Scoreboard, warn_of_under_coverage
 from .scoring.summary import Summary
-from .sets import Intervals, Label, PredictionSet, SetLike, sorted_labels
+from .sets import Intervals, Label, PredictionSet, SetLike
 from .vote import draw
 
 _FORMAT = "flwr-coma aggregator"
@@ -165,8 +165,7 @@ class Aggregator:
             "format": _FORMAT,
             "version": _VERSION,
             "options": self.options.to_dict(),
-            "task": self._intake.task,
-            "labels": sorted_labels(self._intake.labels),
+            **self._intake.export_state(),
             "aci": None if self._aci is None else {"gamma": self._aci.gamma, **self._aci.export_state()},
             "policy": self._policy.export_state(),
             "ledger": self._ledger.export_state(),
@@ -180,11 +179,11 @@ class Aggregator:
         with reading_state(state, _FORMAT, _VERSION):
             state = copy.deepcopy(state)
             restored = cls(gamma=state["aci"] and state["aci"]["gamma"], **state["options"])
-            restored._intake.task, restored._intake.labels = state["task"], set(state.get("labels", ()))
             if restored._aci is not None:
                 restored._aci.restore_state(state["aci"])
             restored._policy.restore_state(state["policy"])
             restored._ledger.restore_state(state["ledger"])
+            restored._intake.restore_state(state, restored._ledger.pending_sets())
             restored._scores.restore_state(state["scores"])
             restored._alarms = Alarms(state.get("alarms", {}))
         return restored

@@ -1,8 +1,10 @@
 """The groups that a case belongs to, such as its ward and its age band. They stay at the coordinator."""
 
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping, Sequence, Set
+from enum import Enum
 from typing import Any, TypeAlias
+from unicodedata import category
 
 from .cases import as_cell
 from .checks import check_name
@@ -14,6 +16,8 @@ Groups: TypeAlias = Mapping[str, str]
 MOST_COLUMNS = 16
 MOST_GROUPS = 1_000
 """In a run, over all columns."""
+_PRINTABLE = {"Zs": " ", "Cf": ""}
+"""By Unicode category: any space is the plain one, and an invisible mark is nothing."""
 
 
 def as_groups(given: Mapping[str, Any] | None) -> dict[str, str]:
@@ -31,12 +35,8 @@ def as_groups(given: Mapping[str, Any] | None) -> dict[str, str]:
     groups = {}
     for column, value in given.items():
         check_name("a group's column", column)
-        try:
-            cell = as_cell(value)
-        except InputError:
-            raise InputError(f"the group {column!r} must be text or a number, not {value!r:.200}") from None
-        if cell is not None and cell != "":
-            groups[column] = check_name(f"the group {column!r}", value_text(cell))
+        if text := _text(column, value):
+            groups[column] = check_name(f"the group {column!r}", text)
     return dict(sorted(groups.items()))
 
 
@@ -85,9 +85,28 @@ def value_text(value: str | float) -> str:
     return str(int(value) if isinstance(value, float) and value.is_integer() and abs(value) < 1e15 else value)
 
 
+def _text(column: str, value: Any) -> str:
+    """Empty for a missing value. A band from `pd.cut`, a period or an enum goes by what it prints."""
+    value = value.value if isinstance(value, Enum) else value
+    try:
+        cell = as_cell(value)
+    except InputError:
+        if hasattr(value, "__len__") or type(value).__str__ is object.__str__:
+            raise InputError(f"the group {column!r} must be text or a number, not {value!r:.200}") from None
+        cell = str(value)
+    text = "" if cell is None else value_text(cell)
+    return text if text.isprintable() else "".join(_PRINTABLE.get(category(c), c) for c in text)
+
+
 def _column(name: str, values: Any, count: int) -> Sequence[Any]:
-    if isinstance(values, str | bytes | Mapping) or not hasattr(values, "__len__"):
+    if (
+        isinstance(values, str | bytes | Mapping)
+        or not hasattr(values, "__len__")
+        or getattr(values, "ndim", 1) == 0
+    ):
         return [values] * count
+    if isinstance(values, Set):
+        raise InputError(f"the values of the group {name!r} are a set, which has no order: give a list")
     if len(values) != count:
         raise InputError(f"there are {count:,} cases and {len(values):,} values of the group {name!r}")
     return list(values)

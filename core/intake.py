@@ -1,15 +1,27 @@
 """Checks what comes into a run: each case's sets, and each outcome."""
 
-from collections.abc import Collection, Mapping
+import warnings
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from typing import Any
 
 from .bounds import check_within, cut
 from .checks import check_name
-from .errors import InputError, QuorumError
+from .errors import ComaWarning, InputError, QuorumError
 from .losses import MOST_LABELS
 from .merge_options import MergeOptions
-from .sets import KINDS, Label, Labels, PredictionSet, SetLike, Task, as_outcome, as_set, task_of
-from .spelling import own_label
+from .sets import (
+    KINDS,
+    Label,
+    Labels,
+    PredictionSet,
+    SetLike,
+    Task,
+    as_outcome,
+    as_set,
+    sorted_labels,
+    task_of,
+)
+from .spelling import look
 
 
 class Intake:
@@ -17,8 +29,11 @@ class Intake:
 
     def __init__(self, options: MergeOptions) -> None:
         self.task: Task | None = None
-        self.labels: set[Label] = set()
+        self._labels: dict[Label, None] = {}
+        """In the order in which they first came."""
         self._options = options
+        self._by_look: dict[str, Label] = {}
+        self._warned = False
 
     def sets(
         self, sets: Mapping[str, SetLike | None], case_id: str, known_sites: Collection[str]
@@ -48,8 +63,8 @@ class Intake:
             raise InputError("by-class is for labels, and these sets are intervals: leave it out")
         self.task = task
         voters = {site: voters[site] for site in sorted(voters)}
-        if task == "classification" and len(self.labels) < MOST_LABELS:
-            self.labels.update(*(voter.labels for voter in voters.values() if isinstance(voter, Labels)))
+        if task == "classification":
+            self._learn_labels(voters.values())
         return voters
 
     def within_bounds(self, issued: PredictionSet) -> PredictionSet:
@@ -59,8 +74,50 @@ class Intake:
         """A number within the bounds, or a label as the sites spell it: `"1"` is their label `1`."""
         outcome = as_outcome(given, task)
         if task == "classification":
-            is_own = outcome in self.labels and outcome not in (0, 1)  # which equal False and True
-            return outcome if is_own else own_label(outcome, self.labels)
+            return self._label(outcome)
         if self._options.bounds is not None:
             check_within(float(outcome), self._options.bounds)
         return outcome
+
+    def export_state(self) -> dict[str, Any]:
+        return {"task": self.task, "labels": list(self._labels), "warned_of_spelling": self._warned}
+
+    def restore_state(self, state: Mapping[str, Any], pending: Iterable[PredictionSet]) -> None:
+        """Version 1 kept no labels, so they come from the sets that still wait for an outcome."""
+        self.task, self._warned = state["task"], bool(state.get("warned_of_spelling"))
+        self._add_labels(state.get("labels", ()))
+        if "labels" not in state:
+            self._learn_labels(pending)
+
+    def _learn_labels(self, sets: Iterable[PredictionSet]) -> None:
+        for issued in sets:
+            if isinstance(issued, Labels) and not issued.labels <= self._labels.keys():
+                self._add_labels(sorted_labels(issued.labels - self._labels.keys()))
+
+    def _add_labels(self, labels: Sequence[Label]) -> None:
+        for label in labels[: max(0, MOST_LABELS - len(self._labels))]:
+            self._labels[label] = None
+            self._compare(label, self._by_look.setdefault(look(label), label), "a site's label")
+
+    def _label(self, outcome: Label) -> Label:
+        if isinstance(outcome, str) and outcome in self._labels:
+            return outcome
+        known = self._by_look.get(look(outcome), outcome)
+        if known == outcome:  # as True does 1
+            return known
+        if outcome in self._labels:
+            return outcome
+        if isinstance(known, str) != isinstance(outcome, str):  # two texts, like 250.0 and 250.00, may differ
+            return known
+        self._compare(outcome, known, "the outcome")
+        return outcome
+
+    def _compare(self, label: Label, known: Label, what: str) -> None:
+        if label != known and not self._warned:
+            self._warned = True
+            warnings.warn(
+                f"{what} {label!r:.80} looks like the label {known!r:.80}, and counts as another: "
+                "if they are one class, spell it one way everywhere",
+                ComaWarning,
+                stacklevel=2,
+            )

@@ -1,14 +1,14 @@
 """The cases that wait for an outcome, and the outcomes that came lately."""
 
 from collections import OrderedDict
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import asdict
 from typing import Any
 
 from .errors import ConflictError, UnknownCaseError
 from .lag import LagClock
 from .prediction import Prediction
-from .sets import Label
+from .sets import Label, PredictionSet
 from .spelling import own_label
 
 REMEMBERED_OUTCOMES = 10_000
@@ -57,6 +57,11 @@ class Ledger:
         if len(self._settled) > REMEMBERED_OUTCOMES:
             self._settled.popitem(last=False)
         return prediction, memo, min(self._clock.settle(ticket), self._max_pending)
+
+    def pending_sets(self) -> Iterator[PredictionSet]:
+        """What the sites sent for the cases that wait."""
+        for prediction, _, _ in self._pending.values():
+            yield from prediction.sets.values()
 
     def export_state(self) -> dict[str, Any]:
         return {

@@ -7,6 +7,7 @@ from typing import Any, Literal, TypeAlias, TypedDict, get_args
 
 from .bounds import Bounds, as_bounds
 from .checks import check_alpha, check_choice, check_count, check_positive
+from .errors import InputError
 
 PolicyName: TypeAlias = Literal["paper", "robust", "blend"]
 LossName: TypeAlias = Literal["size", "bounded"]
@@ -56,6 +57,8 @@ class MergeOptions:
         if self.scale is not None:
             plain["scale"] = check_positive("scale", self.scale)
         if self.priors is not None:
+            if not hasattr(self.priors, "items"):
+                raise InputError(f"priors are a weight for each site's name, not {self.priors!r:.200}")
             plain["priors"] = {s: check_positive(f"the prior of {s!r}", p) for s, p in self.priors.items()}
         vars(self).update(plain)
 

@@ -22,6 +22,18 @@ def own_label(outcome: Label, labels: Collection[Label]) -> Label:
     return matches[0] if len(matches) == 1 else outcome
 
 
+def look(label: Label) -> str:
+    """What labels share when they differ only in type, case, spacing or trailing zeros.
+
+    >>> look(" Cat"), look("1.0"), look(True)
+    ('cat', '1', '1')
+    """
+    meaning = _meaning(label)
+    return (
+        meaning.casefold() if isinstance(meaning, str) else str(int(meaning) if meaning % 1 == 0 else meaning)
+    )
+
+
 def _meaning(label: Label) -> Label:
     if not isinstance(label, str):
         return label

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from ..core.errors import InputError
-from ..core.sets import Task
+from ..core.sets import KINDS, Task
 
 _DELIMITER_NAMES = {"tab": "\t", "\\t": "\t", "space": " ", "comma": ",", "semicolon": ";", "pipe": "|"}
 
@@ -76,7 +76,7 @@ class Preparation:
 
     def __post_init__(self) -> None:
         _freeze(self, "drop", "features", "order_by", "keep")
-        if self.task not in (None, "regression", "classification"):
+        if self.task not in (None, *KINDS):
             raise InputError(f"--task is regression or classification, not {self.task!r}")
         if self.lags < 0:
             raise InputError(f"--lags is 0 or more, not {self.lags}")

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from ..core.bounds import Bounds
+from ..core.bounds import Bounds, bounds_text
 from ..core.errors import InputError
 from ..core.sets import Task
 from ..host.text import counted
@@ -50,7 +50,7 @@ def outside(column: Column, outcomes: NDArray[Any], bounds: Bounds | None) -> ND
     if rows.any():
         first = int(rows.argmax())
         column.sheet.notes.append(
-            f"Left out {counted(int(rows.sum()), 'outcome')} outside the bounds {bounds[0]:g},{bounds[1]:g}, "
+            f"Left out {counted(int(rows.sum()), 'outcome')} outside the bounds {bounds_text(bounds)}, "
             f"starting with {outcomes[first]:g} at row {column.sheet.cells.index[first]}."
         )
     return rows

@@ -7,7 +7,7 @@ from typing import get_args
 import numpy as np
 import pytest
 
-from flwr_coma import Aggregator, ConflictError, InputError, Intervals
+from flwr_coma import Aggregator, ComaWarning, ConflictError, InputError, Intervals
 from flwr_coma.bulk import merge_arrays
 from flwr_coma.core.merge_options import PolicyName
 
@@ -93,3 +93,31 @@ def test_a_repeat_stays_a_repeat_once_its_label_is_sent():
     assert not coma.observe("1", "1")
     coma.observe("2", "1")
     assert {name: c.coverage for name, c in coma.summary().classes.items()} == {"1": 0.5}
+
+
+def test_a_released_state_knows_its_pending_labels():
+    coma = Aggregator()
+    coma.predict({"a": {1}})
+    state = coma.export_state() | {"version": 1}
+    del state["labels"]
+    coma = Aggregator.from_state(state)
+    coma.observe("1", "1")
+    assert coma.summary().coverage == 1
+
+
+@pytest.mark.parametrize(("label", "outcome"), [("cat", "Cat"), ("250.0", "250.00")])
+def test_another_text_is_another_label_but_not_in_silence(label, outcome):
+    coma = Aggregator()
+    coma.predict({"a": {label}})
+    with pytest.warns(ComaWarning, match=f"the outcome '{outcome}' looks like the label '{label}'"):
+        coma.observe("1", outcome)
+    assert coma.summary().coverage == 0
+
+
+def test_sites_that_spell_a_label_in_two_ways_are_warned_of_once():
+    coma = Aggregator()
+    with pytest.warns(ComaWarning, match="label '0' looks like the label 0") as caught:
+        for case in range(4):
+            coma.predict({"a": {case % 2}, "b": {str(case % 2)}})
+            coma = restarted(coma)
+    assert len(caught) == 1

@@ -2,14 +2,16 @@
 
 import json
 import warnings
+from enum import Enum
 
 import numpy as np
+import pandas as pd
 import pytest
 import scoringrules
 
 from flwr_coma import Aggregator, ComaWarning, InputError, Intervals, UnderCoverageWarning
 from flwr_coma.bulk import merge_arrays
-from flwr_coma.core.groups import MOST_GROUPS
+from flwr_coma.core.groups import MOST_GROUPS, as_group_rows
 
 
 @pytest.mark.parametrize("alpha", [0.05, 0.2])
@@ -104,3 +106,18 @@ def test_a_site_that_has_recovered_no_longer_under_covers(good, flagged):
             coma.observe(coma.predict({"a": (-1, 1)}).case_id, outcome)
         in_bulk, _ = merge_arrays([[-1]] * len(outcomes), [[1]] * len(outcomes), ["a"], outcomes)
     assert coma.summary().sites["a"].under_covers is in_bulk.sites["a"].under_covers is flagged
+
+
+@pytest.mark.parametrize(
+    ("value", "text"),
+    [
+        (pd.cut([30], [18, 65])[0], "(18, 65]"),
+        (pd.Period("2024-03"), "2024-03"),
+        (Enum("Ward", {"north": "N"}, type=str).north, "N"),
+        ("St\u00a0Mary\u200c", "St Mary"),
+        (np.array(3), "3"),
+    ],
+)
+def test_ordinary_group_values_are_taken(value, text):
+    assert Aggregator().predict({"a": (0, 1)}, groups={"g": value}).groups == {"g": text}
+    assert as_group_rows({"g": value}, 2) == [{"g": text}] * 2
