@@ -109,8 +109,9 @@ class Aggregator:
         self._scores.add_prediction(prediction)
         if self.listener is not None:
             self.listener.predicted(prediction)
-        if merged.size > LARGEST_LOSS:
-            self._alarms.check_sets(self._scores.merged, centralized=self._aci is not None)
+        if merged.size > LARGEST_LOSS and any(voter.size > LARGEST_LOSS for voter in voters.values()):
+            is_own_doing = self._aci is not None and self._policy.trusts_sites
+            self._alarms.check_sets(self._scores.merged, self.options.alpha, centralized=is_own_doing)
         return prediction
 
     def observe(self, case_id: str, outcome: Any) -> bool:

@@ -19,7 +19,7 @@ def warnings_of(
     due: list[tuple[int, Callable[[], None]]] = []
     unbounded = (rounds_and_sizes(sets)[1] > LARGEST_LOSS).cumsum()
     for row in np.flatnonzero(alarms.is_often_unbounded(unbounded, np.arange(1, len(ys) + 1)))[:1].tolist():
-        due.append((row, partial(alarms.warn_of_unbounded_sets, centralized=False, stacklevel=3)))
+        due.append((row, partial(alarms.warn_of_unbounded_sets, alpha, centralized=False, stacklevel=3)))
     due += [(row, partial(warn_of_under_coverage, site, alpha)) for row, site in sorted(under_covering)]
     for row in _outliers(sets, ys):
         due.append((row, partial(alarms.warn_of_outlier, str(row + 1), float(ys[row]), stacklevel=3)))

@@ -88,11 +88,11 @@ class Alarms:
         if self._range.add(outcome, issued):
             warn_of_outlier(case_id, outcome, stacklevel=4)
 
-    def check_sets(self, merged: Tally, *, centralized: bool) -> None:
-        """Call after an unbounded set."""
+    def check_sets(self, merged: Tally, alpha: float, *, centralized: bool) -> None:
+        """Call after a set that is unbounded because the sites' sets were."""
         if not self._told_of_unbounded and is_often_unbounded(merged.unbounded, merged.rounds):
             self._told_of_unbounded = True
-            warn_of_unbounded_sets(centralized=centralized, stacklevel=4)
+            warn_of_unbounded_sets(alpha, centralized=centralized, stacklevel=4)
 
     def export_state(self) -> dict[str, Any]:
         return {"range": self._range.export_state(), "told_of_unbounded": self._told_of_unbounded}
@@ -112,12 +112,12 @@ def warn_of_outlier(case_id: str, outcome: float, *, stacklevel: int) -> None:
     )
 
 
-def warn_of_unbounded_sets(*, centralized: bool, stacklevel: int) -> None:
-    cause = "ACI" if centralized else "A site that runs ACI"
-    cure = 'policy="robust" (--policy robust)' if centralized else 'tracker="quantile" (--tracker quantile)'
+def warn_of_unbounded_sets(alpha: float, *, centralized: bool, stacklevel: int) -> None:
+    cause = "ACI" if centralized else "A site that has too few calibration scores, or that runs ACI,"
+    cure = "policy blend or robust" if centralized else "policy blend, or the quantile tracker"
     warnings.warn(
         f"over {UNBOUNDED_SHARE:.0%} of the merged sets so far are unbounded, and so say nothing. {cause} "
-        f"answers so whenever misses take its level to 0: use gamma=0.005 (--gamma 0.005), or {cure}",
+        f"answers so when its level is too near 0. Use a smaller gamma, such as {alpha / 20:g}, or {cure}",
         UnboundedWarning,
         stacklevel=stacklevel,
     )

@@ -10,6 +10,7 @@ from ...merge_options import MergeOptions
 from ...vote import above
 from ...weights import AdaHedge, Hedge
 from ..protocol import Ballot, Feedback, Merged, Policy
+from .inheritance import Inheritance
 from .regret import Regret
 
 
@@ -19,11 +20,11 @@ class PaperPolicy(Policy):
     trusts_sites = True
 
     def __init__(self, options: MergeOptions, aci: ACI | None) -> None:
-        self.hedge = AdaHedge(options.priors) if options.eta is None else Hedge(options.eta, options.priors)
+        self._options = options
+        self._begin()
         self._alpha = options.alpha
         self._aci = aci
         self._loss = loss_for(options, centralized=aci is not None)
-        self._regret = Regret()
         self._bounded_regret = options.eta is None and not options.priors
 
     @property
@@ -48,6 +49,8 @@ class PaperPolicy(Policy):
         weights = self.hedge.play(losses)  # as they were before this round's update
         merged = above(voters, list(weights.values()), (1 + u) / 2)
         self._regret.add(weights, losses)
+        if self._inheritance and self._inheritance.is_void(losses.values()):
+            self._begin()
         return Merged(merged, weights)
 
     def observe(self, feedback: Feedback) -> None:
@@ -63,9 +66,21 @@ class PaperPolicy(Policy):
             "hedge": self.hedge.export_state(),
             "loss": self._loss.export_state(),
             "regret": asdict(self._regret),
+            "inheritance": self._inheritance and asdict(self._inheritance),
         }
 
     def restore_state(self, state: Mapping[str, Any]) -> None:
         self.hedge.restore_state(state["hedge"])
         self._loss.restore_state(state["loss"])
         self._regret = Regret(**state["regret"])
+        if "inheritance" not in state:
+            means = [paid / rounds for paid, rounds in state["hedge"]["paid"].values()]
+            self._inheritance = Inheritance(max(means, default=0.0))
+        elif state["inheritance"]:
+            self._inheritance = Inheritance(**state["inheritance"])
+
+    def _begin(self) -> None:
+        eta, priors = self._options.eta, self._options.priors
+        self.hedge = AdaHedge(priors) if eta is None else Hedge(eta, priors)
+        self._regret = Regret()
+        self._inheritance: Inheritance | None = None
