@@ -6,7 +6,7 @@ from statistics import fmean
 import numpy as np
 
 from benchmarks.rounds import Constant
-from flwr_coma import UnderCoverageWarning
+from flwr_coma import ComaWarning
 from flwr_coma.client import Site
 from flwr_coma.server import RunConfig
 from flwr_coma.simulations import simulate
@@ -30,7 +30,7 @@ def cell(settings: dict[str, str], batch: int) -> str:
 
 
 if __name__ == "__main__":
-    warnings.simplefilter("ignore", UnderCoverageWarning)
+    warnings.simplefilter("ignore", ComaWarning)
     print(f"| batch | {' | '.join(TRACKERS)} |\n|{'---|' * (len(TRACKERS) + 1)}")
     for size in (1, 10, 100, 1000):
         print(f"| {size:,} | {' | '.join(cell(settings, size) for settings in TRACKERS.values())} |")

@@ -7,7 +7,7 @@ from collections import deque
 from collections.abc import Iterable
 
 from ...core.errors import CalibrationWarning
-from ...core.outliers import inlier_range
+from ...core.outliers import MOST_OUTLIERS, inlier_range
 
 _ROUNDING = 1e-9  # 100 * (1 - 0.45) is 55.00000000000001, and its ceiling must be 55
 
@@ -36,6 +36,14 @@ class Calibration:
         """The ceil((n + 1)(1 - alpha))-th smallest score, or infinity when there are not that many."""
         rank = max(1, math.ceil((len(self._sorted) + 1) * (1 - alpha) - _ROUNDING))
         return self._sorted[rank - 1] if rank <= len(self._sorted) else math.inf
+
+    def inlier_threshold(self, alpha: float) -> float:
+        """`threshold`, but in a sliding window never an outlier's score: that may be a mistyped outcome's."""
+        threshold, ordered = self.threshold(alpha), self._sorted
+        if self.scores.maxlen is None or threshold == math.inf:
+            return threshold
+        is_high = len(ordered) <= MOST_OUTLIERS or threshold > ordered[-MOST_OUTLIERS - 1]
+        return min(threshold, inlier_range(ordered)[1]) if is_high else threshold
 
     def is_outlier(self, score: float) -> bool:
         """Whether a score that has been added is one of a few that are far above all the others."""

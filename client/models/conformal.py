@@ -265,7 +265,7 @@ class SplitConformal(ScoredPredictor):
 
 
 def _without_outliers(examples: list[Example]) -> list[Example]:
-    """One mistyped outcome would bend every later fit. A calibration goes by rank, and can keep it."""
+    """One mistyped outcome would bend every later fit."""
     lowest, highest = inlier_range(sorted(float(outcome) for _, outcome in examples))
     return [example for example in examples if lowest <= float(example[1]) <= highest]
 

@@ -80,7 +80,8 @@ class ScoredPredictor(Predictor):
 
     def issue(self, rows: Rows, alpha: float) -> Sequence[Issued]:
         forecasts = self.forecast(rows)
-        threshold = self.calibration.threshold(alpha)
+        is_number = self.task == "regression"  # a label's score has a ceiling, and cannot be far out
+        threshold = (self.calibration.inlier_threshold if is_number else self.calibration.threshold)(alpha)
         return [(forecast.set_at(threshold), forecast) for forecast in forecasts]
 
     def check_ready(self, alpha: float, owner: str) -> None:

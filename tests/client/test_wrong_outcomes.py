@@ -42,6 +42,12 @@ def test_no_set_is_spoiled(model, mode):
     assert np.mean([outcome in found for outcome, found in zip(y, issued, strict=True)]) > 0.85
 
 
+def test_a_short_window_never_takes_its_threshold_from_a_wrong_outcome():
+    y = [*range(1, 28), 99999, 1e308, -500_000, 0]
+    last = sets_for(with_scores(range(30), window=30), np.zeros((31, 1)), y, "iid")[-1]
+    assert last.pieces == ((-27, 27),)
+
+
 @pytest.mark.parametrize("model", ["refits", "online"])
 def test_a_lasting_jump_is_still_learned(model):
     x, y = linear_data(700, 1)
@@ -67,7 +73,7 @@ def test_an_online_model_that_its_first_outcome_spoils_starts_again(caplog):
 )
 def test_sites_that_run_aci_are_warned_of_and_the_cures_work(options, warns):
     rng = np.random.default_rng(0)
-    stream = Stream(np.zeros((1000, 1)), rng.normal(size=1000), batch=10)
+    stream = Stream(np.zeros((1000, 1)), rng.normal(0, 1.15, 1000), batch=10)
     strategy = DecentralizedComa(stream, **{"tracker": "aci"} | options)
     with warnings.catch_warnings(record=True, action="always") as caught:
         summary = simulate(strategy, [Site("a", with_scores(abs(rng.normal(size=500))))])

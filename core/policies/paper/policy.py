@@ -18,6 +18,7 @@ class PaperPolicy(Policy):
     """Algorithm 1 of Gasparin and Ramdas. Its weights never look at an outcome."""
 
     trusts_sites = True
+    _inheritance: Inheritance | None
 
     def __init__(self, options: MergeOptions, aci: ACI | None) -> None:
         self._options = options
@@ -83,4 +84,4 @@ class PaperPolicy(Policy):
         eta, priors = self._options.eta, self._options.priors
         self.hedge = AdaHedge(priors) if eta is None else Hedge(eta, priors)
         self._regret = Regret()
-        self._inheritance: Inheritance | None = None
+        self._inheritance = None
