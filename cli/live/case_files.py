@@ -20,7 +20,7 @@ from ...proto.service_messages import Answer
 from ...report.cells import hull_cells, labels_cell, union_cell
 from ...tables import ReadOptions
 from ...tables.columns import Column, as_series
-from ...tables.names import listed, match_column
+from ...tables.names import folded, listed, match_column, split_columns
 from ...tables.sheet import Sheet, open_sheet
 from ...tables.targets import read_targets
 from ...tables.writing import write_csv
@@ -50,7 +50,7 @@ def read_cases(
         say(f"The cases get random ids. With --id, or a {ID_COLUMN} column, a file is safe to send twice.")
     else:
         ids = _names(sheet, id_name, "a case id", unique=True)
-    groups = {name: _group(sheet, name) for name in sheet.find(group, "--group")}
+    grouped = sheet.find(group, "--group")
     if key is not None:
         cases = Cases(ids, keys=_names(sheet, _find(sheet, key, "--key"), "a key", unique=False))
     else:
@@ -62,8 +62,11 @@ def read_cases(
             )
         cases = Cases(ids, as_rows(pd.DataFrame({name: _feature(sheet, name) for name in names})))
         say(f"Sending the columns {listed(names)}.")
-        if both := [name for name in groups if name in names]:
+        if both := [name for name in grouped if name in names]:
             say(f"The sites get {listed(both)} as features. With --drop, a group stays at the coordinator.")
+    # The flag's spelling names a column, so that files whose headers differ in case share their groups.
+    typed = {folded(name): name for name in split_columns(sheet.names, group)}
+    groups = {typed.get(folded(name), name): _group(sheet, name) for name in grouped}
     _show_notes(sheet)
     return cases, groups or None
 

@@ -223,13 +223,13 @@ def test_labels_in_files_match_the_sites_labels(federation, write, labels, cell)
 def test_a_group_has_one_spelling_in_every_file(live, write):
     def groups(text):
         finished = coma(
-            "predict", live.application, write(text), "--group", "Bed,zip", "--drop", "zip", "--json"
+            "predict", live.application, write(text), "--group", "bed,zip", "--drop", "zip", "--json"
         )
-        assert "The sites get 'bed' as features" in finished.err
+        assert "the sites get 'bed' as features" in finished.err.lower()
         return [answer["groups"] for answer in finished.json["answers"]]
 
     assert groups("bed,zip\n1,007\n2,008\n") == [{"bed": "1", "zip": "007"}, {"bed": "2", "zip": "008"}]
-    assert groups("bed,zip\n1.0,\n2.0,007\n") == [{"bed": "1"}, {"bed": "2", "zip": "007"}]
+    assert groups("Bed,ZIP\n1.0,\n2.0,007\n") == [{"bed": "1"}, {"bed": "2", "zip": "007"}]
 
 
 def test_a_column_of_too_many_groups_is_refused_before_it_fills_the_run(live, write):
