@@ -41,7 +41,7 @@ class Answer:
     voters: Mapping[str, float]
     """The sites that answered, each with its weight in the vote."""
     benched: tuple[str, ...]
-    """Those of them that the robust policy had found to under-cover."""
+    """Those of them that the policy had benched for missing."""
     guarantee: str
     repeated: bool
     """Whether this is the answer that an earlier call got."""
