@@ -60,7 +60,6 @@ def _within(bounds: Bounds | None, outcomes: list[tuple[str, Label]]) -> list[tu
         case_id, first = outside[0]
         say(
             f"warning: left out {counted(len(outside), 'outcome')} outside the bounds "
-            f"{bounds_text((low, high))}; "
-            f"the first is {first!r}, for case {case_id!r}"
+            f"{bounds_text(bounds)}; the first is {first!r}, for case {case_id!r}"
         )
     return [(case_id, y) for case_id, y in outcomes if low <= float(y) <= high]

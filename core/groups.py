@@ -91,7 +91,7 @@ def _text(column: str, value: Any) -> str:
     try:
         cell = as_cell(value)
     except InputError:
-        if hasattr(value, "__len__") or type(value).__str__ is object.__str__:
+        if hasattr(value, "__len__") or str(value) == object.__repr__(value):
             raise InputError(f"the group {column!r} must be text or a number, not {value!r:.200}") from None
         cell = str(value)
     text = "" if cell is None else value_text(cell)
