@@ -33,13 +33,13 @@ class Scale(Learner):
         """The logarithm of the run's error that is nearest to one unit: above 0 in a run of far ones."""
         self._near_run = min(max(NEAR_RUN / alpha, 30), LONGEST_RUN)
 
-    def update(self, logarithm: float, step: float, pace: Pace) -> None:
-        """Take the logarithm of an error's size in units, and its step: usually its `excess`."""
+    def update(self, logarithm: float, step: float, pace: Pace) -> bool:
+        """Take the logarithm of an error's size in units, and its step. Returns whether the level jumped."""
         rate = pace.rate(FORGETTING, 2.0) if logarithm < ABSURD else FORGETTING * pace.weight
         self.level += rate * step
         if LOG_SMALL_SIZE <= logarithm < LOG_LARGEST_SIZE:
             self.run = 0
-            return
+            return False
         if not self.run or logarithm * self.mildest < 0:
             self.run, self.mildest = 0, logarithm
         self.run += 1
@@ -47,6 +47,7 @@ class Scale(Learner):
         length = FAR_RUN if logarithm > 0 else self._near_run
         if self.run >= length + FAR_RUN * RUN_CAUTION * (1 / pace.weight - 1):
             self.run, self.level = 0, clip(self.level + self.mildest, LARGEST_LEVEL)
+        return not self.run
 
 
 def excess(logarithm: float) -> float:

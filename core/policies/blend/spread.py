@@ -85,11 +85,13 @@ class Spread(Learner):
         middle, centre, pace = self._of_middle, self._of_centre, self._pace
         if distance:  # an exact hit, as of a count that is mostly 0, says nothing of how large the rest are
             logarithm = log_size(distance) - base - self.common[0][0] * features[0] - middle.level
-            middle.update(logarithm, excess(logarithm), pace)
+            has_jumped = middle.update(logarithm, excess(logarithm), pace)
             step = excess(size)
             step += pace.lateness * ((is_miss - self._alpha) / self._miss_deviation - step)
             centre.update(size, step + pressure, pace)
-            if centre.level < middle.level - MOST_GAIN:
+            if has_jumped:
+                centre.level, centre.run = middle.level, 0
+            elif centre.level < middle.level - MOST_GAIN:
                 centre.level = middle.level - MOST_GAIN
             if size < ABSURD:
                 learn(self._terms(groups), features, step, pace.weight)
