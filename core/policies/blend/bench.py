@@ -6,15 +6,16 @@ from collections.abc import Mapping
 from ...sets import Intervals
 from .learner import Learner
 
-FAR = 10.0
-"""A miss is far if it is by this many times the length of another site's set that holds the outcome."""
 OUT = 10
 HIGHEST_COUNT = 30
 MOST_ABSENT = 1_000
 
 
 class Bench(Learner):
-    """A site's count rises with each far miss, and falls with any other outcome. From `OUT` up, it is out."""
+    """A site's count rises with each far miss, and falls with any other outcome. From `OUT` up, it is out.
+
+    A miss is far if it is by more than the whole length of another site's set that holds the outcome.
+    """
 
     def __init__(self) -> None:
         self.counts: dict[str, int] = {}
@@ -33,9 +34,7 @@ class Bench(Learner):
         counts = self.counts
         if not counts and True not in misses.values():
             return
-        far = (
-            FAR * min([given.size for site, given in sets.items() if not misses[site]], default=0) or math.inf
-        )
+        far = min([given.size for site, given in sets.items() if not misses[site]], default=0) or math.inf
         for site, given in sets.items():
             if (
                 misses[site]

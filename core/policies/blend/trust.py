@@ -9,6 +9,9 @@ FORGETTING = 0.05
 LARGEST_ERROR = 9.0
 LEAST_ERROR = 0.2
 """A squared error is cut to the first, and this is added, so that no one outcome or site decides."""
+BLUNDER = 4.0
+BLUNDER_RATE = 0.3
+"""An error this many times the site's usual one and the consensus's is taken in at this faster rate."""
 NEWCOMER = 2.0
 """A new site is taken to have this many times the consensus's squared error."""
 STRAY = 5.0
@@ -46,11 +49,15 @@ class Trust(Learner):
 
     def update(self, deviations: Mapping[str, float], outcome: float, pace: Pace) -> None:
         """Learn from an outcome, given like the deviations: from the middle, in the case's unit."""
-        rate = pace.rate(FORGETTING)
+        rate, agreed = pace.rate(FORGETTING), _loss(outcome)
         for site, deviation in deviations.items():
             if record := self.records.get(site):
-                record[0] += rate * (_loss(outcome - deviation) - record[0])
-        self.consensus_error += rate * (_loss(outcome) - self.consensus_error)
+                loss = _loss(outcome - deviation)
+                is_blunder = loss > BLUNDER * record[0] and loss > BLUNDER * agreed
+                record[0] += (max(rate, BLUNDER_RATE * pace.weight) if is_blunder else rate) * (
+                    loss - record[0]
+                )
+        self.consensus_error += rate * (agreed - self.consensus_error)
 
     def credit(self, site: str) -> float:
         """In proportion to the site's weight, and to how often it has lately sent a usable set."""
