@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any, Literal, TypeAlias
 
+from ..core.scoring.pairing import PAIRED, gain_over
 from .figures import share
 from .status import falls_short, is_too_few
 
@@ -49,29 +50,25 @@ class Gain:
     finding: Finding
 
 
-def gains_of(
-    summary: Figures, alpha: float | None, shared: Mapping[str, Figures] | None = None
-) -> list[Gain]:
-    """In the summary's order, for the sites that can be compared.
-
-    `shared` has the merged figures on each site's cases. Without it, a site must have answered nearly all.
-    """
+def gains_of(summary: Figures, alpha: float | None) -> list[Gain]:
+    """In the summary's order, for the sites that can be compared."""
     gains = []
     for site, own in (summary.get("sites") or {}).items():
-        merged = (shared or {}).get(site, summary)
-        if own.get("rounds") == summary.get("rounds") or merged.get("rounds") != own.get("rounds"):
-            merged = summary  # which may be a mean over repeats, where the rounds are only the first's
-        if alpha is None or not all(figures.get("outcomes") for figures in (own, merged)):
-            continue
-        size_gain = _gain(own, merged, "mean_size")
-        if size_gain is not None and own["rounds"] >= (1 - SLIGHT) * merged["rounds"]:
-            finding = _finding(own, merged, size_gain, alpha)
-            gains.append(Gain(site, own, merged, size_gain, _gain(own, merged, "interval_score"), finding))
+        merged: Figures = {key: own.get(f"merged_{key}") for key in PAIRED}
+        if own.get("gain") is None and own.get("rounds") == summary.get("rounds"):  # from release 0.1.0
+            merged = summary
+        size_gain, score_gain = (
+            gain_over(own.get(key), merged.get(key)) for key in ("mean_size", "interval_score")
+        )
+        if alpha is not None and size_gain is not None and own.get("outcomes"):
+            gains.append(
+                Gain(site, own, merged, size_gain, score_gain, _finding(own, merged, size_gain, alpha))
+            )
     return gains
 
 
-def headline(summary: Figures, gains: list[Gain], rest: str = "there are no figures to compare") -> str:
-    """The gains in a few sentences, with `rest` said of the sites that have none."""
+def headline(summary: Figures, gains: list[Gain]) -> str:
+    """The gains in a few sentences, with every site accounted for."""
     total, found = len(summary["sites"]), Counter(gain.finding for gain in gains)
 
     def some(count: int) -> str:
@@ -88,7 +85,7 @@ def headline(summary: Figures, gains: list[Gain], rest: str = "there are no figu
         )
     sentences += [f"For {some(found[kind])}, {clause}." for kind, clause in _CLAUSES.items() if found[kind]]
     if len(gains) < total:
-        sentences.append(f"For {some(total - len(gains))}, {rest}.")
+        sentences.append(f"For {some(total - len(gains))}, there are no figures to compare.")
     return " ".join(sentences)
 
 
@@ -104,18 +101,14 @@ def caveats(summary: Figures) -> list[str]:
     return found
 
 
-def change(gain: float | None, less: str = "smaller", more: str = "larger") -> str:
+def change(saved: float | None, less: str = "smaller", more: str = "larger") -> str:
     """A gain as people say it."""
-    if gain is None:
+    if saved is None:
         return "\N{EN DASH}"
-    if gain <= -1:
-        return f"{1 - gain:.3g} times {more}" if gain > -998 else f"1,000+ times {more}"
-    percent = min(round(100 * abs(gain)), 99)
-    return f"{percent}% {less if gain > 0 else more}" if percent else "the same"
-
-
-def _gain(own: Figures, merged: Figures, key: str) -> float | None:
-    return 1 - merged[key] / own[key] if own.get(key) and merged.get(key) is not None else None
+    if saved <= -1:
+        return f"{1 - saved:.3g} times {more}" if saved > -998 else f"1,000+ times {more}"
+    percent = min(round(100 * abs(saved)), 99)
+    return f"{percent}% {less if saved > 0 else more}" if percent else "the same"
 
 
 def _finding(own: Figures, merged: Figures, size_gain: float, alpha: float) -> Finding:

@@ -29,11 +29,11 @@ def classes_of(summary: Mapping[str, Any]) -> list[Group]:
 
 
 def worst_first(groups: list[Group]) -> list[Group]:
-    """Those that are significantly short, and then the others, each from the lowest coverage up."""
+    """Those that are significantly short, and then the others, allowing for the luck of a small group."""
 
     def rank(group: Group) -> tuple[bool, float]:
-        coverage = group.figures.get("coverage")
-        return not group.is_short, 2.0 if coverage is None else coverage
+        coverage, outcomes = group.figures.get("coverage"), group.figures.get("outcomes")
+        return not group.is_short, coverage + outcomes**-0.5 if coverage is not None and outcomes else 3.0
 
     return sorted(groups, key=rank)
 

@@ -113,7 +113,7 @@ def _section(run: Run, method: str) -> _Section:
         answer=status.answer(summary, run._alpha(method)),
         alerts=findings.site_alerts(summary, trace.benches if trace else {}),
         remarks=findings.remarks(summary),
-        gains=run._gains(method),
+        gains=gains.gains_of(summary, run._alpha(method)),
         sites=figures.sites_table(summary.get("sites") or {}),
         groups=figures.groups_table(groups_of(summary)),
         classes=figures.groups_table(classes_of(summary)),

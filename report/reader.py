@@ -47,8 +47,6 @@ class Block:
     benched: Array
     extent: Array
     """The merged set's lowest and highest point, and the outcome. For labels, all NaN."""
-    distances: Array
-    """From the merged interval to the outcome. NaN for labels, and for an empty set."""
     latest: list[Case]
 
 
@@ -115,7 +113,6 @@ def _block(frame: pd.DataFrame, layout: Layout) -> Block:
         weights=np.column_stack([column(site, "weight") for site in sites]),
         benched=np.column_stack([column(site, "benched", 0.0) for site in sites]),
         extent=extent,
-        distances=_distances(extent, column("merged", "union", np.nan)),
         latest=_cases(frame.tail(LATEST), layout),
     )
 
@@ -128,17 +125,6 @@ def _score_intervals(lower: Array, upper: Array, unions: Array, y: Array) -> tup
         union = read_union(unions[row])
         sizes[row], misses[row] = union.size, y[row] not in union
     return sizes, np.where(np.isnan(sizes) | np.isnan(y), np.nan, misses)
-
-
-def _distances(extent: Array, unions: Array) -> Array:
-    lower, upper, y = extent.T
-    with np.errstate(over="ignore", invalid="ignore"):
-        distances = np.where(lower <= upper, np.maximum(lower - y, y - upper).clip(0), np.nan)
-    for row in np.flatnonzero(pd.notna(unions) & ~np.isnan(y)):
-        distances[row] = min(
-            max(low - y[row], y[row] - high, 0) for low, high in read_union(unions[row]).pieces
-        )
-    return distances
 
 
 def _score_labels(cells: Array, y: Array, typed: bool) -> tuple[Array, Array]:

@@ -10,8 +10,9 @@ from typing import TYPE_CHECKING, Any, Literal, TypeAlias, get_args
 
 from ..core.checks import check_choice
 from ..core.errors import InputError
+from ..core.scoring.pairing import PAIRED
 from .findings import is_vote
-from .gains import Gain, gains_of
+from .gains import gains_of
 from .groups import classes_of, groups_of
 from .manifest import MANIFEST, SUMMARY, damaged, read_json, read_manifest
 from .recorder import Layout
@@ -37,8 +38,9 @@ PlotName: TypeAlias = Literal[
     "classes",
 ]
 _NUMBERS = (
-    *("alpha", "rounds", "outcomes", "coverage", "mean_size", "worst_local_coverage", "weight"),
-    *("unbounded_share", "interval_score"),
+    *("alpha", "rounds", "outcomes", "worst_local_coverage", "weight"),
+    *PAIRED,
+    *(f"merged_{key}" for key in PAIRED),
 )
 
 
@@ -99,7 +101,7 @@ class Run:
         summary, alpha = self.summaries[method], self._alpha(method)
         if name == "gain":
             return gain(
-                self._gains(method), "Mean labels in a set" if summary.get("classes") else "Mean size"
+                gains_of(summary, alpha), "Mean labels in a set" if summary.get("classes") else "Mean size"
             )
         if name == "groups":
             return coverage_by_group(groups_of(summary), alpha, "group")
@@ -144,11 +146,6 @@ class Run:
         own = self.summaries[method] if method is not None else {}
         stated = (source.get("alpha") for source in (own, self.settings, *self.summaries.values()))
         return next((alpha for alpha in stated if isinstance(alpha, float) and 0 < alpha < 1), None)
-
-    def _gains(self, method: str) -> list[Gain]:
-        alpha = self._alpha(method)
-        shared = self._trace(method).shared.figures(alpha) if alpha and method in self._layouts else None
-        return gains_of(self.summaries[method], alpha, shared)
 
     def _trace(self, method: str) -> Trace:
         from .reader import read_blocks

@@ -9,7 +9,6 @@ from ..core.losses import LARGEST_LOSS
 from ..core.scoring.tally import LOCAL_WINDOW
 from .reader import LATEST, Array, Block, Case
 from .recorder import Layout
-from .shared_cases import SharedCases
 
 BINS = 300
 SPELLS_KEPT = 4
@@ -81,7 +80,6 @@ class Trace:
         self.extent = Binned(bins, 3)
         self.size_classes = Binned(bins, len(SIZE_CLASSES))
         self.benches = {site: Bench() for site in self.sites}
-        self.shared = SharedCases(self.sites)
         self.latest: list[Case] = []
         self.first_level = 0.0
         self._recent = [np.empty(0)] * (sites + 1)
@@ -110,7 +108,6 @@ class Trace:
         self.weights.add(bins, np.nan_to_num(block.weights))
         self.scored_weights.add(bins, np.where(np.isnan(block.misses[:, 1:]), np.nan, block.weights))
         self.weighted_misses.add(bins, np.nansum(block.weights * block.misses[:, 1:], axis=1))
-        self.shared.add(block)
         self.levels.add(bins, block.levels)
         self.benched.add(bins, block.benched)
         extent = np.where(np.abs(block.extent) <= LARGEST_LOSS, block.extent, np.nan)

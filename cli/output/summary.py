@@ -13,7 +13,6 @@ from .terminal import figure, print_table, size
 
 _WIDTH = 100
 _MOST_GROUPS = 12
-_ABSENT = "only the report (--out, or coma report) can compare, on the cases that the site answered"
 
 
 def print_in_full(summary: Mapping[str, Any]) -> None:
@@ -24,9 +23,7 @@ def print_in_full(summary: Mapping[str, Any]) -> None:
     print()
     found = answer(summary, summary["alpha"])
     _print_prose(f"{found.status}. {found.sentence}")
-    if _some_absent(summary) and summary["outcomes"]:
-        _print_prose(" ".join([headline(summary, gains, _ABSENT), *caveats(summary)]))
-    elif gains:
+    if gains:
         _print_prose(" ".join([headline(summary, gains), *caveats(summary)]))
 
 
@@ -42,7 +39,8 @@ def _print_sites(summary: Mapping[str, Any], gains: Mapping[str, Gain]) -> None:
 
     add("coverage", "coverage", lambda part: figure(part, ".4f"), always=True)
     add("mean size", "mean_size", size, always=True)
-    if _some_absent(summary):  # totals over different cases cannot be compared
+    some_absent = any(site["rounds"] < summary["rounds"] for site in sites.values())
+    if some_absent:  # totals over different cases cannot be compared
         add("cases", "rounds", "{:,}".format)
     else:
         add("total size", "total_size", "{:,.2f}".format)
@@ -51,18 +49,18 @@ def _print_sites(summary: Mapping[str, Any], gains: Mapping[str, Gain]) -> None:
     add("empty", "empty_share", "{:.1%}".format)
     add("weight", "weight", "{:.3f}".format)
     if gains:
-        columns["gain"] = [_percent(gains[site]) if site in gains else "-" for site in sites] + [""]
+        columns["gain"] = [_percent(gains[site].size_gain) if site in gains else "-" for site in sites] + [""]
+        if some_absent:
+            add("at coverage", "merged_coverage", lambda part: figure(part, ".4f"))
     columns[""] = [*map(_remark, sites.values()), ""]
     print_table(list(columns), zip(*columns.values(), strict=True))
     print(_totals(summary))
-    terms = ["Gain: how much smaller the merged sets were than the site's own."] * bool(gains)
+    terms = ["Gain: how much smaller the merged sets were, on the cases that the site answered."] * bool(
+        gains
+    )
     terms += ["Score: the interval score, which is size plus a charge for each miss."] * ("score" in columns)
     for term in terms:
         print(term)
-
-
-def _some_absent(summary: Mapping[str, Any]) -> bool:
-    return any(site["rounds"] < summary["rounds"] for site in summary["sites"].values())
 
 
 def _totals(summary: Mapping[str, Any]) -> str:
@@ -104,10 +102,8 @@ def _shortened(name: str) -> str:
     return name if len(name) <= 50 else f"{name[:24]}...{name[-23:]}"
 
 
-def _percent(gain: Gain) -> str:
-    """A tilde marks a site that missed a few cases, which the merged figure includes."""
-    text = f"{min(round(100 * gain.size_gain), 99)}%" if gain.size_gain > -10 else "<-999%"
-    return text if gain.own["rounds"] == gain.merged["rounds"] else f"~{text}"
+def _percent(gain: float) -> str:
+    return f"{min(round(100 * gain), 99)}%" if gain > -10 else "<-999%"
 
 
 def _remark(site: Mapping[str, Any]) -> str:

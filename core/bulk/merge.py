@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Unpack
 
 import numpy as np
@@ -21,7 +21,7 @@ from ..vote import TIE, draw
 from .alarms import warnings_of
 from .merged_sets import MergedSets, rounds_and_sizes
 from .scores import alarms_of, interval_scores, regret_of, tally_of, total, waiting
-from .weights import Floats, WeightPath, losses_of
+from .weights import Flags, Floats, WeightPath, losses_of
 
 
 def merge_arrays(
@@ -116,7 +116,11 @@ def _at_once(
     sets = _vote(lows, highs, weights * filled, (1 + np.array(draws)) / 2)
 
     scores = Scoreboard(options.alpha)
-    scores.merged = _merged_tally(sets, ys, options.alpha)
+    tally_on = _merged_tally(sets, ys, options.alpha)
+    scores.merged = tally_on(slice(None))
+    scores.pairing.tallies = {
+        s: tally_on(own) for s, own in zip(sites, present, strict=True) if not own.all()
+    }
     scored, missed = present & known, ~((lows <= ys) & (ys <= highs))
     holds_weight = weights * present.sum(axis=0) >= HOLDS_WEIGHT
     distances = np.where(filled, np.maximum(lows - ys, ys - highs), np.nan)
@@ -161,9 +165,15 @@ def _vote(lows: Floats, highs: Floats, weights: Floats, thresholds: Floats) -> M
     return MergedSets(ends.take(opens), ends.take(closes), np.concatenate([[0], counts.cumsum()]))
 
 
-def _merged_tally(sets: MergedSets, ys: Floats, alpha: float) -> Tally:
+def _merged_tally(sets: MergedSets, ys: Floats, alpha: float) -> Callable[[Flags | slice], Tally]:
+    """The function that tallies the merged sets of some of the rounds."""
     counts, (rounds, sizes) = np.diff(sets.starts), rounds_and_sizes(sets)
     distances = np.full(len(ys), np.nan)
     np.fmin.at(distances, rounds, np.maximum(sets.lower - ys[rounds], ys[rounds] - sets.upper))
-    misses, scores = ~(distances[~np.isnan(ys)] <= 0), interval_scores(sizes, distances, alpha)
-    return tally_of(sizes, counts == 0, misses, scores, int((counts > 1).sum()))
+
+    def tally_on(rows: Flags | slice) -> Tally:
+        misses = ~(distances[rows][~np.isnan(ys[rows])] <= 0)
+        scores = interval_scores(sizes[rows], distances[rows], alpha)
+        return tally_of(sizes[rows], counts[rows] == 0, misses, scores, int((counts[rows] > 1).sum()))
+
+    return tally_on

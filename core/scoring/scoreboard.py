@@ -10,6 +10,7 @@ from ..prediction import Prediction
 from ..sets import Label
 from .breakdown import Breakdown
 from .evidence import miss_evidence
+from .pairing import Pairing
 from .summary import SiteSummary, Summary
 from .tally import Tally, WeightedMisses
 
@@ -25,6 +26,7 @@ class Scoreboard:
     def __init__(self, alpha: float) -> None:
         self.merged = Tally()
         self.sites: dict[str, Tally] = {}
+        self.pairing = Pairing()
         self.weighted_misses = WeightedMisses()
         self.groups = Breakdown(alpha)
         self.under_covering: set[str] = set()
@@ -32,6 +34,7 @@ class Scoreboard:
         self._evidence: dict[str, float] = {}
 
     def add_prediction(self, prediction: Prediction) -> None:
+        self.pairing.add_prediction(prediction, self.merged, self.sites)
         self.merged.add_set(prediction.set)
         self.groups.add_prediction(prediction)
         for site, issued in prediction.sets.items():
@@ -44,6 +47,7 @@ class Scoreboard:
     ) -> list[str]:
         """Count an outcome. Returns the sites that it newly shows to under-cover."""
         self.merged.add_outcome(prediction.set, outcome, miss, self._alpha)
+        self.pairing.add_outcome(prediction, outcome, miss, self._alpha)
         self.groups.add_outcome(prediction, outcome, miss)
         self.weighted_misses.add(prediction.weights, misses)
         for site, missed in misses.items():
@@ -69,6 +73,7 @@ class Scoreboard:
         sites = {
             site: SiteSummary(
                 **self.sites[site].figures(),
+                **self.pairing.figures(site, self.sites[site], self.merged),
                 weight=weight,
                 under_covers=site in self.under_covering,
                 benched=site in benched,
@@ -84,6 +89,7 @@ class Scoreboard:
         return {
             "merged": self.merged.export_state(),
             "sites": {site: tally.export_state() for site, tally in self.sites.items()},
+            "pairing": self.pairing.export_state(),
             "weighted_misses": asdict(self.weighted_misses),
             "under_covering": sorted(self.under_covering),
             "evidence": dict(self._evidence),
@@ -93,6 +99,7 @@ class Scoreboard:
     def restore_state(self, state: Mapping[str, Any]) -> None:
         self.merged = Tally.from_state(state["merged"])
         self.sites = {site: Tally.from_state(tally) for site, tally in state["sites"].items()}
+        self.pairing.restore_state(state.get("pairing", {}), self.merged, self.sites)
         self.weighted_misses = WeightedMisses(**state["weighted_misses"])
         self.under_covering = set(state["under_covering"])
         self._evidence = dict(state["evidence"])

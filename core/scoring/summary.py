@@ -46,6 +46,13 @@ class SiteSummary(Figures):
     benched: bool = False
     """Whether the robust policy is leaving it out of the vote, until its coverage recovers."""
     interval_score: float | None = None
+    gain: float | None = None
+    """1 - `merged_mean_size` / `mean_size`: how much smaller its sets are for having joined."""
+    merged_coverage: float | None = None
+    """This and the next three are the merged sets' figures, over the cases that the site answered."""
+    merged_mean_size: float | None = None
+    merged_unbounded_share: float | None = None
+    merged_interval_score: float | None = None
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)

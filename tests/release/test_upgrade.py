@@ -96,6 +96,12 @@ class Mixed(ExitStack):
         return answer["voters"], *(record.set for record in last)
 
 
+def known(summary):
+    """The figures that have a value, each site's apart: a released coordinator lacks the newer ones."""
+    sites = {(site, key): value for site, own in summary["sites"].items() for key, value in own.items()}
+    return {key: value for key, value in (summary | sites).items() if key != "sites" and value is not None}
+
+
 def test_each_party_is_upgraded_in_turn_while_outcomes_are_pending(release, tmp_path):
     with Mixed(tmp_path, release) as federation:
         federation.run("coordinator", "a", "b", released=True)
@@ -106,7 +112,7 @@ def test_each_party_is_upgraded_in_turn_while_outcomes_are_pending(release, tmp_
             before, summary = federation.probe(f"before {party}"), federation.call("status")["summary"]
             assert len(list(tmp_path.glob("a/state/model-*"))) == 2
             federation.run(party, released=False)
-            assert federation.call("status")["summary"].items() >= summary.items()
+            assert known(federation.call("status")["summary"]).items() >= known(summary).items()
             assert federation.probe(f"after {party}") == before
             assert federation.predict(party, 20, seed) == [a | {"repeated": True} for a in answers]
             assert federation.observe(party) == 20

@@ -1,50 +1,17 @@
-import json
 import shutil
 
 import pytest
 
-from flwr_coma import Aggregator, Intervals
 from flwr_coma.cli.output.terminal import print_summary
-from flwr_coma.core.scoring.tally import Tally
-from flwr_coma.report import RunWriter, load_run, reader, write_report
+from flwr_coma.report import load_run, write_report
 from flwr_coma.report.gains import change, gains_of, headline
 from support.paths import FIXTURES
-from support.runs import feed, intervals, labels, record
+from support.runs import feed, intervals, record
 
 pytestmark = [
     pytest.mark.usefixtures("no_drawing"),
     pytest.mark.filterwarnings("ignore::flwr_coma.ComaWarning"),
 ]
-
-
-@pytest.mark.parametrize("source", [intervals, labels])
-def test_a_site_is_compared_on_the_cases_that_it_answered(tmp_path, monkeypatch, source):
-    monkeypatch.setattr(reader, "CELLS_PER_BLOCK", 2000)
-    expected = Tally()
-    with RunWriter(tmp_path, command="x", settings={}) as writer:
-        coma = Aggregator(listener=writer.recorder("m"), eta=0, loss="bounded")
-        for t, (sets, y) in enumerate(source(300)):
-            if source is intervals and t % 7 < 3:
-                odd = [Intervals(), Intervals.everything(), Intervals([(y - 3, y - 2), (y + 1, y + 9)])]
-                sets |= dict.fromkeys(("north", "south"), odd[t % 7])
-            if t % 3 == 0:
-                del sets["west"]
-            prediction = coma.predict(sets)
-            if "west" in sets:
-                expected.add_set(prediction.set)
-            if t % 10:
-                coma.observe(prediction.case_id, y)
-                if "west" in sets:
-                    expected.add_outcome(prediction.set, y, y not in prediction, 0.1)
-        summary = coma.summary().to_dict()
-        writer.finish({"m": summary})
-    north, _, west = load_run(tmp_path)._gains("m")
-    assert west.merged == pytest.approx({key: expected.figures()[key] for key in west.merged})
-    assert west.size_gain == pytest.approx(
-        1 - west.merged["mean_size"] / summary["sites"]["west"]["mean_size"]
-    )
-    assert north.merged["mean_size"] == summary["mean_size"] != west.merged["mean_size"]
-    assert [gain.site for gain in gains_of(summary, 0.1)] == ["north", "south"]
 
 
 def figures(size, coverage=0.9, unbounded=0.0, cases=1000):
@@ -74,6 +41,7 @@ def figures(size, coverage=0.9, unbounded=0.0, cases=1000):
     ],
 )
 def test_smaller_sets_are_a_gain_only_if_they_cover(own, merged, said):
+    own = own | {f"merged_{key}": value for key, value in merged.items()} | {"gain": 0.0}
     summary = merged | {"sites": {"a": own, "b": own}}
     text = headline(summary, gains_of(summary, 0.1))
     assert text.startswith("For both sites") and said in text and text.count("For") == 1
@@ -91,31 +59,19 @@ def test_one_site_is_told_that_it_joined_nobody(tmp_path):
 
 def test_a_folder_of_the_first_release_gets_the_gains_too(tmp_path):
     folder = shutil.copytree(FIXTURES / "run-v1", tmp_path / "run")
-    stored = json.loads((folder / "summary.json").read_text())["methods"]["intervals"]
-    assert (
-        [gain.site for gain in load_run(folder)._gains("intervals")]
-        == [site for site, own in stored["sites"].items() if own["mean_size"] and own["outcomes"]]
-        == ["a", "b"]
-    )
+    stored = load_run(folder).summaries["labels"]
+    whole = [site for site, own in stored["sites"].items() if own["rounds"] == stored["rounds"]]
+    assert [gain.site for gain in gains_of(stored, 0.1)] == whole != []
     assert "What did joining buy" in write_report(folder).read_text()
 
 
-def test_the_terminal_gives_no_gain_over_other_cases(capsys):
-    cases = list(intervals(200))
-    del cases[0][0]["south"]
-    for sets, _ in cases[::2]:
-        del sets["west"]
-    summary = feed(None, cases, policy="blend")
-    print_summary(summary)
+def test_the_terminal_compares_each_site_on_its_own_cases(capsys):
+    """The sets are ten times as wide in the cases that `part` misses."""
+    cases = [({"whole": (0, 1), "part": (0, 2)}, 0.5), ({"whole": (0, 10)}, 11.0)] * 100
+    print_summary(feed(None, cases, eta=0))
     lines = capsys.readouterr().out.splitlines()
-    north, south = (1 - summary["mean_size"] / summary["sites"][s]["mean_size"] for s in ("north", "south"))
-    assert [line.split()[-1] for line in lines[2:5]] == [
-        f"{round(100 * north)}%",
-        f"~{round(100 * south)}%",
-        "-",
-    ]
-    assert f"{summary['interval_score']:#.4g}" in lines[5]
-    assert "For 1 of the 3 sites, only the report" in " ".join(lines)
+    assert lines[2].split() == ["part", "1.0000", "2.000", "100", "2.000", "0.500", "50%", "1.0000"]
+    assert lines[4].split() == ["(merged)", "0.5000", "5.500", "200", "15.50"]
     assert max(map(len, lines)) <= 100
 
 

@@ -5,6 +5,7 @@ from matplotlib.text import Text
 from flwr_coma import Aggregator
 from flwr_coma.cli.output.terminal import print_summary
 from flwr_coma.report import RunWriter, load_run
+from flwr_coma.report.groups import Group, worst_first
 from flwr_coma.report.status import answer
 from support.command import coma
 from support.runs import HOSTILE, feed, rows
@@ -68,6 +69,12 @@ def test_the_rounds_keep_each_cases_groups_for_another_merge(tmp_path):
     assert sorted(group["outcomes"] for group in again.json["groups"]["ward_group"].values()) == [120, 1080]
     assert load_run(tmp_path / "b").settings["bounds"] == [0, None]
     assert "<dd>0.0,inf</dd>" in (tmp_path / "b" / "report.html").read_text()
+
+
+def test_an_unlucky_small_group_is_not_the_worst():
+    seen = {"none": (None, 0), "small": (0.5, 2), "large": (0.86, 400)}
+    groups = [Group("g", name, {"coverage": c, "outcomes": n}) for name, (c, n) in seen.items()]
+    assert [group.value for group in worst_first(groups)] == ["large", "small", "none"]
 
 
 def test_a_rare_class_that_is_missed_takes_a_run_off_target():
