@@ -12,7 +12,6 @@ from .groups import as_groups
 from .intake import Intake
 from .ledger import Ledger
 from .levels import ACI
-from .losses import LARGEST_LOSS
 from .merge_options import MergeArguments, MergeOptions
 from .policies import make_policy
 from .policies.protocol import Ballot, Feedback
@@ -57,7 +56,7 @@ class Aggregator:
         self._policy = make_policy(self.options, self._aci)
         self._ledger = Ledger(self.options.max_pending)
         self._scores = Scoreboard(self.options.alpha)
-        self._alarms = Alarms({})
+        self._alarms = Alarms(self.options, {})
 
     @property
     def level(self) -> float:
@@ -109,9 +108,7 @@ class Aggregator:
         self._scores.add_prediction(prediction)
         if self.listener is not None:
             self.listener.predicted(prediction)
-        if merged.size > LARGEST_LOSS and any(voter.size > LARGEST_LOSS for voter in voters.values()):
-            is_own_doing = self._aci is not None and self._policy.trusts_sites
-            self._alarms.check_sets(self._scores.merged, self.options.alpha, centralized=is_own_doing)
+        self._alarms.check_sets(prediction, centralized=self._aci is not None and self._policy.trusts_sites)
         return prediction
 
     def observe(self, case_id: str, outcome: Any) -> bool:
@@ -186,7 +183,7 @@ class Aggregator:
             restored._ledger.restore_state(state["ledger"])
             restored._intake.restore_state(state, restored._ledger.pending_sets())
             restored._scores.restore_state(state["scores"])
-            restored._alarms = Alarms(state.get("alarms", {}))
+            restored._alarms = Alarms(restored.options, state.get("alarms", {}))
         return restored
 
     def _draw(self, index: int) -> float:

@@ -7,8 +7,9 @@ from typing import Any
 
 from ..errors import ComaWarning
 from ..losses import LARGEST_LOSS
-from ..sets import Intervals
-from .tally import Tally
+from ..merge_options import MergeOptions
+from ..prediction import Prediction
+from ..sets import Intervals, PredictionSet
 
 BLOCK = 500
 """An outcome is compared with those of its own block of this many, and of the block before."""
@@ -80,7 +81,9 @@ class OutcomeRange:
 class Alarms:
     """Its warnings point at the caller of its caller."""
 
-    def __init__(self, state: Mapping[str, Any]) -> None:
+    def __init__(self, options: MergeOptions, state: Mapping[str, Any]) -> None:
+        self._options = options
+        self._rounds, self._unbounded = int(state.get("rounds", 0)), int(state.get("unbounded", 0))
         self._range = OutcomeRange(**state.get("range", {}))
         self._told_of_unbounded = bool(state.get("told_of_unbounded"))
 
@@ -88,14 +91,27 @@ class Alarms:
         if self._range.add(outcome, issued):
             warn_of_outlier(case_id, outcome, stacklevel=4)
 
-    def check_sets(self, merged: Tally, alpha: float, *, centralized: bool) -> None:
-        """Call after a set that is unbounded because the sites' sets were."""
-        if not self._told_of_unbounded and is_often_unbounded(merged.unbounded, merged.rounds):
-            self._told_of_unbounded = True
-            warn_of_unbounded_sets(alpha, centralized=centralized, stacklevel=4)
+    def check_sets(self, prediction: Prediction, *, centralized: bool) -> None:
+        """A set that a policy widened by itself is not counted: the cures would not apply."""
+        self._rounds += 1
+        if self._is_unbounded(prediction.set) and any(map(self._is_unbounded, prediction.sets.values())):
+            self._unbounded += 1
+            if not self._told_of_unbounded and is_often_unbounded(self._unbounded, self._rounds):
+                self._told_of_unbounded = True
+                warn_of_unbounded_sets(self._options.alpha, centralized=centralized, stacklevel=4)
 
     def export_state(self) -> dict[str, Any]:
-        return {"range": self._range.export_state(), "told_of_unbounded": self._told_of_unbounded}
+        return {
+            "range": self._range.export_state(),
+            "rounds": self._rounds,
+            "unbounded": self._unbounded,
+            "told_of_unbounded": self._told_of_unbounded,
+        }
+
+    def _is_unbounded(self, issued: PredictionSet) -> bool:
+        """Or cut to the bounds from a set that was."""
+        bounds = self._options.bounds
+        return issued.size > LARGEST_LOSS or (bounds is not None and issued.size == bounds[1] - bounds[0])
 
 
 def is_often_unbounded(unbounded: Any, rounds: Any) -> Any:
@@ -116,8 +132,9 @@ def warn_of_unbounded_sets(alpha: float, *, centralized: bool, stacklevel: int) 
     cause = "ACI" if centralized else "A site that has too few calibration scores, or that runs ACI,"
     cure = "policy blend or robust" if centralized else "policy blend, or the quantile tracker"
     warnings.warn(
-        f"over {UNBOUNDED_SHARE:.0%} of the merged sets so far are unbounded, and so say nothing. {cause} "
-        f"answers so when its level is too near 0. Use a smaller gamma, such as {alpha / 20:g}, or {cure}",
+        f"over {UNBOUNDED_SHARE:.0%} of the merged sets so far are unbounded or fill the bounds, and so say "
+        f"nothing. {cause} answers so when its level is too near 0. Use a smaller gamma, such as "
+        f"{alpha / 20:g}, or {cure}",
         UnboundedWarning,
         stacklevel=stacklevel,
     )

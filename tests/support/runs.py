@@ -4,7 +4,7 @@ import csv
 import random
 import warnings
 
-from flwr_coma import Aggregator, UnderCoverageWarning
+from flwr_coma import Aggregator, ComaWarning
 from flwr_coma.report import RunWriter
 
 HOSTILE = '<b>&"x'
@@ -34,7 +34,7 @@ def feed(listener, cases, **options):
     """Merge the cases, and return the summary."""
     coma = Aggregator(listener=listener, **options)
     with warnings.catch_warnings():
-        warnings.simplefilter("ignore", UnderCoverageWarning)
+        warnings.simplefilter("ignore", ComaWarning)
         for sets, outcome in cases:
             prediction = coma.predict(sets)
             if outcome is not None:

@@ -71,6 +71,11 @@ def test_default_aci_warns_once():
     assert "gamma, such as 0.005, or policy blend or robust" in message
 
 
+def test_bounds_do_not_hide_the_sets_that_say_nothing():
+    summary, messages = centralized(gamma=0.05, bounds=(-1e6, 1e6))
+    assert (summary.unbounded_share, len(messages)) == (0, 1)
+
+
 @pytest.mark.parametrize("cure", [{"gamma": 0.005}, {"policy": "robust"}, {"policy": "blend"}], ids=str)
 def test_each_cure_that_the_warning_names_works(cure):
     summary, messages = centralized(**{"gamma": 0.05} | cure)
