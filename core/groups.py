@@ -1,8 +1,9 @@
 """The groups that a case belongs to, such as its ward and its age band. They stay at the coordinator."""
 
 from collections import Counter
-from collections.abc import Mapping, Sequence, Set
+from collections.abc import Mapping, Sequence, Set, Sized
 from enum import Enum
+from numbers import Number
 from typing import Any, TypeAlias
 from unicodedata import category
 
@@ -91,7 +92,7 @@ def _text(column: str, value: Any) -> str:
     try:
         cell = as_cell(value)
     except InputError:
-        if hasattr(value, "__len__") or str(value) == object.__repr__(value):
+        if isinstance(value, Number | Sized) or str(value) == object.__repr__(value):
             raise InputError(f"the group {column!r} must be text or a number, not {value!r:.200}") from None
         cell = str(value)
     text = "" if cell is None else value_text(cell)
