@@ -20,6 +20,7 @@ def gain(gains: list[Gain], unit: str) -> Figure:
         key=lambda gain: gain.own["mean_size"],
     )
     figure, axes = style.new_plot(max(1.7, 0.9 + 0.42 * len(shown)))
+    figure.set_figwidth(6.0)  # it is not on the page, and its labels are long
     if not shown:
         style.nothing_to_show(axes, "Needs outcomes and bounded sets")
         return figure

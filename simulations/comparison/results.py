@@ -11,6 +11,8 @@ from numpy.typing import NDArray
 
 from ...core.losses import LARGEST_LOSS
 from ...core.prediction import Listener, Prediction
+from ...core.scoring.breakdown import is_short
+from ...core.scoring.tally import Tally
 from ...core.sets import Label, Labels, PredictionSet
 
 _WITH_ERRORS = (
@@ -98,7 +100,25 @@ def pooled(repeats: Sequence[Mapping[str, Result]]) -> dict[str, dict[str, Any]]
         known = {key: [run[key] for run in runs if run.get(key) is not None] for key in _WITH_ERRORS}
         errors = {k: statistics.stdev(v) / math.sqrt(len(v)) for k, v in known.items() if len(v) > 1}
         summaries[method] = mean_of(runs) | {"standard_errors": errors}
+        if len(runs) > 1:
+            _judge_groups(summaries[method])
     return summaries
+
+
+def groups_and_classes(summary: Mapping[str, Any]) -> tuple[list[dict[str, Any]], list[dict[str, Any]]]:
+    columns = (summary.get("groups") or {}).values()
+    return [group for values in columns for group in values.values()], [
+        *(summary.get("classes") or {}).values()
+    ]
+
+
+def _judge_groups(mean: Mapping[str, Any]) -> None:
+    """By their mean figures: among many repeats, one would be short by chance."""
+    for groups in groups_and_classes(mean):
+        for group in groups:
+            outcomes = round(group["outcomes"])
+            tally = Tally(outcomes=outcomes, misses=round(outcomes * (1 - (group["coverage"] or 0))))
+            group["under_covers"] = is_short(tally, mean["alpha"], len(groups))
 
 
 def mean_of(values: Sequence[Any]) -> Any:

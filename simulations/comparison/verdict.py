@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import stats
 
-from .results import Result
+from .results import Result, groups_and_classes
 
 _BLOCKS = 20
 _FEWEST_BLOCKS, _SHORTEST_BLOCK = 5, 10
@@ -100,6 +100,10 @@ def judge(summaries: Mapping[str, Mapping[str, Any]], repeats: Sequence[Mapping[
     private = [name for name in held if not summaries[name]["needs_more_than_sets"]]
     if private and leaders[0] not in private:
         text += f" But {leaders[0]} needs more than sets. Of the others, {finding(smallest(private))}."
+    even = [name for name in private if not _is_short_somewhere(summaries[name])]
+    if private and private[0] not in even:
+        text += f" In some group or class, {private[0]} is significantly below the target."
+        text += f" Of those that are in none, {finding(smallest(even))}." if even else ""
     if len(repeats) == 1:
         text += " This is one split of the data: --repeats tries more."
     return Verdict(text, leaders[0] if len(leaders) == 1 else None, leaders)
@@ -109,6 +113,10 @@ def _contenders(summaries: Mapping[str, Mapping[str, Any]]) -> list[str]:
     """In order. A method whose sets are mostly unbounded holds coverage by saying nothing."""
     held = [name for name, s in summaries.items() if held_coverage(s) and s["unbounded_share"] < 0.5]
     return sorted((name for name in held if name != _YARDSTICK), key=lambda n: summaries[n]["charged_size"])
+
+
+def _is_short_somewhere(summary: Mapping[str, Any]) -> bool:
+    return any(group["under_covers"] for groups in groups_and_classes(summary) for group in groups)
 
 
 def _is_positive(values: NDArray[np.float64]) -> bool:

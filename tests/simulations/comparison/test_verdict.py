@@ -84,6 +84,24 @@ def test_pooled_is_neither_ranked_nor_named_however_small():
     assert ranks == [("best", 1), ("wide", 2), ("missing", None), ("pooled", None)]
 
 
+def with_class(result, coverage):
+    result.summary["classes"] = {
+        "rare": {"outcomes": 40, "coverage": coverage, "under_covers": coverage < 0.75}
+    }
+    return result
+
+
+def test_a_leader_that_fails_a_class_is_marked():
+    found = verdict({"a": with_class(method(SIZES), 0.5), "b": with_class(method(SIZES + 1), 0.9)})
+    assert "a is significantly below the target. Of those that are in none, b has the" in found.text
+
+
+def test_a_class_is_short_by_its_mean_over_the_repeats():
+    for others, is_short in ((0.9, False), (0.6, True)):
+        repeats = [{"a": with_class(method(SIZES), coverage)} for coverage in (0.7, others, others)]
+        assert pooled(repeats)["a"]["classes"]["rare"]["under_covers"] is is_short
+
+
 def test_a_short_stream_names_no_winner():
     found = verdict({"a": method(SIZES[:30]), "b": method(SIZES[:30] + 1)})
     assert (found.winner, found.smallest) == (None, [])
