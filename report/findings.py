@@ -48,7 +48,7 @@ def remarks(summary: Mapping[str, Any]) -> list[str]:
     if under_covers and summary.get("policy") == "paper":
         found.append(
             "The paper's policy rewards small sets and never looks at misses. Recalibrate the site that "
-            "under-covers, or run with --policy robust, which benches such a site."
+            "under-covers, or run with --policy robust or blend, which hold the target regardless."
         )
     short = short_groups(summary)
     if any(group.column is None for group in short):
