@@ -5,16 +5,17 @@ import json
 import subprocess
 import sys
 import time
+import warnings
 from collections.abc import Iterable, Sequence
 from pathlib import Path
-from statistics import fmean
+from statistics import fmean, geometric_mean
 
 import numpy as np
 
 from benchmarks.blend_trials import ATTACKS, NOISE, costs_of_attacks, federation, hospital, play
 from benchmarks.policies import FIRST_SEED, replay
 from benchmarks.scenarios import SCENARIOS
-from flwr_coma import Aggregator, Summary
+from flwr_coma import Aggregator, ComaWarning, Summary
 from flwr_coma.tables import read_sets
 
 COVERING = 0.87
@@ -29,12 +30,21 @@ def table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> None:
         print("|", " | ".join(row), "|", flush=True)
 
 
-def stream_row(path: Path) -> list[str]:
-    run = replay(path, "blend")
-    covering = [site for site in run.sites.values() if (site.coverage or 0) >= COVERING]
-    best = min(covering, key=lambda site: site.mean_size)
-    score = f"{run.interval_score / best.interval_score:.2f}" if run.interval_score else ""
-    return [path.stem, f"{run.coverage:.3f}", f"{run.mean_size / best.mean_size:.2f}", score]
+def stream_rows(paths: Sequence[Path]) -> Iterable[list[str]]:
+    sizes, scores = [], []
+    for path in paths:
+        run = replay(path, "blend")
+        covering = [site for site in run.sites.values() if (site.coverage or 0) >= COVERING]
+        best = min(covering, key=lambda site: site.mean_size)
+        sizes.append(run.mean_size / best.mean_size)
+        scores += [run.interval_score / best.interval_score] if run.interval_score else []
+        yield [
+            path.stem,
+            f"{run.coverage:.3f}",
+            f"{sizes[-1]:.2f}",
+            f"{scores[-1]:.2f}" if run.interval_score else "",
+        ]
+    yield ["geometric mean", "", *(f"{geometric_mean(v):.2f}" if v else "" for v in (sizes, scores))]
 
 
 def hub_row(path: Path) -> list[str]:
@@ -112,13 +122,14 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("table", choices=["streams", "hubs", "scenarios", "hostile", "groups", "speed"])
     parser.add_argument("files", nargs="*", type=Path, help="files of sets made for alpha 0.1")
-    parser.add_argument("--seeds", type=int, default=5, help="runs of each synthetic trial (default 5)")
+    parser.add_argument("--seeds", type=int, default=3, help="runs of each synthetic trial (default 3)")
     parser.add_argument("--only", default="", help="run the scenarios whose names hold this text")
     arguments = parser.parse_args()
+    warnings.simplefilter("ignore", ComaWarning)
     seeds = range(FIRST_SEED, FIRST_SEED + arguments.seeds)
     match arguments.table:
         case "streams":
-            table(["file", "coverage", "size", "interval score"], map(stream_row, arguments.files))
+            table(["file", "coverage", "size", "interval score"], stream_rows(arguments.files))
         case "hubs":
             header = ["season", "the median's coverage", "coverage", "worst horizon", "interval score"]
             table(header, map(hub_row, arguments.files))

@@ -7,7 +7,7 @@ from pathlib import Path
 from statistics import fmean
 
 from benchmarks.scenarios import AT_EVERY_ALPHA, SCENARIOS
-from flwr_coma import Aggregator, Summary, UnderCoverageWarning
+from flwr_coma import Aggregator, ComaWarning, Summary
 from flwr_coma.core.merge_options import PolicyName
 from flwr_coma.tables import read_sets
 
@@ -41,7 +41,7 @@ def best_site(runs: Sequence[Summary]) -> str:
 
 def replay(path: Path, policy: PolicyName) -> Summary:
     stream, coma = read_sets(path), Aggregator(policy=policy)
-    with warnings.catch_warnings(action="ignore", category=UnderCoverageWarning):
+    with warnings.catch_warnings(action="ignore", category=ComaWarning):
         for sets, outcome in zip(stream.sets, stream.outcomes, strict=True):
             case_id = coma.predict(sets).case_id
             if outcome is not None:

@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from flwr_coma import Aggregator, Intervals, Labels, PredictionSet, Summary, UnderCoverageWarning
+from flwr_coma import Aggregator, ComaWarning, Intervals, Labels, PredictionSet, Summary
 
 Fault = Callable[[int], float | None]
 """From the round, the factor on a site's honest size: 1 is honest, -1 is empty and None is absent."""
@@ -44,7 +44,7 @@ class Scenario:
         rng = np.random.default_rng(seed)
         coma = Aggregator(alpha=alpha, gamma=self.gamma, **options)
         due = defaultdict(list)
-        with warnings.catch_warnings(action="ignore", category=UnderCoverageWarning):
+        with warnings.catch_warnings(action="ignore", category=ComaWarning):
             for t, (answer, outcome) in enumerate(self.cases(rng, alpha)):
                 case_id = coma.predict(answer(coma.level)).case_id
                 if rng.random() >= self.missing:

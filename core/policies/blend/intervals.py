@@ -20,6 +20,8 @@ from .spread import Spread
 from .trust import Trust, as_shares
 
 GROUP_STEP = 0.3
+MOST_WITHHELD = 2.0
+"""Past this, in expected errors or as a logarithm, a correction is beyond doubt."""
 FAR = 1e50
 """Distances in units are cut to this, so that their products are finite."""
 LARGEST = sys.float_info.max
@@ -96,8 +98,8 @@ class IntervalBlend(Learner):
         self._centre.keep(self._trust.records)
         centre, located = self._centre.locate(deviations, weights, position, groups, self._pace.evidence)
         if doubt := self._pace.doubt(min(unit / usual_unit, FAR)):
-            centre -= doubt * clip(centre, expected)
-            threshold -= doubt * clip(correction, 1.0)
+            centre -= doubt * clip(centre, MOST_WITHHELD * expected)
+            threshold -= doubt * clip(correction, MOST_WITHHELD)
         if self._bounds:
             low, high = self._bounds
             centre = min(max(centre, (low - middle) / unit), (high - middle) / unit)
@@ -118,8 +120,8 @@ class IntervalBlend(Learner):
             self._trust.update(deviations, in_units, pace)
             self._centre.update(located, groups, in_units, expected, pace.weight)
         score = reach.score(size, error > 0)
-        if would_miss := score > self._calibration.threshold(groups):
-            reach.tilt(error > 0)
+        would_miss = score > self._calibration.threshold(groups)
+        reach.tilt(would_miss * (1 if error > 0 else -1))
         pressure = reach.pressure(self._calibration.budget.debt)
         self._spread.update(case, groups, distance, size, would_miss, pressure)
         return score

@@ -8,6 +8,7 @@ from .learner import Learner, clip
 LEAST_CORRELATION = 0.02
 NEIGHBOURS = 20
 MEMORY = 500
+RECENCY = 0.3
 CROWD = 10
 """The design effect at which `lateness` is about a half."""
 
@@ -26,6 +27,8 @@ class Pace(Learner):
         self.weight = 1.0
         self.lateness = 0.0
         """0 when outcomes are prompt, and near 1 when hundreds count as one."""
+        self.recency = RECENCY
+        """The step of a mean of the latest outcomes: a few, or those of a quarter of the lag."""
         self.lag = 1.0
         self.recent_error = 0.0
         self.covariance = self.variance = 1.0
@@ -44,6 +47,7 @@ class Pace(Learner):
             correlation += self.covariance / max(self.variance, self.covariance)
         self.weight = 1 / (1 + (self.lag - 1) * correlation)
         self.evidence += self.weight
+        self.recency = max(RECENCY * self.weight, 1 / (1 / RECENCY + self.lag / 4))
         self.lateness = (1 - self.weight) / (1 + CROWD * self.weight)
 
     def doubt(self, stakes: float) -> float:

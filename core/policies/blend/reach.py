@@ -29,6 +29,8 @@ class Reach(Learner):
         self.quantile = 0.0
         self.lean = 0.0
         """The logarithm of the factor that stretches the upper side and shrinks the lower."""
+        self.recent_side = 0.0
+        """Late outcomes tend to miss on one side for weeks, so the set leans that way too."""
         self._pace = pace
         self._normal = normal_radius(alpha)
 
@@ -45,16 +47,19 @@ class Reach(Learner):
         repayment = 1 + (
             load * min(cheapness, CHEAPEST) if load > 0 else max(load, -0.5) * self._pace.weight / 2
         )
-        radius, lean = self._normal * unit_of(threshold) * repayment, math.exp(self.lean)
+        radius = self._normal * unit_of(threshold) * repayment
+        lean = math.exp(self.lean + self._pace.lateness * self.recent_side)
         return radius / lean, radius * lean
 
     def score(self, log_size: float, is_above: bool) -> float:
         """The least threshold that would have covered an error of this size, in expected errors."""
         return log_size - math.log(self._normal) - (self.lean if is_above else -self.lean)
 
-    def tilt(self, is_above: bool) -> None:
-        """Lean towards a miss, until both sides miss equally often."""
-        self.lean = clip(self.lean + self._pace.weight * (LEAN_STEP if is_above else -LEAN_STEP), MOST_LEAN)
+    def tilt(self, side: int) -> None:
+        """Lean towards a miss above (1) or below (-1), until both sides miss equally often. A hit is 0."""
+        self.recent_side += self._pace.recency * (side - self.recent_side)
+        if side:
+            self.lean = clip(self.lean + side * LEAN_STEP * self._pace.weight, MOST_LEAN)
 
     def pressure(self, debt: float) -> float:
         """Keeps the expected error from falling while misses are owed, as it would if most errors were 0."""

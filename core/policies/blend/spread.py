@@ -10,7 +10,6 @@ from .scale import ABSURD, FORGETTING, LARGEST_SIZE, Scale, excess, log_size, un
 
 FIRST_COEFFICIENTS = (-0.1, 0.4, 0.25, 0.0, 0.0)
 """Of the unusual width, the disagreement, the latest errors, the position, and having no width."""
-RECENCY = 0.3
 HASTE = 1.0
 """The latest errors' further coefficient when outcomes are late, and there is no time to learn one."""
 MOST_DISAGREEMENT = 8.0
@@ -96,8 +95,7 @@ class Spread(Learner):
             if size < ABSURD:
                 learn(self._terms(groups), features, step, pace.weight)
                 latest = clip(step + self.common[2][0] * features[2], LARGEST_SIZE)
-                rate = max(RECENCY * pace.weight, 1 / (1 / RECENCY + pace.lag / 4))
-                self.recent_error += rate * (latest - self.recent_error)
+                self.recent_error += pace.recency * (latest - self.recent_error)
         self.outcomes += 1
         rate = max(1 / self.outcomes, FORGETTING * pace.weight)
         self.usual_width = (self.usual_width or 0.0) * (1 - rate) + rate * base
