@@ -36,11 +36,8 @@ class Bench(Learner):
             return
         far = min([given.size for site, given in sets.items() if not misses[site]], default=0) or math.inf
         for site, given in sets.items():
-            if (
-                misses[site]
-                and (ends := given.pieces)
-                and max(ends[0][0] - outcome, outcome - ends[-1][1]) > far
-            ):
+            pieces = given.pieces if misses[site] else ()
+            if pieces and max(pieces[0][0] - outcome, outcome - pieces[-1][1]) > far:
                 counts[site] = min(counts.get(site, 0) + 1, HIGHEST_COUNT)
             elif (count := counts.pop(site, 0)) > 1:
                 counts[site] = count - 1

@@ -39,7 +39,7 @@ class IntervalBlend(Learner):
         self._normal_radius = normal_radius(alpha)
         self._bench = Bench()
         self._history = History()
-        self._pace = Pace()
+        self._pace = Pace(alpha)
         self._trust = Trust()
         self._centre = Centre()
         self._spread = Spread(alpha, self._pace)
@@ -98,8 +98,9 @@ class IntervalBlend(Learner):
         self._centre.keep(self._trust.records)
         centre, located = self._centre.locate(deviations, weights, position, groups, self._pace.evidence)
         if doubt := self._pace.doubt(min(unit / usual_unit, FAR)):
-            centre -= doubt * clip(centre, MOST_WITHHELD * expected)
             threshold -= doubt * clip(correction, MOST_WITHHELD)
+            doubt += (1 - doubt) * self._pace.lateness * self._alpha  # a narrow set stakes more on its centre
+            centre -= doubt * clip(centre, MOST_WITHHELD * expected)
         if self._bounds:
             low, high = self._bounds
             centre = min(max(centre, (low - middle) / unit), (high - middle) / unit)

@@ -20,18 +20,21 @@ class Pace(Learner):
     effect, `1 + (lag - 1) * correlation`. It is 1 when outcomes are prompt.
     """
 
-    def __init__(self) -> None:
+    def __init__(self, alpha: float) -> None:
         self.outcomes = 0
         self.evidence = 0.0
         """The sum of the weights."""
         self.weight = 1.0
         self.lateness = 0.0
         """0 when outcomes are prompt, and near 1 when hundreds count as one."""
+        self.haste = 0.0
+        """How far to follow the latest misses, since late outcomes leave no time to learn how far."""
         self.recency = RECENCY
         """The step of a mean of the latest outcomes: a few, or those of a quarter of the lag."""
         self.lag = 1.0
         self.recent_error = 0.0
         self.covariance = self.variance = 1.0
+        self._alpha = alpha
         self._usual_lag = UsualLag()
 
     def update(self, error: float, miss: bool, lag: int) -> None:
@@ -49,6 +52,7 @@ class Pace(Learner):
         self.evidence += self.weight
         self.recency = max(RECENCY * self.weight, 1 / (1 / RECENCY + self.lag / 4))
         self.lateness = (1 - self.weight) / (1 + CROWD * self.weight)
+        self.haste = self.lateness * (1 - self._alpha)
 
     def doubt(self, stakes: float) -> float:
         """The share of what was learned to withhold from a case that is `stakes` times as wide as usual.

@@ -44,11 +44,9 @@ class Reach(Learner):
         A debt of misses is repaid mostly on narrow cases, where saving one costs the least length. Credit is
         spent only if outcomes are prompt: otherwise it is kept for a bad spell.
         """
-        repayment = 1 + (
-            load * min(cheapness, CHEAPEST) if load > 0 else max(load, -0.5) * self._pace.weight / 2
-        )
-        radius = self._normal * unit_of(threshold) * repayment
-        lean = math.exp(self.lean + self._pace.lateness * self.recent_side)
+        extra = load * min(cheapness, CHEAPEST) if load > 0 else max(load, -0.5) * self._pace.weight / 2
+        radius = self._normal * unit_of(threshold) * (1 + extra)
+        lean = math.exp(self.lean + self._pace.haste * self.recent_side)
         return radius / lean, radius * lean
 
     def score(self, log_size: float, is_above: bool) -> float:

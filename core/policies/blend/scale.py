@@ -16,6 +16,8 @@ FAR_RUN = 8
 NEAR_RUN = 8.0
 """Over alpha, the errors in a row, each under half a unit, that make it jump down."""
 LONGEST_RUN = 200
+LOG_USUAL_LARGEST = math.log(3)
+"""The largest error of so long a run is about this many units."""
 RUN_CAUTION = 0.03
 """How much longer a run must be for each case that errs together with another."""
 LARGEST_LEVEL = 1500.0
@@ -46,7 +48,8 @@ class Scale(Learner):
         self.mildest = min(self.mildest, logarithm, key=abs)
         length = FAR_RUN if logarithm > 0 else self._near_run
         if self.run >= length + FAR_RUN * RUN_CAUTION * (1 / pace.weight - 1):
-            self.run, self.level = 0, clip(self.level + self.mildest, LARGEST_LEVEL)
+            jump = self.mildest if logarithm > 0 else self.mildest - LOG_USUAL_LARGEST
+            self.run, self.level = 0, clip(self.level + jump, LARGEST_LEVEL)
         return not self.run
 
 

@@ -6,12 +6,10 @@ from typing import Any, TypeAlias
 
 from .learner import Learner, Term, clip, learn, new_term, predict
 from .pace import Pace
-from .scale import ABSURD, FORGETTING, LARGEST_SIZE, Scale, excess, log_size, unit_of
+from .scale import ABSURD, FAR_RUN, FORGETTING, LARGEST_SIZE, Scale, excess, log_size, unit_of
 
 FIRST_COEFFICIENTS = (-0.1, 0.4, 0.25, 0.0, 0.0)
 """Of the unusual width, the disagreement, the latest errors, the position, and having no width."""
-HASTE = 1.0
-"""The latest errors' further coefficient when outcomes are late, and there is no time to learn one."""
 MOST_DISAGREEMENT = 8.0
 MOST_UNUSUAL = 8.0
 MOST_GAIN = math.log(30)
@@ -66,7 +64,7 @@ class Spread(Learner):
         features = [unusual, surprise, self.recent_error, position, 0.0 if width else 1.0]
         if groups:
             features += [1.0] * len(groups)
-        return [base + HASTE * self._pace.lateness * self.recent_error, base, apart, features], unit
+        return [base + self._pace.haste * self.recent_error, base, apart, features], unit
 
     def correction(self, case: Case, groups: Sequence[str]) -> float:
         """What the logarithm of the centre's error adds to the case's `start`, by what is known now."""
@@ -92,7 +90,7 @@ class Spread(Learner):
                 centre.level, centre.run = middle.level, 0
             elif centre.level < middle.level - MOST_GAIN:
                 centre.level = middle.level - MOST_GAIN
-            if size < ABSURD:
+            if size < ABSURD and centre.run < FAR_RUN:  # a scale that is far out says nothing of features
                 learn(self._terms(groups), features, step, pace.weight)
                 latest = clip(step + self.common[2][0] * features[2], LARGEST_SIZE)
                 self.recent_error += pace.recency * (latest - self.recent_error)

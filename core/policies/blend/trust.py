@@ -54,9 +54,8 @@ class Trust(Learner):
             if record := self.records.get(site):
                 loss = _loss(outcome - deviation)
                 is_blunder = loss > BLUNDER * record[0] and loss > BLUNDER * agreed
-                record[0] += (max(rate, BLUNDER_RATE * pace.weight) if is_blunder else rate) * (
-                    loss - record[0]
-                )
+                step = max(rate, BLUNDER_RATE * pace.weight) if is_blunder else rate
+                record[0] += step * (loss - record[0])
         self.consensus_error += rate * (agreed - self.consensus_error)
 
     def credit(self, site: str) -> float:
