@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from datetime import date, datetime, time
 from typing import Any
 
 import numpy as np
@@ -39,7 +40,7 @@ def as_timing(issued: Any, known: Any, count: int) -> Timing | None:
         return None
     if issued is None or known is None:
         raise InputError("issued and known go together: give both, or neither")
-    timing = Timing(_times("issued", issued, count), _times("known", known, count))
+    timing = Timing(_times("issued", issued, count), _times("known", known, count, to_end=True))
     if timing.issued.dtype != timing.known.dtype:
         raise InputError("issued and known must both be dates, or both be numbers")
     if (blank := ~np.isfinite(timing.issued)).any():
@@ -47,6 +48,19 @@ def as_timing(issued: Any, known: Any, count: int) -> Timing | None:
     if (early := timing.issued[1:] < timing.issued[:-1]).any():
         raise InputError(f"case {early.argmax() + 2} was issued before the one ahead of it: sort the cases")
     return timing
+
+
+def period_ends(
+    known: NDArray[Any], is_day: NDArray[np.bool_], is_month: NDArray[np.bool_], *, all_midnight: bool
+) -> NDArray[Any]:
+    """What was known on a day, or in a month, is sure to be known only at its end.
+
+    Times that are all midnight, as written or in UTC, are days: that is how pandas and databases export them.
+    """
+    is_day = is_day | all_midnight | (not (known > known.astype("datetime64[D]")).any())
+    next_month = known.astype("datetime64[M]") + np.timedelta64(1, "M")
+    following = np.where(is_month, next_month, known + np.timedelta64(1, "D"))
+    return np.where(is_day | is_month, following - np.timedelta64(1, "us"), known)
 
 
 class Schedule:
@@ -76,17 +90,38 @@ class Schedule:
         return list(self._order[first:last].tolist())
 
 
-def _times(name: str, given: Any, count: int) -> NDArray[Any]:
+def _times(name: str, given: Any, count: int, *, to_end: bool = False) -> NDArray[Any]:
     try:
-        times = np.asarray(given)
-        if times.dtype == object:
-            times = np.array([None if time != time else time for time in times])
-        is_dated = times.dtype.kind in "MU" or (
-            times.dtype == object and any(isinstance(t, str) or hasattr(t, "isoformat") for t in times)
-        )
-        times = times.astype("datetime64[us]" if is_dated else float)
+        times = _read(np.asarray(given), to_end)
     except (TypeError, ValueError) as error:
         raise InputError(f"{name} must hold dates or numbers: {error}") from None
     if times.shape != (count,):
         raise InputError(f"there are {count:,} cases, and {name} has the shape {times.shape}")
     return times
+
+
+def _read(given: NDArray[Any], to_end: bool) -> NDArray[Any]:
+    if given.dtype.kind == "M":
+        cells, units = [], np.array(np.datetime_data(given.dtype)[0])
+        times = given.astype("datetime64[us]")
+    else:
+        cells = [None if cell != cell else cell for cell in given.tolist()]
+        if not any(map(_is_date, cells)):
+            return np.array(cells, dtype=float)
+        moments = [np.datetime64(_in_utc(cell)) for cell in cells]
+        units = np.array([np.datetime_data(moment.dtype)[0] for moment in moments])
+        times = np.array(moments, dtype="datetime64[us]")
+    if not to_end:
+        return times
+    clocks = {cell.time() for cell in cells if isinstance(cell, datetime)}
+    return period_ends(times, units == "D", units == "M", all_midnight=clocks == {time()})
+
+
+def _is_date(cell: Any) -> bool:
+    """Text such as `20240131` is a number, as in a file. To numpy it would be a year."""
+    return "-" in cell[1:] if isinstance(cell, str) else isinstance(cell, date | np.datetime64)
+
+
+def _in_utc(cell: Any) -> Any:
+    offset = cell.utcoffset() if isinstance(cell, datetime) else None
+    return cell if offset is None else cell.replace(tzinfo=None) - offset

@@ -19,7 +19,8 @@ class Stream:
     `groups` is a DataFrame, a list of dicts or a dict of columns. They stay at the coordinator.
 
     `issued` and `known` are dates or numbers, one for each case, with the cases in order of issue. An outcome
-    then also waits for the first batch whose cases were all issued strictly after it was known.
+    then also waits for the first batch whose cases were all issued strictly after it was known. One known
+    on a day, or in a month, counts as known at its end.
     """
 
     def __init__(
@@ -45,9 +46,7 @@ class Stream:
         self.delay = check_count("delay", delay, least=0)
         self.groups = None if groups is None else as_group_rows(groups, len(self))
         check_group_count(self.groups or ())
-        timing = as_timing(issued, known, len(self))
-        self.issued = None if timing is None else timing.issued
-        self._schedule = Schedule(len(self), self.delay, timing)
+        self._schedule = Schedule(len(self), self.delay, as_timing(issued, known, len(self)))
 
     def __len__(self) -> int:
         return len(self.features or self.keys or ())

@@ -1,5 +1,6 @@
 """Reads when each row was issued, and when its outcome was known."""
 
+import re
 from collections.abc import Iterable
 from itertools import islice
 from typing import Any
@@ -9,7 +10,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from ..core.errors import InputError
-from ..core.schedule import Timing
+from ..core.schedule import Timing, period_ends
 from ..host.text import counted
 from .columns import Column
 from .dates import looks_like_date
@@ -18,6 +19,7 @@ from .names import listed, quoted
 from .sheet import Sheet
 
 _PROBED = 20
+_MIDNIGHT = re.compile(r"[T ]00?:00(:00(\.0+)?)?(?![:.\d])")
 
 
 def read_timing(
@@ -67,15 +69,11 @@ def _times(column: Column, flag: str) -> NDArray[Any]:
 
 
 def _period_ends(known: NDArray[Any], column: Column) -> NDArray[Any]:
-    """What was known on a day, or in a month, is sure to be known only at its end."""
     codes, cells = pd.factorize(column.sheet.cells[column.name].to_numpy())
-    days = known.astype("datetime64[D]")
-    all_midnight = not (known > days).any()  # which is how pandas and databases export days
-    is_day = np.array([all_midnight or ":" not in cell for cell in cells])[codes]
-    is_month = np.array([len(cell) == len("2024-01") and cell[:4].isdecimal() for cell in cells])[codes]
-    next_day = days + np.timedelta64(1, "D")
-    next_month = known.astype("datetime64[M]") + np.timedelta64(1, "M")
-    return np.where(is_day, np.where(is_month, next_month, next_day) - np.timedelta64(1, "us"), known)
+    is_day = np.array([":" not in cell for cell in cells])
+    is_month = np.array([len(cell) == len("2024-01") and cell[:4].isdecimal() for cell in cells])
+    all_midnight = all(map(_MIDNIGHT.search, cells[~is_day]))
+    return period_ends(known, is_day[codes], is_month[codes], all_midnight=all_midnight)
 
 
 def _repeats_dates(cells: "pd.Series[str]") -> bool:

@@ -1,3 +1,5 @@
+from datetime import date
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -76,6 +78,30 @@ def test_times_can_be_dates(kind):
     issued, known = ["2024-01-01", "2024-01-02", "2024-01-03"], [None, "2024-01-02", "2024-01-09"]
     stream = Stream(X, [1, 2, 3], issued=kind(issued), known=kind(known))
     assert known_before_each_batch(stream) == [set(), set(), {1}]
+
+
+@pytest.mark.parametrize(
+    ("issued", "known"),
+    [
+        (["2024-01-05 09:00", "2024-01-06"], ["2024-01-05", "2024-01-09 10:00", None]),
+        (["2024-01-05 09:00", "2024-01-06"], [date(2024, 1, 5), None, None]),
+        (["2024-01-05 09:00", "2024-01-06"], pd.to_datetime(["2024-01-05", None, None])),
+        (["2024-01-05 22:30", "2024-01-05 23:00"], pd.to_datetime(["2024-01-05 00:00+01:00", None, None])),
+        (["2024-01-05 09:00", "2024-01-05 09:01"], pd.to_datetime(["2024-01-05 10:00+01:00", None, None])),
+        (["2024-01-31", "2024-02-01"], np.array(["2024-01", "NaT", "NaT"], "datetime64[M]")),
+        (["2024-01-31", "2024-02-01"], ["2024-01", None, None]),
+    ],
+)
+def test_an_outcome_known_on_a_day_waits_for_its_end_as_in_a_file(issued, known):
+    stream = Stream(X, [1, 2, 3], issued=["2024-01-01", *issued], known=known)
+    assert known_before_each_batch(stream) == [set(), set(), {0}]
+
+
+def test_digits_in_text_are_numbers():
+    stream = Stream(
+        X, [1, 2, 3], issued=["20240101", "20240102", "20240103"], known=["20240102", "99990101", None]
+    )
+    assert known_before_each_batch(stream) == [set(), set(), {0}]
 
 
 @pytest.mark.parametrize(
