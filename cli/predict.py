@@ -35,6 +35,7 @@ def predict(
     from .live.case_files import read_cases, write_answers
 
     with open_client(config, insecure) as client:
+        run = client.status()
         cases, groups = read_cases(
             file,
             reading.options(),
@@ -43,8 +44,8 @@ def predict(
             features=features or (),
             drop=drop or (),
             group=group or (),
+            known_groups=run.summary.groups,
         )
-        run = client.status()
         results = client.predict_each(cases.features, keys=cases.keys, ids=cases.ids, groups=groups)
     if json:
         answers = [

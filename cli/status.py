@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from ..core.bounds import bounds_text
 from ..core.errors import QuorumError
 from ..host.text import for_terminal
 from .flags.common import Insecure, Json
@@ -54,7 +55,7 @@ def _wait_for_sites(client: CoordinatorClient, deadline: float) -> Status:
 
 def _print_status(found: Status) -> None:
     sharing = "shared" if found.share_outcomes else "not shared"
-    extras = ", bounds {:g},{:g}".format(*found.bounds) if found.bounds else ", by class" * found.by_class
+    extras = f", bounds {bounds_text(found.bounds)}" if found.bounds else ", by class" * found.by_class
     print(
         f"{'Ready' if found.ready else 'Not ready'}: {found.task}, {found.mode} mode, {found.summary.policy} "
         f"policy, outcomes {sharing}, quorum {found.quorum}{extras}"

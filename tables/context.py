@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from ..core.bounds import Bounds
 from ..core.checks import MAX_NAME_LENGTH, check_name
 from ..core.errors import InputError
-from ..core.groups import MOST_COLUMNS
+from ..core.groups import MOST_COLUMNS, as_groups
 from ..core.schedule import Timing
 from .columns import Column, as_series
 from .labels import spelled_alike
@@ -125,21 +125,33 @@ def read_context(
     return Context(pd.DataFrame(groups) if groups else None, units, timing)
 
 
+def note_alike_groups(sheet: Sheet, contexts: Sequence[Context]) -> None:
+    """Over all the files of a run, since each site's may have a spelling of its own."""
+    frames = [context.groups for context in contexts if context.groups is not None]
+    for position, name in enumerate(frames[0].columns if frames else ()):
+        values = [value for frame in frames for value in frame.iloc[:, position].dropna().unique()]
+        if not values:
+            sheet.notes.append(f"Column {quoted(name)} has no values, so it makes no groups.")
+        elif alike := spelled_alike(values):
+            sheet.notes.append(
+                f"Column {quoted(name)} has values that look alike, and count as different groups: "
+                f"{listed(alike)}."
+            )
+
+
 def _group(sheet: Sheet, name: str) -> NDArray[np.object_]:
     with blaming(f"{sheet.source}: --group"):
         check_name("a column's name", name)
     column = Column(sheet, name, verbatim=True)
-    values = column.text()
-    distinct = [value for value in pd.unique(values) if isinstance(value, str)]
-    for value in distinct:
-        if not (len(value) <= MAX_NAME_LENGTH and value.isprintable()):
+    codes, cells = pd.factorize(column.text(), use_na_sentinel=False)
+    values = np.empty(len(cells), dtype=object)
+    for code, cell in enumerate(cells):
+        try:
+            values[code] = as_groups({name: cell}).get(name, np.nan)
+        except InputError:
             complaint = f"cannot name a group: use at most {MAX_NAME_LENGTH} printable characters"
-            raise column.error_at(int((values == value).argmax()), complaint)
-    if not distinct:
-        column.note("has no values, so it makes no groups")
-    elif alike := spelled_alike(distinct):
-        column.note(f"has values that look alike, and count as different groups: {listed(alike)}")
-    return values
+            raise column.error_at(int((codes == code).argmax()), complaint) from None
+    return values[codes]
 
 
 def _units(column: Column, used: NDArray[np.bool_]) -> NDArray[np.object_]:

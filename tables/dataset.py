@@ -16,7 +16,7 @@ from ..core.errors import InputError
 from ..core.sets import Label, Task
 from ..host.text import counted, for_terminal
 from .columns import Column, Kind, as_series
-from .context import PLAIN, Context, Replay, read_context
+from .context import PLAIN, Context, Replay, note_alike_groups, read_context
 from .lags import lag_features
 from .names import listed, quoted
 from .options import DETECT, Preparation, ReadOptions
@@ -104,6 +104,7 @@ def load_datasets(
         datasets.append(
             Dataset(name, table, outcomes.tolist(), lead.target, task, kept, sheet.notes, context, left_out)
         )
+    note_alike_groups(sheets[0], [dataset.context for dataset in datasets])
     return datasets
 
 

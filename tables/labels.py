@@ -32,14 +32,14 @@ def type_labels(cells: Iterable[str]) -> dict[str, Label]:
 
 
 def spelled_alike(labels: Iterable[Label]) -> list[str]:
-    """The labels that differ from another only in case, spacing or leading zeros.
+    """The labels that differ from another only in case, spacing, leading zeros or a last `.0`.
 
-    >>> spelled_alike(["cat", "dog", "Cat", "07", "7"])
-    ['cat', 'Cat', '07', '7']
+    >>> spelled_alike(["cat", "dog", "Cat", "07", "7.0"])
+    ['cat', 'Cat', '07', '7.0']
     """
     spellings: dict[str, list[str]] = {}
     for label in dict.fromkeys(map(str, labels)):
-        spellings.setdefault(re.sub(r"[\s_]|^0+(?=\d)", "", label.casefold()), []).append(label)
+        spellings.setdefault(re.sub(r"[\s_]|^0+(?=\d)|(?<=\d)\.0$", "", label.casefold()), []).append(label)
     return [label for alike in spellings.values() if len(alike) > 1 for label in alike]
 
 

@@ -12,7 +12,7 @@ from ..core.errors import InputError
 from ..core.sets import Intervals, Label, PredictionSet, Task, read_union
 from ..host.text import counted
 from .columns import Column
-from .context import PLAIN, Context, ContextColumns, Replay, read_context
+from .context import PLAIN, Context, ContextColumns, Replay, note_alike_groups, read_context
 from .label_sets import read_label_sets
 from .names import listed, match_column, quoted
 from .options import DETECT, ReadOptions
@@ -120,7 +120,9 @@ def read_sets(path: PathLike, options: ReadOptions = DETECT, replay: Replay = PL
     has_outcome = np.array([outcome is not None for outcome in stream.outcomes], dtype=bool)
     if replay.prompt and replay.issued is None and has_outcome.any():
         warn_of_repeated_dates(sheet, [name for name in sheet.names if name not in used])
-    return replace(stream, context=read_context(sheet, columns, np.ones_like(has_outcome), has_outcome))
+    context = read_context(sheet, columns, np.ones_like(has_outcome), has_outcome)
+    note_alike_groups(sheet, [context])
+    return replace(stream, context=context)
 
 
 def _read_intervals(

@@ -1,10 +1,9 @@
 """The files of `coma predict` and `coma observe`: cases and outcomes in, answers out."""
 
 import math
-import re
 import sys
 import uuid
-from collections.abc import Sequence
+from collections.abc import Collection, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -20,14 +19,14 @@ from ...proto.service_messages import Answer
 from ...report.cells import hull_cells, labels_cell, union_cell
 from ...tables import ReadOptions
 from ...tables.columns import Column, as_series
-from ...tables.names import folded, listed, match_column, split_columns
+from ...tables.names import listed, match_column
 from ...tables.sheet import Sheet, open_sheet
 from ...tables.targets import read_targets
 from ...tables.writing import write_csv
 from ..output.terminal import say
+from .groups import read_groups
 
 ID_COLUMN = "case_id"
-_WHOLE = re.compile(r"^(-?\d+)\.0$")
 
 
 def read_cases(
@@ -39,20 +38,23 @@ def read_cases(
     features: Sequence[str],
     drop: Sequence[str],
     group: Sequence[str],
+    known_groups: Mapping[str, Collection[str]],
 ) -> tuple[Cases, dict[str, Any] | None]:
     """The cases, and any columns of groups. Naming a group changes nothing in what the sites are sent."""
     if key is not None and (features or drop):
         raise InputError("with --key no feature is sent: leave out --features and --drop")
     sheet = open_sheet(path, options)
-    id_name = match_column(sheet.names, ID_COLUMN) if id_column is None else _find(sheet, id_column, "--id")
+    id_name = match_column(sheet.names, ID_COLUMN) if id_column is None else sheet.find_one(id_column, "--id")
     if id_name is None:
         ids = [uuid.uuid4().hex for _ in range(len(sheet.cells))]
         say(f"The cases get random ids. With --id, or a {ID_COLUMN} column, a file is safe to send twice.")
     else:
         ids = _names(sheet, id_name, "a case id", unique=True)
     grouped = sheet.find(group, "--group")
+    if id_name in grouped:
+        raise InputError(f"--group {id_name!r} would make each case a group, for good: leave the ids out")
     if key is not None:
-        cases = Cases(ids, keys=_names(sheet, _find(sheet, key, "--key"), "a key", unique=False))
+        cases = Cases(ids, keys=_names(sheet, sheet.find_one(key, "--key"), "a key", unique=False))
     else:
         dropped = sheet.find(drop, "--drop")
         chosen = sheet.find(features, "--features") or [name for name in sheet.names if name != id_name]
@@ -64,9 +66,7 @@ def read_cases(
         say(f"Sending the columns {listed(names)}.")
         if both := [name for name in grouped if name in names]:
             say(f"The sites get {listed(both)} as features. With --drop, a group stays at the coordinator.")
-    # The flag's spelling names a column, so that files whose headers differ in case share their groups.
-    typed = {folded(name): name for name in split_columns(sheet.names, group)}
-    groups = {typed.get(folded(name), name): _group(sheet, name) for name in grouped}
+    groups = read_groups(sheet, group, known_groups)
     _show_notes(sheet)
     return cases, groups or None
 
@@ -76,7 +76,7 @@ def read_outcomes(
 ) -> tuple[list[tuple[str, Label]], int]:
     """Each case's id with its outcome, and how many rows have no outcome yet."""
     sheet = open_sheet(path, options)
-    id_name, target_name = _find(sheet, id_column, "--id"), _find(sheet, target, "--target")
+    id_name, target_name = sheet.find_one(id_column, "--id"), sheet.find_one(target, "--target")
     if id_name == target_name:
         raise InputError(f"{sheet.source}: --id and --target are both {id_name!r}: give two columns")
     ids = _names(sheet, id_name, "a case id", unique=False)
@@ -107,13 +107,6 @@ def _set_cells(answer: Answer) -> list[Any]:
     return [from_spreadsheet(labels_cell(labels, typed=False))]
 
 
-def _find(sheet: Sheet, wanted: str, flag: str) -> str:
-    found = sheet.find([wanted], flag)
-    if len(found) != 1:
-        raise InputError(f"{flag} is one column, not {wanted!r}")
-    return found[0]
-
-
 def _names(sheet: Sheet, name: str, what: str, *, unique: bool) -> list[str]:
     column, seen = Column(sheet, name, verbatim=True), set()
     cells: list[str] = column.text().tolist()
@@ -134,12 +127,6 @@ def _feature(sheet: Sheet, name: str) -> "pd.Series[Any]":
     if values.dtype.kind == "f" and (infinite := np.isinf(values)).any():
         raise column.error_at(int(infinite.argmax()), "cannot be a feature: mend it, or give --na-values")
     return as_series(values)
-
-
-def _group(sheet: Sheet, name: str) -> list[Any]:
-    """Cell by cell, so that a value is spelled alike in every file, whatever else its column holds."""
-    cells = Column(sheet, name, verbatim=True).text()
-    return [_WHOLE.sub(r"\1", cell) if isinstance(cell, str) else None for cell in cells]
 
 
 def _show_notes(sheet: Sheet) -> None:

@@ -48,6 +48,7 @@ task = {_toml(task)}  # regression or classification
 alpha = {alpha!r}  # the miscoverage rate
 # iid: sites answer at alpha. decentralized: each adapts to its own misses.
 # centralized: the coordinator adapts one alpha for all, and sites need never see an outcome.
+# blend adapts at the coordinator in every mode, so under it centralized is the same as iid.
 mode = {_toml(mode)}
 # blend: learns from the outcomes how to combine the sets, and holds coverage whatever the sites send.
 # robust: a vote that holds coverage too. paper: the published algorithm, which trusts the sites.

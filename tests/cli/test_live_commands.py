@@ -232,6 +232,18 @@ def test_a_group_has_one_spelling_in_every_file(live, write):
     assert groups("Bed,ZIP\n1.0,\n2.0,007\n") == [{"bed": "1"}, {"bed": "2", "zip": "007"}]
 
 
+def test_a_flag_in_another_case_keeps_the_runs_column_and_a_look_alike_value_is_reported(live, write):
+    def predict(text, flag):
+        file = write("case_id,u,wing\n" + text)
+        return coma("predict", live.application, file, "--group", flag, "--features", "u", "--json")
+
+    assert "look alike" not in predict("east-1,0,East\n", "wing").err
+    finished = predict("east-1,0,East\neast-2,0,east\n", "Wing")
+    assert [answer["groups"] for answer in finished.json["answers"]] == [{"wing": "East"}, {"wing": "east"}]
+    assert "count as different: 'East', 'east'" in finished.err
+    assert "each case a group" in predict("east-3,0,East\n", "case_id").err
+
+
 def test_a_column_of_too_many_groups_is_refused_before_it_fills_the_run(live, write):
     file = write("u,patient\n" + "".join(f"0,p{n}\n" for n in range(1001)))
     before = live.client().status().summary
@@ -240,7 +252,7 @@ def test_a_column_of_too_many_groups_is_refused_before_it_fills_the_run(live, wr
 
 
 def test_outcomes_outside_the_bounds_are_left_out_and_counted(federation, write):
-    made = federation("a", "--bounds", "0,10")
+    made = federation("a", "--bounds", "0,10.000001")
     client, _ = started(made)
     client.predict([[0]] * 4, ids=list("wxyz"))
     file = write("case_id,y\nw,10\nx,-1\ny,99999\nz,\n")
@@ -252,7 +264,7 @@ def test_outcomes_outside_the_bounds_are_left_out_and_counted(federation, write)
     assert "the first is -1.0, for case 'x'" in finished.err
     assert coma("observe", made.application, file, "--json").json["out_of_bounds"] == 2
     assert (client.status().summary.outcomes, client.status().summary.pending) == (1, 3)
-    assert "quorum 1, bounds 0,10\n" in coma("status", made.application).out
+    assert "quorum 1, bounds 0,10.000001\n" in coma("status", made.application).out
 
 
 def test_status_says_who_is_missing(federation):

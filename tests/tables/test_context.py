@@ -24,6 +24,9 @@ def load(tmp_path):
         ("2024-01-05", "2024-01-06", True),
         ("2024-01-05", "2024-01-05 23:59", False),
         ("2024-01-05 00:00:00", "2024-01-05 09:00", False),
+        ("2024-01-05 00:00:00+01:00", "2024-01-05 23:00+01:00", False),
+        ("2024-01-05 00:00:00+01:00", "2024-01-06 00:00+01:00", True),
+        ("2024-01-05 00:00:30", "2024-01-05 09:00", True),
         ("2024-01-05 09:00", "2024-01-05 09:00", False),
         ("2024-01-05 09:00", "2024-01-05 09:00:01", True),
         ("2024-01-05T09:00-05:00", "2024-01-05T13:00Z", False),
@@ -88,3 +91,17 @@ def test_which_columns_stay_features(load, preparation, features):
 def test_what_cannot_be_replayed_is_refused(load, replay, task, message):
     with pytest.raises(InputError, match=message):
         load("x,who,y\n1,p,1.5\n2,,2.5\n", replay, task=task)
+
+
+def test_groups_that_two_files_spell_differently_are_reported(tmp_path):
+    (tmp_path / "a.csv").write_text("sex,bed,y\nmale,1,1.5\nmale,2,2.5\n")
+    (tmp_path / "b.csv").write_text("Sex,bed,y\nMale,1.0,1.5\nMale,,2.5\n")
+    files, replay = [tmp_path / "a.csv", tmp_path / "b.csv"], Replay(group=["sex,bed"])
+    notes = " ".join(load_datasets(files, Preparation("y"), replay=replay)[0].notes)
+    assert "different groups: 'male', 'Male'" in notes
+    assert "different groups: '1', '1.0'" in notes
+
+
+def test_a_group_with_a_hard_space_or_an_invisible_mark_is_the_plain_one(load):
+    data = load("ward,y\nA 1,1.5\nA\u00a01,2.5\nA\u200e 1,3.5\n", Replay(group=["ward"]))
+    assert data.context.groups["ward"].tolist() == ["A 1"] * 3
