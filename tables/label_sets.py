@@ -9,7 +9,7 @@ import pandas as pd
 from ..core.sets import Label, Labels
 from ..core.spelling import own_label
 from .columns import Column
-from .labels import spelled_alike, type_labels
+from .labels import TRUTHS, spelled_alike, type_labels
 from .missing import MISSING
 from .names import listed
 
@@ -38,15 +38,17 @@ def read_label_sets(
         for cell, group in members.items()
         if gaps.isdisjoint(group)
     }
+    named = {labels[word] for word in words if word in labels}
+    # Among other words a truth stays text, and a spreadsheet rewrites its case only where it stands alone.
+    labels |= {cell: own_label(labels[cell], named) for cell in known if cell.lower() in TRUTHS}
     typed = [labels.get(cell) for cell in outcomes]
-    _note_strangers(typed, {labels[word] for word in words if word in labels}, notes)
+    _note_strangers(typed, named, notes)
     by_site = [[sets.get(cell) for cell in text] for text in texts]
     return by_site, None if y is None else typed
 
 
 def _note_strangers(outcomes: Sequence[Label | None], named: set[Label], notes: list[str]) -> None:
-    unnamed = [outcome for outcome in dict.fromkeys(outcomes) if outcome is not None and outcome not in named]
-    if strangers := [outcome for outcome in unnamed if own_label(outcome, named) not in named]:
+    if strangers := [y for y in dict.fromkeys(outcomes) if y is not None and y not in named]:
         notes.append(f"Some outcomes are named in no set: {listed(sorted(map(str, strangers)))}.")
         if alike := spelled_alike([*strangers, *sorted(map(str, named))]):
             notes.append(f"These look alike, yet one is a miss for a set of the other: {listed(alike)}.")

@@ -197,6 +197,7 @@ def test_a_truth_is_no_number(run, command, flags):
 def test_an_outcome_in_another_spelling_is_converted_or_reported(run):
     converted = run("merge", "y,a_set\n2.0,2|other\ntrue,True\n")
     assert (converted.json["coverage"], converted.err) == (1, "")
+    assert "named in no set: '1.10'" in run("merge", "y,a_set\n1.10,1.1|1.2\n").err
     assert "miss for a set of the other: 'Cat', 'cat'" in run("merge", "y,a_set\nCat,cat|dog\n").err
     table = pd.DataFrame({"x": range(60), "y": ["cat", "Cat", "dog"] * 20})
     assert (
