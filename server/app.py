@@ -11,7 +11,8 @@ from ..core.merge_options import PolicyName
 from ..core.run_settings import Mode, TrackerName
 from ..core.sets import Task
 from ..host.schema import read_config
-from ..strategies.base import DEFAULT_TIMEOUT, ComaStrategy
+from ..strategies.base import ComaStrategy
+from ..strategies.coordination import DEFAULT_TIMEOUT
 from ..strategies.modes import strategy_for
 from ..strategies.stream import Stream
 
