@@ -11,6 +11,7 @@ from ..protocol import Ballot, Feedback, Merged
 from .calibration import Calibration, group_keys
 from .label_model import LARGEST_SCORE, Forecast, LabelModel, score
 from .label_quantile import WindowQuantile
+from .trust import FORGOTTEN_AFTER
 
 GROUP_STEP = 2.0
 """A rare class can need an offset of 6 in log odds, within its first few dozen outcomes."""
@@ -128,7 +129,14 @@ class LabelBlend:
         weights = _shares(weights)
         for site, weight in weights.items():
             self._influence[site] = (self._influence_of(site) + weight, self._cases)
+        if self._cases % FORGOTTEN_AFTER == 0:
+            self._forget_absent_sites()
         return weights
+
+    def _forget_absent_sites(self) -> None:
+        earliest = self._cases - FORGOTTEN_AFTER
+        self._influence = {site: record for site, record in self._influence.items() if record[1] >= earliest}
+        self._model.keep(self._influence)
 
     def _influence_of(self, site: str) -> float:
         held, last = self._influence.get(site, (0.0, 0))

@@ -1,7 +1,7 @@
 """How likely each label is, given which sites named it."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import astuple, dataclass
 from typing import Any, NamedTuple
 
@@ -98,6 +98,10 @@ class LabelModel:
                 new_errors.append((label == outcome) - probability)
         self._new_bias += LABEL_STEP * math.fsum(new_errors)
         return self._count(outcome, surprise=outcome not in named)
+
+    def keep(self, sites: Collection[str]) -> None:
+        """Forget the trust of all other sites."""
+        self._trust = {site: trust for site, trust in self._trust.items() if site in sites}
 
     def export_state(self) -> dict[str, Any]:
         return {

@@ -7,7 +7,7 @@ import random
 import pytest
 
 from flwr_coma import Aggregator, Labels, vote
-from flwr_coma.core.policies.blend import label_model
+from flwr_coma.core.policies.blend import label_blend, label_model
 
 pytestmark = pytest.mark.filterwarnings("ignore:over 2% of the merged sets")
 
@@ -159,3 +159,12 @@ def test_misses_are_bounded_when_outcomes_are_chosen_to_miss(alpha, by_class):
         misses += outcome not in prediction.set
         coma.observe(prediction.case_id, outcome)
     assert 0 < misses <= alpha * 600 + 103
+
+
+def test_sites_that_have_long_been_gone_are_forgotten(monkeypatch):
+    monkeypatch.setattr(label_blend, "FORGOTTEN_AFTER", 50)
+    coma = Aggregator(policy="blend")
+    play(coma, [({"stays": {t % 3}, f"s{t}": {t % 2}}, t % 3) for t in range(1, 201)])
+    state = coma.export_state()["policy"]["labels"]
+    recent = {"stays", *(f"s{t}" for t in range(150, 201))}
+    assert set(state["influence"]) == set(state["model"]["trust"]) == recent
