@@ -6,7 +6,7 @@ from typing import Any
 
 from .learner import Learner, Term, clip, learn, new_term, predict
 
-EASING = 5.0
+EASING = 3.0
 """The outcomes' worth of evidence at which half the way from the middle to the weighted mean is gone."""
 LARGEST_PULL = 1.0
 """Huber's limit on the error that one outcome teaches, in expected errors."""
@@ -43,7 +43,7 @@ class Centre(Learner):
             total += weight
             if weight > most:
                 most = weight
-        mean *= evidence / (evidence + EASING) / total
+        mean *= evidence**2 / (evidence**2 + EASING**2) / total
         features = [1.0, position, self.recent_error, mean]
         for site, weight in weights.items():
             features.append((deviations[site] - mean) * math.sqrt(weight / most))

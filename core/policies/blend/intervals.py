@@ -22,6 +22,9 @@ from .trust import Trust, as_shares
 GROUP_STEP = 0.3
 MOST_WITHHELD = 2.0
 """Past this, in expected errors or as a logarithm, a correction is beyond doubt."""
+ROUNDING = 1e-13
+RESERVE = 0.1
+"""Added to the logarithm of the radius when outcomes are late: a bad spell is then known only once over."""
 FAR = 1e50
 """Distances in units are cut to this, so that their products are finite."""
 LARGEST = sys.float_info.max
@@ -98,7 +101,7 @@ class IntervalBlend(Learner):
         self._centre.keep(self._trust.records)
         centre, located = self._centre.locate(deviations, weights, position, groups, self._pace.evidence)
         if doubt := self._pace.doubt(min(unit / usual_unit, FAR)):
-            threshold -= doubt * clip(correction, MOST_WITHHELD)
+            threshold += RESERVE * self._pace.haste - doubt * clip(correction, MOST_WITHHELD)
             doubt += (1 - doubt) * self._pace.lateness * self._alpha  # a narrow set stakes more on its centre
             centre -= doubt * clip(centre, MOST_WITHHELD * expected)
         if self._bounds:
@@ -108,17 +111,19 @@ class IntervalBlend(Learner):
         below, above = self._reach.sides(threshold, load, usual_unit / unit)
         lower = clip(middle + unit * (centre - expected * below), LARGEST)
         upper = clip(middle + unit * (centre + expected * above), LARGEST)
-        return lower, upper, weights, [middle, unit, expected, centre, deviations, case, located]
+        return lower, upper, weights, [middle, width, unit, expected, centre, deviations, case, located]
 
     def _learn(self, memo: list[Any], groups: Sequence[str], outcome: float, feedback: Feedback) -> float:
         """Teach every part of the model, and return the outcome's score."""
-        middle, unit, expected, centre, deviations, case, located = memo
+        middle, width, unit, expected, centre, deviations, case, located = memo
         pace, reach, distance = self._pace, self._reach, clip(outcome - middle, LARGEST)
+        if abs(distance) <= ROUNDING * max(abs(middle), width):  # so that rounding cannot hide an exact hit
+            distance = 0.0
         error, in_units = distance - unit * centre, clip(distance / unit, FAR)
         size = log_size(error) - case[0] - self._spread.correction(case, groups)
         pace.update((in_units - centre) / expected, feedback.miss, feedback.lag)
         if size < ABSURD:
-            self._trust.update(deviations, in_units, pace)
+            self._trust.update(deviations, in_units, expected, pace)
             self._centre.update(located, groups, in_units, expected, pace.weight)
         score = reach.score(size, error > 0)
         would_miss = score > self._calibration.threshold(groups)

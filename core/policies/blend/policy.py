@@ -26,9 +26,10 @@ class BlendPolicy(Policy):
 
     @property
     def guarantee(self) -> str:
+        where = "group and class" if self._options.by_class else "group"
         return (
             f"long-run coverage at least {1 - self._options.alpha:g} of the outcomes received, "
-            "overall and in each group, whatever sites send"
+            f"overall and in each {where}, whatever sites send"
         )
 
     @property

@@ -80,8 +80,8 @@ class Spread(Learner):
         """
         _, base, apart, features = case
         middle, centre, pace = self._of_middle, self._of_centre, self._pace
-        if distance:  # an exact hit, as of a count that is mostly 0, says nothing of how large the rest are
-            logarithm = log_size(distance) - base - self.common[0][0] * features[0] - middle.level
+        logarithm = log_size(distance) - base - self.common[0][0] * features[0] - middle.level
+        if distance:  # an exact hit says nothing of how large the errors are
             has_jumped = middle.update(logarithm, excess(logarithm), pace)
             step = excess(size)
             step += pace.lateness * ((is_miss - self._alpha) / self._miss_deviation - step)

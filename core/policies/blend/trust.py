@@ -8,7 +8,8 @@ from .pace import Pace
 FORGETTING = 0.05
 LARGEST_ERROR = 9.0
 LEAST_ERROR = 0.2
-"""A squared error is cut to the first, and this is added, so that no one outcome or site decides."""
+"""A squared error is cut to the first, and the second is added, in squared expected errors."""
+LEAST_EXPECTED = 0.01
 BLUNDER = 4.0
 BLUNDER_RATE = 0.3
 """An error this many times the site's usual one and the consensus's is taken in at this faster rate."""
@@ -47,12 +48,13 @@ class Trust(Learner):
             }
         return weights
 
-    def update(self, deviations: Mapping[str, float], outcome: float, pace: Pace) -> None:
+    def update(self, deviations: Mapping[str, float], outcome: float, expected: float, pace: Pace) -> None:
         """Learn from an outcome, given like the deviations: from the middle, in the case's unit."""
-        rate, agreed = pace.rate(FORGETTING), _loss(outcome)
+        least = LEAST_ERROR * min(max(expected, LEAST_EXPECTED), 1.0) ** 2
+        rate, agreed = pace.rate(FORGETTING), _loss(outcome) + least
         for site, deviation in deviations.items():
             if record := self.records.get(site):
-                loss = _loss(outcome - deviation)
+                loss = _loss(outcome - deviation) + least
                 is_blunder = loss > BLUNDER * record[0] and loss > BLUNDER * agreed
                 step = max(rate, BLUNDER_RATE * pace.weight) if is_blunder else rate
                 record[0] += step * (loss - record[0])
@@ -66,7 +68,7 @@ class Trust(Learner):
 
 def _loss(error: float) -> float:
     error *= error
-    return (error if error < LARGEST_ERROR else LARGEST_ERROR) + LEAST_ERROR
+    return error if error < LARGEST_ERROR else LARGEST_ERROR
 
 
 def as_shares(weights: Mapping[str, float], sites: Collection[str]) -> dict[str, float]:

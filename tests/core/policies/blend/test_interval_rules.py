@@ -64,6 +64,19 @@ def test_the_units_and_origin_of_y_do_not_matter(trials, factor, shift, batch):
     assert [(end - shift) / factor for end in other] == pytest.approx(plain, abs=1e-6)
 
 
+def test_the_units_of_counts_do_not_matter_though_outcomes_often_hit_the_middle(trials):
+    def run(factor, shift):
+        rng, cases = random.Random(0), []
+        for _ in range(300):
+            count, y = rng.randint(2, 9), rng.choice([-2, -1, 0, 0, 0, 1, 3])
+            pair = (factor * (count - 2) + shift, factor * (count + 2) + shift)
+            cases.append(trials.Case({"a": pair}, factor * (count + y) + shift, 0))
+        return [(end - shift) / factor for end in ends(trials.play(Aggregator(policy="blend"), cases))]
+
+    assert run(1.8, 32) == pytest.approx(run(1, 0), abs=1e-6)
+    assert run(1e-9, 0) == pytest.approx(run(1, 0), abs=1e-6)
+
+
 def test_the_names_and_order_of_the_sites_do_not_matter(trials):
     cases = list(trials.federation(0, 300))
     renamed = [case._replace(sets=dict(zip("zbyac", case.sets.values(), strict=True))) for case in cases]
