@@ -10,12 +10,12 @@ from ...merge_options import MergeOptions
 from ...sets import Intervals, PredictionSet
 from ..miss_budget import MissBudget
 from ..protocol import Ballot, Feedback, Merged, Policy
-from ..steering import steer
 from .bench import Bench
 from .forgetting import ForgetfulHedge
 from .interval_vote import IntervalVote
 from .label_vote import LabelVote
 from .margin import Margin
+from .steering import steer
 
 
 class Vote(Protocol):

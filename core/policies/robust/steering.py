@@ -1,7 +1,7 @@
-"""Centralized mode, for a policy that calibrates the merged set itself."""
+"""Centralized mode under the robust policy, which calibrates the merged set itself."""
 
-from ..levels import ACI
-from ..scoring.evidence import ODDS_RATIO
+from ...levels import ACI
+from ...scoring.evidence import ODDS_RATIO
 
 
 def steer(aci: ACI, missed: bool, lag: int) -> None:
