@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...core.losses import LARGEST_LOSS
+from ...core.outliers import inlier_range
 from ...core.prediction import Listener, Prediction
 from ...core.scoring.breakdown import is_short
 from ...core.scoring.tally import Tally
@@ -81,10 +82,13 @@ class Result:
 def charged_sizes(sets: Sequence[PredictionSet], outcomes: Sequence[Any]) -> NDArray[np.float64]:
     """Sizes under which a set that says nothing is no gain.
 
-    An unbounded set costs as much as all the outcomes span, or as the largest bounded set if that is more.
-    An empty set costs the mean of the other sets.
+    An unbounded set costs as much as the outcomes span, outliers aside, or as the largest bounded set if
+    that is more. An empty set costs the mean of the other sets.
     """
-    span = len(set(outcomes)) if isinstance(sets[0], Labels) else max(outcomes) - min(outcomes)
+    lowest, highest = (
+        (0, len(set(outcomes))) if isinstance(sets[0], Labels) else inlier_range(sorted(outcomes))
+    )
+    span = min(highest - lowest, LARGEST_LOSS)
     sizes = np.array([issued.size for issued in sets])
     empty, unbounded = np.array([issued.is_empty for issued in sets]), sizes > LARGEST_LOSS
     sizes[unbounded] = sizes[~unbounded].max(initial=span)

@@ -116,6 +116,7 @@ def test_sets_that_say_nothing_are_charged():
     intervals = [Intervals([(0, 2)]), Intervals.everything(), Intervals()]
     assert charged_sizes(intervals, [0.0, 10.0, 5.0]).tolist() == [2, 10, 6]
     assert charged_sizes(intervals, [0.0, 1.0, 1.0]).tolist() == [2, 2, 2]
+    assert charged_sizes(intervals, [*range(11), 1e308, -1e308]).tolist() == [2, 10, 6]
     assert charged_sizes([Labels(["a"]), Labels.everything(), Labels()], list("abc")).tolist() == [1, 3, 2]
     assert charged_sizes([Labels(), Labels()], list("ab")).tolist() == [2, 2]
 
