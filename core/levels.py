@@ -112,6 +112,7 @@ class QuantileTracker:
             "outcomes": self._outcomes,
             "scores": list(self._scores.scores),
             "expected": self._scores.expected,
+            "recurrence": self._scores.recurrence.export_state(),
             "lag": self._lag.export_state(),
             "stale": self._stale,
         }
@@ -120,5 +121,6 @@ class QuantileTracker:
         self.threshold = float(state["threshold"])
         self._outcomes = int(state["outcomes"])
         self._scores = RecentScores(self.alpha, map(float, state["scores"]), float(state.get("expected", 0)))
+        self._scores.recurrence.restore_state(state.get("recurrence", {}))
         self._lag.restore_state(state.get("lag", {}))
         self._stale = int(state.get("stale", 0))

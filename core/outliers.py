@@ -1,7 +1,9 @@
 """Tells a few values that are far from the rest, as mistyped outcomes are, from a heavy tail."""
 
 from bisect import bisect_left, bisect_right
-from collections.abc import Sequence
+from collections import deque
+from collections.abc import Mapping, Sequence
+from typing import Any
 
 MOST_OUTLIERS = 11
 """On one side. More than this are no mistake: the scale has changed."""
@@ -9,6 +11,7 @@ GAP = 10.0
 """An outlier lies beyond all the other values by this many times their range."""
 CHANCE = 1e-6
 """A few values can lie close together by chance, so for them the gap must be one that is this rare."""
+HORIZON = 2000
 
 
 def inlier_range(ordered: Sequence[float]) -> tuple[float, float]:
@@ -32,3 +35,35 @@ def inlier_range(ordered: Sequence[float]) -> tuple[float, float]:
             break
         low, high = (low - 1, high) if gap == below else (low, high + 1)
     return ordered[low], ordered[high]
+
+
+class Recurrence:
+    """Far-out values that keep coming are real, although no short window ever holds many of them."""
+
+    def __init__(self, horizon: int = HORIZON) -> None:
+        self._horizon = horizon
+        self._count = 0
+        self._far: deque[tuple[int, float]] = deque(maxlen=MOST_OUTLIERS + 1)
+
+    def add(self, value: float, *, is_far: bool) -> None:
+        self._count += 1
+        if is_far:
+            self._far.append((self._count, value))
+
+    @property
+    def keeps_coming(self) -> bool:
+        """Whether more than `MOST_OUTLIERS` of the last `horizon` values were far out."""
+        return len(self._far) > MOST_OUTLIERS and self._far[0][0] > self._count - self._horizon
+
+    @property
+    def least(self) -> float:
+        """Of the latest that keep coming, or else 0."""
+        return min(value for _, value in self._far) if self.keeps_coming else 0.0
+
+    def export_state(self) -> dict[str, Any]:
+        return {"count": self._count, "far": [list(entry) for entry in self._far]}
+
+    def restore_state(self, state: Mapping[str, Any]) -> None:
+        self._count = int(state.get("count", 0))
+        self._far.clear()
+        self._far.extend((int(count), float(value)) for count, value in state.get("far", ()))

@@ -6,7 +6,7 @@ from collections import deque
 from collections.abc import Iterable
 from itertools import islice
 
-from .outliers import MOST_OUTLIERS
+from .outliers import MOST_OUTLIERS, Recurrence
 
 STEP_WINDOW = 100
 """The step follows the largest of this many scores."""
@@ -21,6 +21,9 @@ undo, it is 200 alpha, but at least `LEAST_FAR`."""
 LEAST_FAR = 3.0
 STRANDED = 1.5
 """A threshold this many times as large as any score is stranded."""
+RECURS_WITHIN = 2
+"""In windows. A dozen scores that are `FAR` times the median within this many are usual too:
+they use up half of the misses or more."""
 
 
 class RecentScores:
@@ -33,6 +36,7 @@ class RecentScores:
         self._far = min(FAR, max(LEAST_FAR, 10 * FAR * alpha))
         capacity = round(min(max(STEP_WINDOW, (MOST_OUTLIERS + 1) / alpha), MOST_SCORES))
         self.scores = deque((min(score, LARGEST_SCORE) for score in scores), maxlen=capacity)
+        self.recurrence = Recurrence(RECURS_WITHIN * capacity)
         self._sorted = sorted(self.scores)
         self._latest = sorted(islice(reversed(self.scores), STEP_WINDOW))
 
@@ -45,16 +49,12 @@ class RecentScores:
         scores.append(size)
         insort(self._sorted, size)
         insort(self._latest, size)
+        self.recurrence.add(size, is_far=size > FAR * self._sorted[len(scores) // 2])
 
     @property
     def usual(self) -> float:
         """No few outcomes can move it far. It is infinite while nothing can be called unusual."""
-        ordered, count = self._sorted, len(self._sorted)
-        if self.expected and count != self.scores.maxlen:
-            return max(self.expected, ordered[-MOST_OUTLIERS - 1] if count > MOST_OUTLIERS else 0.0)
-        if count and (usual := ordered[-min(MOST_OUTLIERS + 1, (count + 1) // 2)]):
-            return usual
-        return ordered[bisect_right(ordered, 0.0)] if count and ordered[-1] else math.inf
+        return max(self._usual_in_window(), self.recurrence.least)
 
     @property
     def largest(self) -> float:
@@ -72,6 +72,14 @@ class RecentScores:
         if -STRANDED * largest <= threshold <= room * largest:
             return None
         return min(largest, ordered[min(count, math.ceil((count + 1) * (1 - self._alpha))) - 1])
+
+    def _usual_in_window(self) -> float:
+        ordered, count = self._sorted, len(self._sorted)
+        if self.expected and count != self.scores.maxlen:
+            return max(self.expected, ordered[-MOST_OUTLIERS - 1] if count > MOST_OUTLIERS else 0.0)
+        if count and (usual := ordered[-min(MOST_OUTLIERS + 1, (count + 1) // 2)]):
+            return usual
+        return ordered[bisect_right(ordered, 0.0)] if count and ordered[-1] else math.inf
 
     def _largest_of(self, ordered: list[float]) -> float:
         is_settled = self.expected or len(self.scores) == self.scores.maxlen

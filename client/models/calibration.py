@@ -5,9 +5,10 @@ import math
 import warnings
 from collections import deque
 from collections.abc import Iterable
+from functools import cached_property
 
 from ...core.errors import CalibrationWarning
-from ...core.outliers import MOST_OUTLIERS, inlier_range
+from ...core.outliers import MOST_OUTLIERS, Recurrence, inlier_range
 
 _ROUNDING = 1e-9  # 100 * (1 - 0.45) is 55.00000000000001, and its ceiling must be 55
 
@@ -23,6 +24,17 @@ class Calibration:
         self.scores = deque(map(float, scores), maxlen=window)
         self._sorted = sorted(self.scores)
 
+    @cached_property
+    def recurrence(self) -> Recurrence:
+        """Of the outliers that have entered the window."""
+        return Recurrence()
+
+    def renewed(self, scores: Iterable[float]) -> "Calibration":
+        """With a refitted model's scores. Outliers that kept coming are still expected."""
+        renewed = Calibration(scores, self.scores.maxlen)
+        renewed.recurrence = self.recurrence
+        return renewed
+
     def add(self, score: float) -> None:
         """Slide the window by one score. A fixed calibration stays as it is."""
         if self.scores.maxlen is None:
@@ -31,6 +43,7 @@ class Calibration:
             del self._sorted[bisect.bisect_left(self._sorted, self.scores[0])]
         self.scores.append(score)
         bisect.insort(self._sorted, score)
+        self.recurrence.add(score, is_far=score < math.inf and self.is_outlier(score))
 
     def threshold(self, alpha: float) -> float:
         """The ceil((n + 1)(1 - alpha))-th smallest score, or infinity when there are not that many."""
@@ -38,9 +51,9 @@ class Calibration:
         return self._sorted[rank - 1] if rank <= len(self._sorted) else math.inf
 
     def inlier_threshold(self, alpha: float) -> float:
-        """`threshold`, but in a sliding window never an outlier's score: that may be a mistyped outcome's."""
+        """`threshold`, but in a sliding window not the score of a rare outlier, which may be mistyped."""
         threshold, ordered = self.threshold(alpha), self._sorted
-        if self.scores.maxlen is None or threshold == math.inf:
+        if self.scores.maxlen is None or threshold == math.inf or self.recurrence.keeps_coming:
             return threshold
         is_high = len(ordered) <= MOST_OUTLIERS or threshold > ordered[-MOST_OUTLIERS - 1]
         return min(threshold, inlier_range(ordered)[1]) if is_high else threshold
@@ -48,7 +61,8 @@ class Calibration:
     def is_outlier(self, score: float) -> bool:
         """Whether a score that has been added is one of a few that are far above all the others."""
         ordered = self._sorted
-        return bool(ordered) and score > ordered[len(ordered) // 2] and score > inlier_range(ordered)[1]
+        is_high = bool(ordered) and score > ordered[max(len(ordered) // 2, len(ordered) - MOST_OUTLIERS - 1)]
+        return is_high and score > inlier_range(ordered)[1]
 
     def warn_if_short(self, alpha: float, owner: str) -> None:
         needed = math.ceil(1 / alpha - 1 - _ROUNDING)

@@ -251,7 +251,7 @@ class SplitConformal(ScoredPredictor):
         else:
             self._history, self._trained, self._trained_at = latest, len(latest), self._learned
             if self._share:
-                self.calibration = Calibration(scores, self._window)
+                self.calibration = self.calibration.renewed(scores)
 
     def _new_models(self) -> list[Any]:
         if self._score_name == "quantile" and len(self._models) == 1:

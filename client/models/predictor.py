@@ -96,8 +96,12 @@ class ScoredPredictor(Predictor):
             self.calibration.add(forecast.score(outcome))
 
     def export_state(self) -> dict[str, Any]:
-        return {"scores": [None if score == math.inf else score for score in self.calibration.scores]}
+        return {
+            "scores": [None if score == math.inf else score for score in self.calibration.scores],
+            "recurrence": self.calibration.recurrence.export_state(),
+        }
 
     def restore_state(self, state: Mapping[str, Any]) -> None:
         scores = (math.inf if score is None else score for score in state["scores"])
         self.calibration = Calibration(scores, self.calibration.scores.maxlen)
+        self.calibration.recurrence.restore_state(state.get("recurrence", {}))

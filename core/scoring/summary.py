@@ -44,7 +44,7 @@ class SiteSummary(Figures):
     under_covers: bool
     """Whether it has held weight while missing far more often than alpha, and has not yet recovered."""
     benched: bool = False
-    """Whether the robust policy is leaving it out of the vote, until its coverage recovers."""
+    """Whether the robust or the blend policy is leaving it out, until it recovers."""
     interval_score: float | None = None
     gain: float | None = None
     """1 - `merged_mean_size` / `mean_size`: how much smaller its sets are for having joined."""

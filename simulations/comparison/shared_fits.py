@@ -46,7 +46,7 @@ class Recording(ScoredPredictor):
         forecasts, scores = self._answers[self._position]
         self._position += 1
         if scores is not None:
-            self.calibration = Calibration(scores.tolist(), self._window)
+            self.calibration = self.calibration.renewed(scores.tolist())
         if isinstance(forecasts, Exception):
             raise forecasts.with_traceback(forecasts.__traceback__ if self._live else None)
         return forecasts

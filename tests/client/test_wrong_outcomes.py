@@ -1,10 +1,12 @@
 """A site's model and threshold outlive a few mistyped outcomes."""
 
+import json
 import warnings
 
 import numpy as np
 import pytest
 from river import dummy, linear_model, stats
+from sklearn.dummy import DummyRegressor
 from sklearn.linear_model import LinearRegression
 
 from flwr_coma.client import OnlineConformal, Site, SplitConformal
@@ -46,6 +48,21 @@ def test_a_short_window_never_takes_its_threshold_from_a_wrong_outcome():
     y = [*range(1, 28), 99999, 1e308, -500_000, 0]
     last = sets_for(with_scores(range(30), window=30), np.zeros((31, 1)), y, "iid")[-1]
     assert last.pieces == ((-27, 27),)
+
+
+@pytest.mark.parametrize("refit_every", [None, 40])
+def test_a_short_window_covers_far_outcomes_that_keep_coming(refit_every):
+    rng = np.random.default_rng(0)
+    x, y = np.zeros((900, 1)), rng.normal(size=900) + 1000 * (rng.random(900) < 0.2)
+    model = SplitConformal(DummyRegressor(strategy="median"), window=30, refit_every=refit_every)
+    model.fit(x[:100], y[:100])
+    issued = sets_for(model, x[100:], y[100:], "iid")
+    assert np.mean([outcome in found for outcome, found in zip(y[100:], issued, strict=True)]) > 0.88
+    state = json.loads(json.dumps(model.export_state()))
+    model.reset()
+    assert not model.calibration.recurrence.keeps_coming
+    model.restore_state(state)
+    assert model.calibration.recurrence.keeps_coming
 
 
 @pytest.mark.parametrize("model", ["refits", "online"])

@@ -7,7 +7,7 @@ from statistics import NormalDist
 import pytest
 
 from flwr_coma import Aggregator, QuantileTracker
-from flwr_coma.core.outliers import inlier_range
+from flwr_coma.core.outliers import Recurrence, inlier_range
 
 pytestmark = pytest.mark.filterwarnings("ignore::flwr_coma.ComaWarning")
 WRONG = {"first": [0], "first five": range(5), "one": [550], "ten": range(550, 560), "two": [550, 555]}
@@ -56,13 +56,46 @@ def test_large_scores_that_keep_coming_are_covered_if_alpha_needs_them():
     assert misses / 4000 == pytest.approx(0.02, abs=0.005)
 
 
+@pytest.mark.parametrize(("alpha", "share"), [(0.1, 0.13), (0.2, 0.1), (0.05, 0.06)])
+def test_far_scores_that_keep_coming_do_not_cost_the_tracker_its_target(alpha, share):
+    rng = random.Random(1)
+    stream = [score + 1000 * (rng.random() < share) for score in scores(6000)]
+    issued = thresholds(QuantileTracker(alpha, start=1.6), stream, 50)
+    misses = sum(score > threshold for score, threshold in zip(stream, issued, strict=True))
+    assert misses / 6000 == pytest.approx(alpha, abs=0.012)
+
+
+def test_far_scores_that_use_up_few_of_the_misses_are_still_set_aside():
+    stream = [99999.0 if case % 30 == 0 else score for case, score in enumerate(scores())]
+    assert max(thresholds(QuantileTracker(start=1.6), stream)[100:]) < 4
+
+
+def test_robust_covers_far_outcomes_that_keep_coming_with_bounded_sets():
+    rng, coma = random.Random(0), Aggregator(policy="robust", alpha=0.02)
+    for case in range(1500):
+        prediction = coma.predict({"a": (-2.33, 2.33), "b": (-2.5, 2.5)})
+        coma.observe(prediction.case_id, rng.gauss(0, 1) + 1000 * (rng.random() < 0.06))
+        if case % 100 == 50:
+            coma = Aggregator.from_state(json.loads(json.dumps(coma.export_state())))
+    assert coma.summary().coverage > 0.97
+    assert coma.summary().unbounded_share == 0
+
+
+def test_far_values_stop_counting_once_they_stop_coming():
+    recurrence, least = Recurrence(horizon=50), []
+    for count in range(60):
+        recurrence.add(100.0 + count, is_far=count < 12)
+        least.append(recurrence.least)
+    assert least == [0] * 11 + [100] * 39 + [0] * 10
+
+
 def test_a_tracker_goes_on_from_its_state_in_the_middle_of_a_rescue():
     kept, restored = QuantileTracker(start=1e6), QuantileTracker()
     kept.expect(1.6)
-    for score in scores(300):
+    for case, score in enumerate(scores(300)):
         restored.restore_state(json.loads(json.dumps(kept.export_state(), allow_nan=False)))
         for tracker in (kept, restored):
-            tracker.update(False, score, lag=50)
+            tracker.update(False, score + 100 * (case % 50 == 49), lag=50)
         assert restored.export_state() == kept.export_state()
         restored = QuantileTracker()
     assert kept.threshold < 3

@@ -3,11 +3,12 @@
 import math
 from collections import deque
 from collections.abc import Mapping
+from itertools import islice
 from statistics import median_low
 from typing import Any
 
 from ...losses import LARGEST_LOSS
-from ...outliers import GAP, inlier_range
+from ...outliers import GAP, Recurrence, inlier_range
 from ...scoring.tally import interval_score
 from ...sets import Intervals, PredictionSet
 from ...vote import TIE, above
@@ -27,6 +28,7 @@ class IntervalVote:
         self._outcomes: deque[float] = deque(maxlen=RECENT_OUTCOMES)
         self._count = 0
         self._longest = LARGEST_LOSS
+        self._recurrence = Recurrence()
 
     def informative(self, voter: Intervals) -> bool:
         return bool(voter.pieces) and voter.size <= self._longest
@@ -36,7 +38,7 @@ class IntervalVote:
     ) -> PredictionSet:
         threshold = (1 + u) / 2
         voters, shares = self._voters(sets, weights, threshold)
-        if margin > GAP / ABSURD * self._longest:
+        if margin > GAP / ABSURD * self._longest and not self._recurrence.keeps_coming:
             margin = self._sane(margin, sets, weights, u)
         if margin:
             voters = [Intervals([_moved(*piece, margin) for piece in voter.pieces]) for voter in voters]
@@ -64,16 +66,27 @@ class IntervalVote:
         self._outcomes.append(outcome)
         self._count += 1
         if self._count % REMEASURED_EVERY == 0:
-            lowest, highest = inlier_range(sorted(self._outcomes))
+            ordered = sorted(self._outcomes)
+            lowest, highest = inlier_range(ordered)
+            for new in islice(reversed(self._outcomes), REMEASURED_EVERY):
+                self._recurrence.add(new, is_far=not lowest <= new <= highest)
+            if self._recurrence.keeps_coming:
+                lowest, highest = ordered[0], ordered[-1]
             self._longest = min(ABSURD * (highest - lowest), LARGEST_LOSS) or LARGEST_LOSS
 
     def export_state(self) -> dict[str, Any]:
-        return {"outcomes": list(self._outcomes), "count": self._count, "longest": self._longest}
+        return {
+            "outcomes": list(self._outcomes),
+            "count": self._count,
+            "longest": self._longest,
+            "recurrence": self._recurrence.export_state(),
+        }
 
     def restore_state(self, state: Mapping[str, Any]) -> None:
         self._outcomes = deque(map(float, state["outcomes"]), maxlen=RECENT_OUTCOMES)
         self._count = int(state["count"])
         self._longest = float(state["longest"])
+        self._recurrence.restore_state(state.get("recurrence", {}))
 
     def _sane(
         self, margin: float, sets: Mapping[str, Intervals], weights: Mapping[str, float], u: float
