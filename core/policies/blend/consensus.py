@@ -11,6 +11,8 @@ from .learner import Learner, clip
 RECENT_CASES = 200
 RECENT_OUTCOMES = 50
 FURTHEST = 3.0
+OUTLANDISH = 5.0
+"""Of two sets, one is left out if it reaches this many times as far as the other and as the outcomes do."""
 
 
 class Consensus(NamedTuple):
@@ -76,10 +78,26 @@ class History(Learner):
         if len(self.outcomes) > RECENT_OUTCOMES:
             del self.outcomes[0]
 
-    def stand_in(self, alpha: float) -> Consensus | None:
+    def agree(self, sets: Mapping[str, Intervals], alpha: float) -> Consensus | None:
+        """The `consensus`, helped by the outcomes where the sets are too few. None if there is neither.
+
+        The median of two is their mean, which either site could drag anywhere.
+        """
+        agreed = consensus(sets)
+        if not self.outcomes or (agreed and len(agreed.deviations) != 2):
+            return agreed
+        usual = self._stand_in(alpha)
+        if agreed is None:
+            return usual
+        (near, nearer), (far, _) = sorted(
+            (max(usual.middle - sets[site].pieces[0][0], sets[site].pieces[-1][1] - usual.middle), site)
+            for site in agreed.deviations
+        )
+        is_outlandish = far / OUTLANDISH > max(near, usual.upper - usual.middle)
+        return consensus({nearer: sets[nearer]}) if is_outlandish else agreed
+
+    def _stand_in(self, alpha: float) -> Consensus:
         """The central range of the outcomes, for a case on which no site says anything."""
-        if not self.outcomes:
-            return None
         ordered = sorted(self.outcomes)
         tail = min(math.ceil(len(ordered) * alpha / 2), (len(ordered) - 1) // 2)
         lower, upper = ordered[tail], ordered[-1 - tail]

@@ -11,7 +11,7 @@ from ..protocol import Ballot, Feedback, Merged
 from .bench import Bench
 from .calibration import Calibration, group_keys
 from .centre import Centre
-from .consensus import Consensus, History, consensus
+from .consensus import Consensus, History
 from .learner import Learner, clip
 from .pace import Pace
 from .reach import Reach, normal_radius
@@ -32,6 +32,9 @@ LARGEST = sys.float_info.max
 
 class IntervalBlend(Learner):
     """Everything is measured from the consensus's middle, in the case's own unit, so y's units never matter.
+
+    The `unit` is the middle's mean absolute error on such a case. The `centre`, the sites' `deviations` and
+    the centre's `expected` error are in units. An error's `size` is its logarithm, over the expected one.
 
     A case's memo holds what its outcome will teach from. Until y has a scale, it holds the middle alone.
     """
@@ -59,7 +62,7 @@ class IntervalBlend(Learner):
 
     def merge(self, ballot: Ballot) -> Merged:
         sets, groups = cast(Mapping[str, Intervals], ballot.sets), group_keys(ballot.groups)
-        agreed = consensus(self._bench.playing(sets)) or self._history.stand_in(self._alpha)
+        agreed = self._history.agree(self._bench.playing(sets), self._alpha)
         threshold = self._calibration.threshold(groups)
         if agreed is None:
             union = Intervals([piece for given in sets.values() for piece in given.pieces])

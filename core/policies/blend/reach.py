@@ -26,7 +26,7 @@ class Reach(Learner):
     """
 
     def __init__(self, alpha: float, pace: Pace) -> None:
-        self.quantile = 0.0
+        self.quantile = 1e-9  # not 0, where an outcome on the first set's end scores, give or take rounding
         self.lean = 0.0
         """The logarithm of the factor that stretches the upper side and shrinks the lower."""
         self.recent_side = 0.0

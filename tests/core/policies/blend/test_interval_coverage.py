@@ -80,6 +80,15 @@ def test_the_best_site_turning_hostile_costs_about_what_losing_it_costs(trials):
     assert {attack: cost for attack, cost in costs.items() if cost > 1.1} == {}
 
 
+@pytest.mark.parametrize("sent", [(-1e6, 1e6), (1e6, 1e6 + 3)])
+def test_a_hostile_site_cannot_drag_a_case_that_only_one_other_site_answers(trials, sent):
+    *cases, last = trials.federation(SEED, 200)
+    blend = Aggregator(policy="blend")
+    trials.play(blend, cases)
+    twin = Aggregator.from_state(blend.export_state())
+    assert blend.predict({"s0": sent, "s1": last.sets["s1"]}).set == twin.predict({"s1": last.sets["s1"]}).set
+
+
 def test_one_of_two_sites_that_is_far_off_is_benched_until_it_returns(trials):
     cases, blend = list(trials.federation(SEED, 600, (0.5, 0.5))), Aggregator(policy="blend")
     played = trials.play(
