@@ -97,7 +97,7 @@ def compare(
 def _notes(summaries: Mapping[str, Mapping[str, Any]]) -> list[str]:
     notes = [
         "The methods that held coverage are ranked by charged size, in which an unbounded set spans all the "
-        "outcomes and an empty set counts as an average one."
+        "outcomes (far-out ones aside) and an empty set counts as an average one."
     ]
     if "pooled" in summaries:
         notes.append(

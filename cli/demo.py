@@ -7,6 +7,7 @@ from typing import Annotated
 import typer
 
 from ..core.aggregator import Aggregator
+from ..core.policies import taken_by
 from ..core.scoring.alarms import UnboundedWarning
 from .flags.common import Json, MergeFlags
 from .output.progress import Watcher, progress
@@ -31,7 +32,7 @@ def demo(
     from sklearn.datasets import load_digits
 
     from ..client.models.presets import DEFAULT_MODELS
-    from ..simulations.comparison.replay import merge_again, taken_by
+    from ..simulations.comparison.replay import merge_again
     from ..simulations.comparison.results import History
     from ..simulations.partition import Sample, Sharing
     from ..simulations.runtimes.simulate import open_grid

@@ -10,6 +10,7 @@ from ..core.aggregator import Aggregator
 from ..core.errors import InputError
 from ..core.groups import as_group_rows, check_group_count
 from ..core.merge_options import MAX_PENDING
+from ..core.policies import taken_by
 from ..host.text import counted
 from .flags.common import Json, MergeFlags, Out
 from .flags.simulation import given_flags
@@ -42,8 +43,7 @@ def merge(
     replay = replaying.replay(merging.bounds, delay)
     stream = read_sets(sets, reading.options(), replay)
     arguments = merging.arguments()
-    if arguments["policy"] != "blend":  # which has no loss to choose
-        arguments["loss"] = "bounded" if stream.unbounded else "size"
+    arguments |= taken_by(merging.policy, {"loss": "bounded" if stream.unbounded else "size"})
     if delay or replay.issued:
         arguments["max_pending"] = max(MAX_PENDING, len(stream.outcomes))
     notes = stream.notes + [f"Each outcome is held back for {counted(delay, 'more row')}."] * (delay > 0)

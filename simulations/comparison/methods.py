@@ -4,10 +4,11 @@ from collections.abc import Mapping
 from typing import Any, get_args
 
 from ...core.merge_options import PolicyName
+from ...core.policies import taken_by
 from ...host.choices import Runtime
 from .ensemble import Ensemble
 from .pooling import Pooled
-from .replay import median, taken_by
+from .replay import median
 from .results import Result
 from .shared_fits import Recording
 from .trial import Run, Trial

@@ -1,21 +1,12 @@
 """Merges the sets of a finished run again, in other ways."""
 
 import statistics
-from collections.abc import Mapping, Sequence
-from importlib import import_module
-from typing import Any
+from collections.abc import Sequence
 
-from ...core import policies
 from ...core.aggregator import Aggregator
 from ...core.sets import Intervals, PredictionSet
 from ...core.vote import above
 from .results import History
-
-
-def taken_by(policy: str, options: Mapping[str, Any]) -> dict[str, Any]:
-    """Those of the merge options that this policy has a use for."""
-    refused = import_module(f".{policy}", policies.__name__).POLICY.refuses
-    return {name: value for name, value in options.items() if name not in refused}
 
 
 def merge_again(history: History, aggregator: Aggregator) -> None:

@@ -12,6 +12,7 @@ from ...core.aggregator import Aggregator
 from ...core.bounds import Bounds, cut
 from ...core.errors import CalibrationWarning, UnderCoverageWarning
 from ...core.merge_options import MAX_PENDING
+from ...core.policies import taken_by
 from ...core.prediction import Prediction
 from ...core.scoring.breakdown import Breakdown
 from ...core.scoring.summary import GroupSummary
@@ -22,7 +23,7 @@ from ...strategies.base import ComaStrategy
 from ...strategies.modes import strategy_for
 from ...strategies.stream import Stream
 from ..runtimes.simulate import simulate
-from .replay import in_at_least, merge_again, taken_by
+from .replay import in_at_least, merge_again
 from .results import History, Result
 from .shared_fits import recorded
 
