@@ -2,28 +2,32 @@
 
 import math
 from collections.abc import Collection, Mapping, Sequence
-from typing import Any
+from typing import TypedDict
 
 from .learner import Learner, Term, clip, learn, new_term, predict
 
-EASING = 3.0
-"""The outcomes' worth of evidence at which half the way from the middle to the weighted mean is gone."""
 LARGEST_PULL = 1.0
 """Huber's limit on the error that one outcome teaches, in expected errors."""
-LARGEST_ERROR = 4.0
-RECENCY = 0.5
+LARGEST_RECENT_ERROR = 4.0
+RECENT_ERROR_RATE = 0.5
+
+
+class Location(TypedDict):
+    mean: float
+    sites: list[str]
+    """In the order of their features."""
+    features: list[float]
 
 
 class Centre(Learner):
     """The weighted mean of the sites' centres, plus a linear correction.
 
-    The correction's features are a constant, the case's position, the latest errors, the mean itself, each
-    group, and each site's distance from the mean. That distance is scaled by trust, so a site that goes bad
-    fades out here too.
+    The correction's features are a constant, the case's position, the latest errors, each group, and each
+    site's distance from the mean. That is scaled by trust, so a site that goes bad fades out here too.
     """
 
     def __init__(self) -> None:
-        self.common = [new_term() for _ in range(4)]
+        self.common = [new_term() for _ in range(3)]
         self.groups: dict[str, Term] = {}
         self.sites: dict[str, Term] = {}
         self.recent_error = 0.0
@@ -34,8 +38,7 @@ class Centre(Learner):
         weights: Mapping[str, float],
         position: float,
         groups: Sequence[str],
-        evidence: float,
-    ) -> tuple[float, list[Any]]:
+    ) -> tuple[float, Location]:
         """The centre, and what `update` will need."""
         mean, total, most = 0.0, 1.0, 0.0
         for site, weight in weights.items():
@@ -43,21 +46,24 @@ class Centre(Learner):
             total += weight
             if weight > most:
                 most = weight
-        mean *= evidence**2 / (evidence**2 + EASING**2) / total
-        features = [1.0, position, self.recent_error, mean]
+        mean /= total
+        features = [1.0, position, self.recent_error]
         for site, weight in weights.items():
             features.append((deviations[site] - mean) * math.sqrt(weight / most))
         features += [1.0] * len(groups)
         sites = list(weights)
-        return mean + predict(self._terms(sites, groups), features), [mean, sites, features]
+        location: Location = {"mean": mean, "sites": sites, "features": features}
+        return mean + predict(self._terms(sites, groups), features), location
 
     def update(
-        self, memo: list[Any], groups: Sequence[str], outcome: float, expected: float, weight: float
+        self, location: Location, groups: Sequence[str], outcome: float, expected: float, weight: float
     ) -> None:
-        mean, sites, features = memo
-        terms, error = self._terms(sites, groups), outcome - mean
+        terms, features = self._terms(location["sites"], groups), location["features"]
+        error = outcome - location["mean"]
         learn(terms, features, clip(error - predict(terms, features), LARGEST_PULL * expected), weight)
-        self.recent_error += RECENCY * weight * (clip(error, LARGEST_ERROR) - self.recent_error)
+        self.recent_error += (
+            RECENT_ERROR_RATE * weight * (clip(error, LARGEST_RECENT_ERROR) - self.recent_error)
+        )
 
     def keep(self, sites: Collection[str]) -> None:
         """Forget all other sites, if there are any to speak of."""

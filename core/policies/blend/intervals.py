@@ -3,26 +3,26 @@
 import math
 import sys
 from collections.abc import Collection, Mapping, Sequence
-from typing import Any, cast
+from typing import Any, TypedDict, cast
 
 from ...merge_options import MergeOptions
 from ...sets import Intervals, interval
 from ..protocol import Ballot, Feedback, Merged
 from .bench import Bench
 from .calibration import Calibration, group_keys
-from .centre import Centre
-from .consensus import Consensus, History
+from .centre import Centre, Location
+from .consensus import Consensus, History, consensus
 from .learner import Learner, clip
 from .pace import Pace
 from .reach import Reach, normal_radius
-from .scale import ABSURD, log_size, unit_of
-from .spread import Spread
+from .scale import ABSURD, ROUNDING, log_size, unit_of
+from .shift import Shift
+from .spread import Description, Spread
 from .trust import Trust, as_shares
 
 GROUP_STEP = 0.3
 MOST_WITHHELD = 2.0
 """Past this, in expected errors or as a logarithm, a correction is beyond doubt."""
-ROUNDING = 1e-13
 RESERVE = 0.1
 """Added to the logarithm of the radius when outcomes are late: a bad spell is then known only once over."""
 FAR = 1e50
@@ -30,13 +30,36 @@ FAR = 1e50
 LARGEST = sys.float_info.max
 
 
+class Memo(TypedDict):
+    """What a case's outcome will teach from."""
+
+    restarts: int
+    """A case from before the latest restart teaches nothing."""
+    sites_middle: float | None
+    """The middle before the shift. None if the outcomes stood in for the sites."""
+    middle: float
+    width: float
+    length: float
+    """The set's, in y's units, before any lean or debt."""
+    unit: float
+    expected: float
+    centre: float
+    deviations: dict[str, float]
+    description: Description
+    location: Location
+
+
 class IntervalBlend(Learner):
-    """Everything is measured from the consensus's middle, in the case's own unit, so y's units never matter.
+    """Everything is measured from the middle, in the case's own unit, so y's units never matter.
 
-    The `unit` is the middle's mean absolute error on such a case. The `centre`, the sites' `deviations` and
-    the centre's `expected` error are in units. An error's `size` is its logarithm, over the expected one.
+    These words mean the same throughout the package:
 
-    A case's memo holds what its outcome will teach from. Until y has a scale, it holds the middle alone.
+    - middle: the midpoint of the consensus, plus the `Shift`'s offset. In y's units.
+    - width: the mean absolute error that the consensus's ends imply, were errors normal. In y's units.
+    - unit: the mean absolute error that the middle is predicted to have on this case. In y's units.
+    - centre, deviations: from the middle to the best guess, and to each site's midpoint. In units.
+    - expected: the mean absolute error that the centre is predicted to have. In units.
+    - size: the logarithm of an error over the one predicted. It is never the length of a set.
     """
 
     def __init__(self, options: MergeOptions) -> None:
@@ -45,6 +68,7 @@ class IntervalBlend(Learner):
         self._normal_radius = normal_radius(alpha)
         self._bench = Bench()
         self._history = History()
+        self._shift = Shift(alpha)
         self._pace = Pace(alpha)
         self._trust = Trust()
         self._centre = Centre()
@@ -67,42 +91,65 @@ class IntervalBlend(Learner):
         if agreed is None:
             union = Intervals([piece for given in sets.values() for piece in given.pieces])
             return Merged(union, as_shares({}, sets))
-        width = min((agreed.upper / 2 - agreed.lower / 2) / self._normal_radius, LARGEST)
-        if self._spread.has_scale(width or agreed.disagreement):
-            lower, upper, weights, memo = self._blend(agreed, width, groups, threshold)
-        else:
-            weights, memo = dict.fromkeys(agreed.deviations, 1.0), [agreed.middle]
+        lower, upper, weights, memo = agreed.lower, agreed.upper, dict.fromkeys(agreed.deviations, 1.0), None
+        if self._spread.has_scale(self._width(agreed) or agreed.disagreement):
+            ends, weights, memo = self._blend(agreed, groups, threshold)
+            if self._history.outcomes:
+                lower, upper = ends
         if threshold == math.inf:
             lower, upper = -math.inf, math.inf
-        elif not self._pace.outcomes:
-            lower, upper = agreed.lower, agreed.upper
         return Merged(interval(lower, upper), as_shares(weights, sets), memo)
 
     def observe(self, feedback: Feedback) -> None:
-        outcome, memo, miss = float(feedback.outcome), feedback.memo, feedback.miss
-        groups = group_keys(feedback.prediction.groups)
+        outcome, groups = float(feedback.outcome), group_keys(feedback.prediction.groups)
+        sets = cast(Mapping[str, Intervals], feedback.prediction.sets)
+        memo = cast(Memo | None, feedback.memo) or self._late_memo(sets, groups, outcome)
         self._history.remember(outcome)
-        self._bench.update(cast(Mapping[str, Intervals], feedback.prediction.sets), feedback.misses, outcome)
-        if memo and len(memo) > 1:
+        self._bench.update(sets, feedback.misses, outcome)
+        if memo and memo["restarts"] == self._shift.restarts:
             score = self._learn(memo, groups, outcome, feedback)
+            self._calibration.update(score, feedback.miss, groups, feedback.lag, self._pace.weight)
+            self._restart_if_lost(memo, outcome)
         else:
-            score = math.inf if miss else -math.inf
-            self._spread.has_scale(outcome - memo[0] if memo else 0.0)
-        self._calibration.update(score, miss, groups, feedback.lag, self._pace.weight)
+            self._calibration.count(feedback.miss, groups, feedback.lag)
+
+    def _late_memo(self, sets: Mapping[str, Intervals], groups: Sequence[str], outcome: float) -> Memo | None:
+        """For a case that was merged before y had a scale, as when the sites send one and the same point."""
+        agreed = consensus(self._bench.playing(sets))
+        if agreed is None or not self._spread.has_scale(outcome - agreed.middle):
+            return None
+        return self._blend(agreed, groups, self._calibration.threshold(groups))[2]
+
+    def _restart_if_lost(self, memo: Memo, outcome: float) -> None:
+        if memo["sites_middle"] is None:
+            return
+        log_width = memo["description"]["log_width"]
+        level = self._shift.update(memo["sites_middle"], outcome, memo["length"], log_width)
+        if level is not None:
+            self._centre = Centre()
+            self._spread.restart(level)
+            self._reach.restart()
+            self._pace.restart()
+
+    def _width(self, agreed: Consensus) -> float:
+        return min((agreed.upper / 2 - agreed.lower / 2) / self._normal_radius, LARGEST)
 
     def _blend(
-        self, agreed: Consensus, width: float, groups: Sequence[str], threshold: float
-    ) -> tuple[float, float, dict[str, float], list[Any]]:
+        self, agreed: Consensus, groups: Sequence[str], threshold: float
+    ) -> tuple[tuple[float, float], dict[str, float], Memo]:
         """The ends, the sites' weights and the memo."""
-        spread, middle, usual_unit = self._spread, agreed.middle, self._spread.usual_unit()
-        position = self._history.position(middle, usual_unit)
-        case, unit = spread.describe(width, agreed.disagreement, position, groups)
-        correction = spread.correction(case, groups)
-        expected = min(max(unit_of(case[0] + correction) / unit, 1 / FAR), FAR)
+        spread, width, usual_unit = self._spread, self._width(agreed), self._spread.usual_unit()
+        middle = clip(agreed.middle + self._shift.offset, LARGEST) if agreed.deviations else agreed.middle
+        position = self._history.position(agreed.middle, usual_unit)
+        description, unit = spread.describe(width, agreed.disagreement, position, groups)
+        correction = spread.correction(description, groups)
+        expected = min(max(unit_of(description["start"] + correction) / unit, 1 / FAR), FAR)
+        is_exhausted = threshold == math.inf
+        length = min(2 * self._reach.radius(0.0 if is_exhausted else threshold) * expected * unit, LARGEST)
         deviations = {site: clip(deviation / unit, FAR) for site, deviation in agreed.deviations.items()}
         weights = self._trust.weigh(deviations, max(agreed.disagreement / unit, expected, 1.0))
         self._centre.keep(self._trust.records)
-        centre, located = self._centre.locate(deviations, weights, position, groups, self._pace.evidence)
+        centre, location = self._centre.locate(deviations, weights, position, groups)
         if doubt := self._pace.doubt(min(unit / usual_unit, FAR)):
             threshold += RESERVE * self._pace.haste - doubt * clip(correction, MOST_WITHHELD)
             doubt += (1 - doubt) * self._pace.lateness * self._alpha  # a narrow set stakes more on its centre
@@ -114,31 +161,45 @@ class IntervalBlend(Learner):
         below, above = self._reach.sides(threshold, load, usual_unit / unit)
         lower = clip(middle + unit * (centre - expected * below), LARGEST)
         upper = clip(middle + unit * (centre + expected * above), LARGEST)
-        return lower, upper, weights, [middle, width, unit, expected, centre, deviations, case, located]
+        memo: Memo = {
+            "restarts": self._shift.restarts,
+            "sites_middle": agreed.middle if agreed.deviations else None,
+            "middle": middle,
+            "width": width,
+            "length": length,
+            "unit": unit,
+            "expected": expected,
+            "centre": centre,
+            "deviations": deviations,
+            "description": description,
+            "location": location,
+        }
+        return (lower, upper), weights, memo
 
-    def _learn(self, memo: list[Any], groups: Sequence[str], outcome: float, feedback: Feedback) -> float:
+    def _learn(self, memo: Memo, groups: Sequence[str], outcome: float, feedback: Feedback) -> float:
         """Teach every part of the model, and return the outcome's score."""
-        middle, width, unit, expected, centre, deviations, case, located = memo
-        pace, reach, distance = self._pace, self._reach, clip(outcome - middle, LARGEST)
-        if abs(distance) <= ROUNDING * max(abs(middle), width):  # so that rounding cannot hide an exact hit
+        middle, unit, centre, expected = memo["middle"], memo["unit"], memo["centre"], memo["expected"]
+        pace, reach, description = self._pace, self._reach, memo["description"]
+        distance = clip(outcome - middle, LARGEST)
+        if abs(distance) <= ROUNDING * max(abs(middle), memo["width"]):  # rounding must not hide an exact hit
             distance = 0.0
         error, in_units = distance - unit * centre, clip(distance / unit, FAR)
-        size = log_size(error) - case[0] - self._spread.correction(case, groups)
+        size = log_size(error) - description["start"] - self._spread.correction(description, groups)
         pace.update((in_units - centre) / expected, feedback.miss, feedback.lag)
         if size < ABSURD:
-            self._trust.update(deviations, in_units, expected, pace)
-            self._centre.update(located, groups, in_units, expected, pace.weight)
+            self._trust.update(memo["deviations"], in_units, expected, pace)
+            self._centre.update(memo["location"], groups, in_units, expected, pace.weight)
         score = reach.score(size, error > 0)
         would_miss = score > self._calibration.threshold(groups)
         reach.tilt(would_miss * (1 if error > 0 else -1))
-        pressure = reach.pressure(self._calibration.budget.debt)
-        self._spread.update(case, groups, distance, size, would_miss, pressure)
+        self._spread.update(description, groups, distance, size, would_miss)
         return score
 
     def _parts(self) -> dict[str, Any]:
         return {
             "bench": self._bench,
             "history": self._history,
+            "shift": self._shift,
             "pace": self._pace,
             "trust": self._trust,
             "centre": self._centre,

@@ -11,6 +11,7 @@ FADING = 0.002
 
 Term: TypeAlias = list[float]
 """A coefficient, and the evidence for it: the sum of its feature's squares."""
+COEFFICIENT, EVIDENCE = range(2)
 
 
 class Learner:
@@ -36,7 +37,7 @@ def new_term(coefficient: float = 0.0) -> Term:
 def predict(terms: Sequence[Term], features: Sequence[float]) -> float:
     total = 0.0
     for index, feature in enumerate(features):
-        total += terms[index][0] * feature
+        total += terms[index][COEFFICIENT] * feature
     return total
 
 
@@ -46,19 +47,19 @@ def learn(terms: Sequence[Term], features: Sequence[float], error: float, weight
     >>> slope = new_term()
     >>> for x in [1.0, -2.0, 3.0] * 500:
     ...     learn([slope], [x], 2 * x - predict([slope], [x]), weight=1.0)
-    >>> round(slope[0], 2)
+    >>> round(slope[COEFFICIENT], 2)
     2.0
     """
     gains, leverage, kept = [], 1.0, 1 - FADING * weight
     for index, feature in enumerate(features):
         term = terms[index]
-        term[1] = evidence = kept * term[1] + weight * feature * feature
+        term[EVIDENCE] = evidence = kept * term[EVIDENCE] + weight * feature * feature
         gain = weight * feature / (evidence + PRIOR)
         leverage += gain * feature
         gains.append(gain)
     error /= leverage
     for index, gain in enumerate(gains):
-        terms[index][0] += gain * error
+        terms[index][COEFFICIENT] += gain * error
 
 
 def clip(value: float, limit: float) -> float:

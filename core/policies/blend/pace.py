@@ -21,24 +21,29 @@ class Pace(Learner):
     """
 
     def __init__(self, alpha: float) -> None:
-        self.outcomes = 0
-        self.evidence = 0.0
-        """The sum of the weights."""
         self.weight = 1.0
         self.lateness = 0.0
         """0 when outcomes are prompt, and near 1 when hundreds count as one."""
         self.haste = 0.0
-        """How far to follow the latest misses, since late outcomes leave no time to learn how far."""
+        """A fixed coefficient on the latest misses, which widens and leans the set. It grows with `lateness`:
+        a season of weekly outcomes is too short to learn that a bad week is followed by another."""
         self.recency = RECENCY
         """The step of a mean of the latest outcomes: a few, or those of a quarter of the lag."""
         self.lag = 1.0
-        self.recent_error = 0.0
-        self.covariance = self.variance = 1.0
         self._alpha = alpha
         self._usual_lag = UsualLag()
+        self.restart()
+
+    def restart(self) -> None:
+        """Forget the errors, but not how late the outcomes are."""
+        self.outcomes = 0
+        self.evidence = 0.0
+        """The sum of the weights."""
+        self.recent_error = 0.0
+        self.covariance = self.variance = 1.0
 
     def update(self, error: float, miss: bool, lag: int) -> None:
-        """Count an outcome with this error, in units of the usual one."""
+        """Count an outcome with this error, over the expected one."""
         self.outcomes = count = self.outcomes + 1
         self.lag = self._usual_lag.update(miss, lag)
         error, memory = clip(error, 1.0), min(count + NEIGHBOURS, MEMORY)

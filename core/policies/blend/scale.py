@@ -6,51 +6,53 @@ import sys
 from .learner import Learner, clip
 from .pace import Pace
 
-FORGETTING = 0.005
+SCALE_FADING = 0.005
 LARGEST_SIZE = 4.0
-"""The size of an error, in units, past which it teaches no more."""
+"""An error more than this many times the scale teaches no more."""
 LOG_LARGEST_SIZE = math.log(LARGEST_SIZE)
 LOG_SMALL_SIZE = math.log(0.5)
 FAR_RUN = 8
 """The errors in a row, each past the largest size, that make the scale jump up."""
-NEAR_RUN = 8.0
-"""Over alpha, the errors in a row, each under half a unit, that make it jump down."""
-LONGEST_RUN = 200
 LOG_USUAL_LARGEST = math.log(3)
-"""The largest error of so long a run is about this many units."""
-RUN_CAUTION = 0.03
-"""How much longer a run must be for each case that errs together with another."""
+"""The largest error of a `calm_run` is about this many times their mean."""
 LARGEST_LEVEL = 1500.0
 ABSURD = math.log(25)
 """An error this many times too large may be a wrong outcome. It teaches little, unless more follow."""
+ROUNDING = 1e-13
+"""Two numbers that differ by this share of their size are taken as equal."""
 
 
 class Scale(Learner):
-    """The `level` is a logarithm. It moves until the errors' mean size is one unit."""
+    """The `level` is a logarithm. It moves until the errors' mean size is the scale."""
 
     def __init__(self, alpha: float) -> None:
         self.level = 0.0
         self.run = 0
+        """The errors in a row that were all past the largest size, or all under half the scale."""
         self.mildest = 0.0
-        """The logarithm of the run's error that is nearest to one unit: above 0 in a run of far ones."""
-        self._near_run = min(max(NEAR_RUN / alpha, 30), LONGEST_RUN)
+        """The log size of the run's error that is nearest to the scale: above 0 in a run of far ones."""
+        self._calm_run = calm_run(alpha)
 
-    def update(self, logarithm: float, step: float, pace: Pace) -> bool:
-        """Take the logarithm of an error's size in units, and its step. Returns whether the level jumped."""
-        rate = pace.rate(FORGETTING, 2.0) if logarithm < ABSURD else FORGETTING * pace.weight
+    def update(self, size: float, step: float, pace: Pace) -> bool:
+        """Take the logarithm of an error over the scale, and its step. Returns whether the level jumped."""
+        rate = pace.rate(SCALE_FADING, 2.0) if size < ABSURD else SCALE_FADING * pace.weight
         self.level += rate * step
-        if LOG_SMALL_SIZE <= logarithm < LOG_LARGEST_SIZE:
+        if LOG_SMALL_SIZE <= size < LOG_LARGEST_SIZE:
             self.run = 0
             return False
-        if not self.run or logarithm * self.mildest < 0:
-            self.run, self.mildest = 0, logarithm
+        if not self.run or size * self.mildest < 0:
+            self.run, self.mildest = 0, size
         self.run += 1
-        self.mildest = min(self.mildest, logarithm, key=abs)
-        length = FAR_RUN if logarithm > 0 else self._near_run
-        if self.run >= length + FAR_RUN * RUN_CAUTION * (1 / pace.weight - 1):
-            jump = self.mildest if logarithm > 0 else self.mildest - LOG_USUAL_LARGEST
+        self.mildest = min(self.mildest, size, key=abs)
+        if self.run >= (FAR_RUN if size > 0 else self._calm_run):
+            jump = self.mildest if size > 0 else self.mildest - LOG_USUAL_LARGEST
             self.run, self.level = 0, clip(self.level + jump, LARGEST_LEVEL)
         return not self.run
+
+
+def calm_run(alpha: float) -> float:
+    """The small errors in a row that show the sets to be too wide: about 8 of them should have missed."""
+    return min(max(8 / alpha, 30), 200)
 
 
 def excess(logarithm: float) -> float:

@@ -1,45 +1,57 @@
-"""How large an error to expect on a case."""
+"""How large an error to expect on a case. `IntervalBlend` defines unit, expected and size."""
 
 import math
 from collections.abc import Sequence
-from typing import Any, TypeAlias
+from typing import Any, TypedDict
 
-from .learner import Learner, Term, clip, learn, new_term, predict
+from .learner import COEFFICIENT, Learner, Term, clip, learn, new_term, predict
 from .pace import Pace
-from .scale import ABSURD, FAR_RUN, FORGETTING, LARGEST_SIZE, Scale, excess, log_size, unit_of
+from .scale import ABSURD, FAR_RUN, LARGEST_SIZE, SCALE_FADING, Scale, excess, log_size, unit_of
 
-FIRST_COEFFICIENTS = (-0.1, 0.4, 0.25, 0.0, 0.0)
-"""Of the unusual width, the disagreement, the latest errors, the position, and having no width."""
+WIDTH, DISAGREEMENT, RECENT_ERROR, POSITION = range(4)
+"""The features that every case has. The first two are measured from their usual values."""
+FIRST_COEFFICIENTS = (-0.1, 0.4, 0.25, 0.0)
 MOST_DISAGREEMENT = 8.0
 MOST_UNUSUAL = 8.0
 MOST_GAIN = math.log(30)
 """How far the centre's errors may be taken to fall below the middle's."""
 
-Case: TypeAlias = list[Any]
-"""The logarithms of a case's start, width and disagreement, and its features."""
+
+class Description(TypedDict):
+    log_width: float
+    log_disagreement: float
+    start: float
+    """The logarithm of the centre's error in y's units, before `Spread.correction` is added."""
+    features: list[float]
 
 
 class Spread(Learner):
-    """Two mean absolute errors, as logarithms. Each starts at the one that the consensus's width implies.
+    """Predicts two mean absolute errors, each as the consensus's width times a learned factor.
 
-    The middle's is the case's unit, in which the centre is learned. It must not depend on the centre, or a
-    centre that overshot would raise its own unit without end. The centre's sets the radius. It is linear in
-    how unusual the width is, how much the sites disagree, the latest errors, the case's position, whether
-    there is no width, and each group. So it can learn to ignore the sites' widths.
+    The middle's error is the case's unit. Its factor depends only on how unusual the width is. If it
+    depended on the centre, which is learned in units, a centre that overshot would raise it without end.
+
+    The centre's error sets the radius. The logarithm of its factor is linear in the features and the groups.
+    The width is one of the features, so the model can learn to ignore the sites' widths.
     """
 
     def __init__(self, alpha: float, pace: Pace) -> None:
-        self.common = [new_term(coefficient) for coefficient in FIRST_COEFFICIENTS]
-        self.groups: dict[str, Term] = {}
-        self.outcomes = 0
         self.usual_width: float | None = None
-        self.usual_disagreement = 0.0
-        self.recent_error = 0.0
+        """A running mean of the logarithm, which stands in for a width of 0. None until y has a scale."""
         self._alpha = alpha
         self._miss_deviation = math.sqrt(alpha * (1 - alpha))
         self._pace = pace
-        self._of_middle = Scale(alpha)
-        self._of_centre = Scale(alpha)
+        self.restart(0.0)
+
+    def restart(self, level: float) -> None:
+        """Forget what was learned, and take this as the logarithm of both factors."""
+        self.common = [new_term(coefficient) for coefficient in FIRST_COEFFICIENTS]
+        self.groups: dict[str, Term] = {}
+        self.outcomes = 0
+        self.usual_disagreement = 0.0
+        self.recent_error = 0.0
+        self._of_middle, self._of_centre = Scale(self._alpha), Scale(self._alpha)
+        self._of_middle.level = self._of_centre.level = level
 
     def has_scale(self, length: float) -> bool:
         """Whether y has a scale yet. The first length that is not 0 gives it one."""
@@ -52,52 +64,59 @@ class Spread(Learner):
 
     def describe(
         self, width: float, disagreement: float, position: float, groups: Sequence[str]
-    ) -> tuple[Case, float]:
+    ) -> tuple[Description, float]:
         """A case, and its unit. The width is the mean absolute error that the consensus's ends imply."""
         usual = self.usual_width or 0.0
-        base = math.log(width) if width else usual
-        unusual = clip(base - usual, MOST_UNUSUAL)
-        unit = unit_of(base + self.common[0][0] * unusual + self._of_middle.level)
-        disagreement /= unit
-        apart = math.log1p(disagreement if disagreement < MOST_DISAGREEMENT else MOST_DISAGREEMENT)
-        surprise = apart - self.usual_disagreement if self.outcomes else 0.0
-        features = [unusual, surprise, self.recent_error, position, 0.0 if width else 1.0]
-        if groups:
-            features += [1.0] * len(groups)
-        return [base + self._pace.haste * self.recent_error, base, apart, features], unit
+        log_width = math.log(width) if width else usual
+        unusual = clip(log_width - usual, MOST_UNUSUAL)
+        unit = unit_of(self._log_unit(log_width, unusual))
+        log_disagreement = math.log1p(min(disagreement / unit, MOST_DISAGREEMENT))
+        surprise = log_disagreement - self.usual_disagreement if self.outcomes else 0.0
+        return {
+            "log_width": log_width,
+            "log_disagreement": log_disagreement,
+            "start": log_width + self._pace.haste * self.recent_error,
+            "features": [unusual, surprise, self.recent_error, position] + [1.0] * len(groups),
+        }, unit
 
-    def correction(self, case: Case, groups: Sequence[str]) -> float:
-        """What the logarithm of the centre's error adds to the case's `start`, by what is known now."""
-        return self._of_centre.level + predict(self._terms(groups), case[3])
+    def correction(self, case: Description, groups: Sequence[str]) -> float:
+        """The logarithm of the centre's factor, by what is known now."""
+        return self._of_centre.level + predict(self._terms(groups), case["features"])
 
     def update(
-        self, case: Case, groups: Sequence[str], distance: float, size: float, is_miss: bool, pressure: float
+        self, case: Description, groups: Sequence[str], distance: float, size: float, is_miss: bool
     ) -> None:
-        """Learn from the middle's error, and from the logarithm of the centre's over the expected one.
-
-        Sizes teach more than misses do, but only misses leave a set alone that is already right. So as
-        `lateness` grows, and with it the number of outcomes in each step, misses take over.
-        """
-        _, base, apart, features = case
-        middle, centre, pace = self._of_middle, self._of_centre, self._pace
-        logarithm = log_size(distance) - base - self.common[0][0] * features[0] - middle.level
+        """Learn from the outcome's distance from the middle, and from the size of the centre's error."""
         if distance:  # an exact hit says nothing of how large the errors are
-            has_jumped = middle.update(logarithm, excess(logarithm), pace)
-            step = excess(size)
-            step += pace.lateness * ((is_miss - self._alpha) / self._miss_deviation - step)
-            centre.update(size, step + pressure, pace)
-            if has_jumped:
-                centre.level, centre.run = middle.level, 0
-            elif centre.level < middle.level - MOST_GAIN:
-                centre.level = middle.level - MOST_GAIN
-            if size < ABSURD and centre.run < FAR_RUN:  # a scale that is far out says nothing of features
-                learn(self._terms(groups), features, step, pace.weight)
-                latest = clip(step + self.common[2][0] * features[2], LARGEST_SIZE)
-                self.recent_error += pace.recency * (latest - self.recent_error)
+            self._learn(case, groups, distance, size, is_miss)
         self.outcomes += 1
-        rate = max(1 / self.outcomes, FORGETTING * pace.weight)
-        self.usual_width = (self.usual_width or 0.0) * (1 - rate) + rate * base
-        self.usual_disagreement += rate * (apart - self.usual_disagreement)
+        rate = max(1 / self.outcomes, SCALE_FADING * self._pace.weight)
+        self.usual_width = (self.usual_width or 0.0) * (1 - rate) + rate * case["log_width"]
+        self.usual_disagreement += rate * (case["log_disagreement"] - self.usual_disagreement)
+
+    def _learn(
+        self, case: Description, groups: Sequence[str], distance: float, size: float, is_miss: bool
+    ) -> None:
+        middle, centre, pace, features = self._of_middle, self._of_centre, self._pace, case["features"]
+        middle_size = log_size(distance) - self._log_unit(case["log_width"], features[WIDTH])
+        has_jumped = middle.update(middle_size, excess(middle_size), pace)
+        # A step by the error's size aims at the mean error, and leaves the miss rate to the calibration.
+        # Late outcomes make that too slow, so the later they are, the more the step aims at the miss rate.
+        by_size, by_miss = excess(size), (is_miss - self._alpha) / self._miss_deviation
+        step = by_size + pace.lateness * (by_miss - by_size)
+        centre.update(size, step, pace)
+        if has_jumped:
+            centre.level, centre.run = middle.level, 0
+        elif centre.level < middle.level - MOST_GAIN:
+            centre.level = middle.level - MOST_GAIN
+        if size < ABSURD and centre.run < FAR_RUN:  # a scale that is far out says nothing of features
+            learn(self._terms(groups), features, step, pace.weight)
+            # Add back what the recent errors foretold, or a spell would seem over once it was predicted.
+            foretold = self.common[RECENT_ERROR][COEFFICIENT] * features[RECENT_ERROR]
+            self.recent_error += pace.recency * (clip(step + foretold, LARGEST_SIZE) - self.recent_error)
+
+    def _log_unit(self, log_width: float, unusual: float) -> float:
+        return log_width + self.common[WIDTH][COEFFICIENT] * unusual + self._of_middle.level
 
     def _parts(self) -> dict[str, Any]:
         return {"of_middle": self._of_middle, "of_centre": self._of_centre}

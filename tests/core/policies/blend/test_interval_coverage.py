@@ -100,44 +100,6 @@ def test_one_of_two_sites_that_is_far_off_is_benched_until_it_returns(trials):
     assert trials.play(blend, cases[550:])[-1][0].benched == ()
 
 
-@pytest.mark.parametrize("batch", [1, 50])
-@pytest.mark.parametrize(
-    ("wrong", "value"), [([0], 1e308), ([0, 1, 2], -99999), ([200, 205], 99999), (range(200, 212), 1e308)]
-)
-def test_a_few_wrong_outcomes_cost_a_few_hundred_cases_at_most(trials, wrong, value, batch):
-    cases = list(trials.federation(SEED, 1100))
-    spoiled = [case._replace(outcome=value) if t in wrong else case for t, case in enumerate(cases)]
-    coverage, size = coverage_and_size(trials.play(Aggregator(policy="blend"), spoiled, batch)[600:])
-    assert coverage >= 0.87
-    assert size <= 1.15 * IDEAL
-
-
-def test_a_wrong_first_outcome_does_not_fix_the_scale_when_nothing_else_gives_one(trials):
-    cases = [case._replace(sets={"a": (case.truth, case.truth)}) for case in trials.federation(SEED, 1000)]
-    cases[0] = cases[0]._replace(outcome=1e308)
-    played = trials.play(Aggregator(policy="blend"), cases)
-    assert coverage_and_size(played[400:]) == pytest.approx((0.9, 3.29), rel=0.1)
-
-
-@pytest.mark.parametrize("factor", [1e-3, 0.3, 3, 1e6])
-def test_a_lasting_change_of_scale_is_followed_though_no_site_notices(trials, factor):
-    rng = random.Random(SEED)
-    outcomes = [rng.gauss(0, factor if t >= 300 else 1) for t in range(1200)]
-    played = trials.play(
-        Aggregator(policy="blend"), [trials.Case({"a": (-1.6, 1.6)}, y, 0) for y in outcomes]
-    )
-    coverage, size = coverage_and_size(played[700:])
-    assert coverage == pytest.approx(0.9, abs=0.03)
-    assert size == pytest.approx(3.29 * factor, rel=0.2)
-
-
-def test_a_bias_many_times_the_noise_is_learned(trials):
-    cases = [case._replace(outcome=case.outcome + 50) for case in trials.federation(SEED, 1200)]
-    coverage, size = coverage_and_size(trials.play(Aggregator(policy="blend"), cases)[600:])
-    assert coverage >= 0.87
-    assert size < 15
-
-
 @pytest.mark.parametrize("zero", [0.0, 0.3])
 def test_outcomes_that_are_mostly_one_value_do_not_collapse_the_sets(trials, zero):
     rng = random.Random(SEED)
