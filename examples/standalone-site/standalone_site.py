@@ -52,12 +52,28 @@ class Model:
         return [self.centre(x) - self.scores[rank - 1], self.centre(x) + self.scores[rank - 1]]
 
 
+class UsualLag:
+    """One lag for hits and misses alike, as in docs/concepts.md: late outcomes are often the misses."""
+
+    def __init__(self):
+        self.value = self.risen = 1.0
+        self.means, self.counts = {False: 1.0, True: 1.0}, {False: 0, True: 0}
+
+    def update(self, miss, lag):
+        count = self.counts[miss] = min(self.counts[miss] + 1, 20 if miss else 100)
+        self.means[miss] += (lag - self.means[miss]) / count
+        gap = max(self.means.values()) - self.value
+        self.value += gap if gap > 0 else gap / (2 * self.risen)
+        self.risen += max(gap, 0)
+
+
 class Run:
     """What the site has learned in one run. In decentralized mode it runs ACI, under either tracker."""
 
     def __init__(self, query):
         self.id, self.settings = query.run_id, query.settings
         self.level = query.settings.alpha
+        self.lag, self.step = UsualLag(), 0.0
         self.applied = self.answered = self.answered_at_last_outcome = 0
         self.pending = {}
 
@@ -78,9 +94,12 @@ class Run:
             return
         ends, count_then = self.pending.pop(outcome.case_id)
         miss = not (ends and ends[0] <= plain(outcome.value) <= ends[1])
-        lag = self.answered - count_then
-        step = self.settings.gamma if lag == 1 else min(self.settings.gamma, 0.5 / lag)
-        self.level += step * (self.settings.alpha - miss)
+        alpha, gamma = self.settings.alpha, self.settings.gamma
+        self.lag.update(miss, self.answered - count_then)
+        earlier, self.step = self.step, min(gamma, max(0.5, gamma) / self.lag.value)
+        if self.step < earlier and self.level > alpha:
+            self.level = alpha + (self.level - alpha) * self.step / earlier
+        self.level += self.step * (alpha - miss)
         self.answered_at_last_outcome = self.answered
 
 
