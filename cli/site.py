@@ -62,11 +62,13 @@ def _print_audit(config: Path) -> None:
 def _until_stopped() -> Iterator[None]:
     """Show the site's notices, and take SIGTERM or Ctrl-C as the normal way to end."""
     log = logging.getLogger("flwr_coma.client")
-    level, handler = log.level, signal.signal(signal.SIGTERM, signal.default_int_handler)
+    level = log.level
+    earlier = {n: signal.signal(n, signal.default_int_handler) for n in (signal.SIGINT, signal.SIGTERM)}
     log.setLevel(logging.INFO)
     try:
         with suppress(KeyboardInterrupt):
             yield
     finally:
         log.setLevel(level)
-        signal.signal(signal.SIGTERM, handler)
+        for number, handler in earlier.items():
+            signal.signal(number, handler)

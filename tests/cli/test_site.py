@@ -77,7 +77,7 @@ def test_a_site_answers_over_mutual_tls_stops_cleanly_and_starts_again_with_no_f
                     strategy.exchange.roster.wait_for(1, grid, 120)
                     (prediction,) = strategy.predict(grid, {"b": 1, "a": 2})
                     sent.append(prediction.sets["ward"])
-                    strategy.observe(prediction.case_id, 100.0)
+                    strategy.observe(prediction.case_id, 6.0)
                     audit = coma("site", config, "--audit").out
                 finally:
                     process.send_signal(stop)
