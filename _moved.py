@@ -42,7 +42,7 @@ _HOMES = {
     "interval_vote": "core.policies.robust.interval_vote",
     "label_vote": "core.policies.robust.label_vote",
     "ledger": "core.ledger",
-    "levels": "core.levels",
+    "levels": "core.levels core.lag",
     "losses": "core.losses",
     "margin": "core.policies.robust.margin core.policies.miss_budget",
     "metrics": "core.scoring.tally",

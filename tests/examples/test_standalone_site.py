@@ -55,7 +55,7 @@ def our_twin():
     return SplitConformal(line).calibrate(X[["a"]][40:], Y[40:])
 
 
-@pytest.mark.filterwarnings("ignore::flwr_coma.errors.UnderCoverageWarning")
+@pytest.mark.filterwarnings("ignore::flwr_coma.UnderCoverageWarning")
 def test_it_answers_as_our_own_site_does_in_every_mode(tmp_path):
     x, y = table(120, 1)
     stream = Stream(x, y * np.repeat([1, 3], 60), batch=3, delay=10)

@@ -14,7 +14,7 @@ from flwr_coma.tables import ReadOptions, read_table
 from flwr_coma.tables.names import find_column
 from flwr_coma.tables.writing import write_csv
 
-pytestmark = pytest.mark.filterwarnings("ignore::flwr_coma.errors.ComaWarning")
+pytestmark = pytest.mark.filterwarnings("ignore::flwr_coma.ComaWarning")
 
 
 @pytest.fixture

@@ -184,7 +184,7 @@ def test_bad_options_name_their_flag(option):
         ("a,b,c\nNew York,,\nLos Angeles,1,2\nSan Jose,,\n", "a b c", 3),
     ],
 )
-@pytest.mark.filterwarnings("ignore::flwr_coma.errors.ComaWarning")
+@pytest.mark.filterwarnings("ignore::flwr_coma.ComaWarning")
 def test_tells_a_header_from_data(file, content, names, rows):
     frame = read_table(file(content))
     assert (" ".join(frame.columns), len(frame)) == (names, rows)
@@ -231,7 +231,7 @@ def test_the_size_limit_counts_unpacked_bytes(file, pack):
 
 @settings(max_examples=300)
 @given(st.lists(st.sampled_from([*',,;\t\n\n\r" .-#|?é', "1", "25", "a", "NA", "1/2/2024", "Total", "true"])))
-@pytest.mark.filterwarnings("ignore::flwr_coma.errors.ComaWarning")
+@pytest.mark.filterwarnings("ignore::flwr_coma.ComaWarning")
 def test_any_text_is_read_or_refused(tmp_path_factory, pieces):
     path = tmp_path_factory.getbasetemp() / "any.csv"
     path.write_bytes("".join(pieces).encode())

@@ -104,7 +104,7 @@ def test_the_mapie_model_keeps_its_own_level(kind):
     assert np.array_equal(model.predict_interval(CASES)[1], before)
 
 
-@pytest.mark.filterwarnings("ignore::flwr_coma.errors.UnderCoverageWarning")
+@pytest.mark.filterwarnings("ignore::flwr_coma.UnderCoverageWarning")
 @pytest.mark.parametrize("mode", ["iid", "decentralized", "centralized"])
 @pytest.mark.parametrize("kind", ["split", "lac", "standard", "labels"])
 def test_a_site_answers_every_case_in_every_mode(kind, mode):

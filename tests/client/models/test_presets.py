@@ -9,7 +9,7 @@ from flwr_coma.client import make_predictor
 from flwr_coma.client.models.presets import PRESETS
 from support.models import coverage, table, ward
 
-pytestmark = pytest.mark.filterwarnings("error", "ignore::flwr_coma.errors.CalibrationWarning")
+pytestmark = pytest.mark.filterwarnings("error", "ignore::flwr_coma.CalibrationWarning")
 EVERY_PRESET = [(task, name) for task, names in PRESETS.items() for name in names]
 
 
