@@ -5,11 +5,14 @@ from collections.abc import Mapping, Sequence
 from typing import Any, Protocol
 
 from ...groups import Groups
+from ...lag import UsualLag
 from ..miss_budget import MissBudget
 
 FIRST_STEP = 1.5
 LEAST_STEP = 0.1
 """A group's nth step is `FIRST_STEP / sqrt(n)`, and at least this, in units of the calibration's `step`."""
+RECENT = 50
+"""The outcomes over which the cases at large are judged, when they are prompt."""
 
 
 class Quantile(Protocol):
@@ -38,10 +41,10 @@ class Group:
 class Calibration:
     """A case's threshold is a running quantile of the scores, plus an offset for each of its groups.
 
-    A group is any key, and starts with no offset. Its offset rises while it misses more than its budget's
-    target. A common term balances the offsets, so that they say only how groups differ, and leave a bad spell
-    for all of them to the quantile. The whole and each group have a `MissBudget`, and the threshold is
-    infinite while one of a case's budgets is exhausted.
+    A group is any key, and starts with no offset. Its offset rises while it misses more than the cases at
+    large, or owes more misses than they do. A common term balances the offsets, so that they say only how
+    groups differ, and leave a bad spell for all of them to the quantile. The whole and each group have a
+    `MissBudget`, and the threshold is infinite while one of a case's budgets is exhausted.
     """
 
     def __init__(self, alpha: float, quantile: Quantile, step: float = 1.0) -> None:
@@ -53,7 +56,10 @@ class Calibration:
         self._step = step
         self.budget = MissBudget(alpha)
         self._groups: dict[str, Group] = {}
+        self._lag = UsualLag()
         self._balance = 0.0
+        self._usual_excess = 0.0
+        """By how much the recent cases, of any group, have missed more often than their targets."""
 
     def threshold(self, groups: Sequence[str]) -> float:
         """The set should hold whatever scores at most this."""
@@ -70,15 +76,19 @@ class Calibration:
         The offsets move by whether today's threshold would miss, so that late outcomes cannot make them
         correct one error twice. The budgets count the real misses. `weight` is the outcome's worth, up to 1.
         """
-        members = [self._group(key) for key in groups]
-        score -= self._balance + sum([group.offset for group in members])
-        would_miss = bool(members) and score > self._quantile.threshold(self.budget)
-        for group in members:
-            group.evidence += weight
-            step = self._step * weight * max(LEAST_STEP, FIRST_STEP / math.sqrt(group.evidence))
-            step *= would_miss - group.budget.target
-            group.offset += step
-            self._balance -= step * (group.outcomes + 1) / (self.outcomes + 1)
+        if groups or self._groups:
+            members = [self._group(key) for key in groups]
+            score -= self._balance + sum([group.offset for group in members])
+            would_miss = score > self._quantile.threshold(self.budget)
+            for group in members:
+                group.evidence += weight
+                step = self._step * weight * max(LEAST_STEP, FIRST_STEP / math.sqrt(group.evidence))
+                step *= would_miss - group.budget.target - self._usual_excess
+                group.offset += step
+                self._balance -= step * (group.outcomes + 1) / (self.outcomes + 1)
+            targets = [group.budget.target for group in members] or [self.budget.target]
+            excess = would_miss - sum(targets) / len(targets)
+            self._usual_excess += (excess - self._usual_excess) / (RECENT + self._lag.update(miss, lag) / 4)
         self._quantile.update(score, self.budget)
         self.count(miss, groups, lag)
 
@@ -109,6 +119,8 @@ class Calibration:
         return {
             "outcomes": self.outcomes,
             "balance": self._balance,
+            "usual_excess": self._usual_excess,
+            "lag": self._lag.export_state(),
             "quantile": self._quantile.export_state(),
             "budget": self.budget.export_state(),
             "groups": {
@@ -119,7 +131,8 @@ class Calibration:
 
     def restore_state(self, state: Mapping[str, Any]) -> None:
         self.outcomes = int(state["outcomes"])
-        self._balance = float(state["balance"])
+        self._balance, self._usual_excess = float(state["balance"]), float(state["usual_excess"])
+        self._lag.restore_state(state["lag"])
         self._quantile.restore_state(state["quantile"])
         self.budget.restore_state(state["budget"])
         for key, stored in state["groups"].items():

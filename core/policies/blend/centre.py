@@ -6,6 +6,8 @@ from typing import TypedDict
 
 from .learner import Learner, Term, clip, learn, new_term, predict
 
+EASING = 3.0
+"""The outcomes' worth of evidence at which half the way from the middle to the weighted mean is gone."""
 LARGEST_PULL = 1.0
 """Huber's limit on the error that one outcome teaches, in expected errors."""
 LARGEST_RECENT_ERROR = 4.0
@@ -22,12 +24,13 @@ class Location(TypedDict):
 class Centre(Learner):
     """The weighted mean of the sites' centres, plus a linear correction.
 
-    The correction's features are a constant, the case's position, the latest errors, each group, and each
-    site's distance from the mean. That is scaled by trust, so a site that goes bad fades out here too.
+    The correction's features are a constant, the case's position, the latest errors, the mean itself, each
+    group, and each site's distance from the mean. That distance is scaled by trust, so a site that goes bad
+    fades out here too. The mean's own term undoes the middle's pull on it when one site is far the best.
     """
 
     def __init__(self) -> None:
-        self.common = [new_term() for _ in range(3)]
+        self.common = [new_term() for _ in range(4)]
         self.groups: dict[str, Term] = {}
         self.sites: dict[str, Term] = {}
         self.recent_error = 0.0
@@ -38,6 +41,7 @@ class Centre(Learner):
         weights: Mapping[str, float],
         position: float,
         groups: Sequence[str],
+        evidence: float,
     ) -> tuple[float, Location]:
         """The centre, and what `update` will need."""
         mean, total, most = 0.0, 1.0, 0.0
@@ -46,8 +50,8 @@ class Centre(Learner):
             total += weight
             if weight > most:
                 most = weight
-        mean /= total
-        features = [1.0, position, self.recent_error]
+        mean *= evidence**2 / (evidence**2 + EASING**2) / total
+        features = [1.0, position, self.recent_error, mean]
         for site, weight in weights.items():
             features.append((deviations[site] - mean) * math.sqrt(weight / most))
         features += [1.0] * len(groups)

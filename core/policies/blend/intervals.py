@@ -149,7 +149,7 @@ class IntervalBlend(Learner):
         deviations = {site: clip(deviation / unit, FAR) for site, deviation in agreed.deviations.items()}
         weights = self._trust.weigh(deviations, max(agreed.disagreement / unit, expected, 1.0))
         self._centre.keep(self._trust.records)
-        centre, location = self._centre.locate(deviations, weights, position, groups)
+        centre, location = self._centre.locate(deviations, weights, position, groups, self._pace.evidence)
         if doubt := self._pace.doubt(min(unit / usual_unit, FAR)):
             threshold += RESERVE * self._pace.haste - doubt * clip(correction, MOST_WITHHELD)
             doubt += (1 - doubt) * self._pace.lateness * self._alpha  # a narrow set stakes more on its centre

@@ -1,51 +1,56 @@
 """Notices that the model is lost, as after a leap of the outcomes that no site follows."""
 
 import math
+import sys
+from statistics import fmean
 
 from .consensus import median
-from .learner import Learner
+from .learner import Learner, clip
 from .scale import ROUNDING, calm_run
 
 TOO_WIDE = 2.0
-"""The model is lost if, for a long run, every set is this many times as long as the residuals' range."""
+"""The model is lost only if its median set is this many times as long as the band of residuals."""
+CHECK_EVERY = 10
 
 
 class Shift(Learner):
     """An `offset` for the consensus's middle, in y's own units. It is 0 until the model is lost.
 
     The model learns in small steps, so it would take thousands of cases to absorb a bias of 50 times the
-    noise, and more if outcomes are late. Meanwhile the residuals (outcome less middle) lie in a band that is
-    far narrower than the sets. The band's median then becomes the offset, and the model starts afresh.
+    noise, and more if outcomes are late. Meanwhile the residuals (outcome less the sites' middle) lie in a
+    band that is far narrower than the sets, and all to one side of the offset. Their mean then becomes the
+    offset, and the model starts afresh.
     """
 
     def __init__(self, alpha: float) -> None:
         self.offset = 0.0
         self.restarts = 0
         self.residuals: list[float] = []
-        """Those of the current run. `shortest` is its shortest set, and `log_widths` a sum over it."""
-        self.lowest = self.highest = self.shortest = self.log_widths = 0.0
-        self._run = calm_run(alpha)
+        self.lengths: list[float] = []
+        self.log_widths: list[float] = []
+        self._window = calm_run(alpha)
 
     def update(self, middle: float, outcome: float, length: float, log_width: float) -> float | None:
         """Count a case whose set had this length. If the model is lost, return the level for its scales."""
-        residual = outcome - middle
-        lowest, highest = min(self.lowest, residual), max(self.highest, residual)
-        shortest = min(self.shortest, length)
-        if not self.residuals or not TOO_WIDE * (highest - lowest) < shortest:
-            self.residuals, self.log_widths = [], 0.0
-            if math.isinf(residual):
-                return None
-            lowest, highest, shortest = residual, residual, length
-        self.lowest, self.highest, self.shortest = lowest, highest, shortest
-        self.residuals.append(residual)
-        self.log_widths += log_width
-        if len(self.residuals) < self._run:
+        self.residuals.append(clip(outcome - middle, sys.float_info.max))
+        self.lengths.append(length)
+        self.log_widths.append(log_width)
+        if len(self.residuals) < self._window:
             return None
-        run, self.residuals = self.residuals, []
-        offset = median(run)
-        scatter = sum([abs(other - offset) / len(run) for other in run])
-        if scatter <= ROUNDING * max(abs(middle), abs(outcome)):  # equal residuals give no scale
+        level = self._check(ROUNDING * max(abs(middle), abs(outcome)))
+        for latest in (self.residuals, self.lengths, self.log_widths):
+            del latest[: CHECK_EVERY if level is None else None]
+        return level
+
+    def _check(self, rounding: float) -> float | None:
+        residuals = self.residuals
+        lowest, highest = min(residuals), max(residuals)
+        if lowest - rounding <= self.offset <= highest + rounding:
             return None
-        self.offset = offset
+        if TOO_WIDE * (highest - lowest) >= median(self.lengths.copy()):
+            return None
+        # Not the median, which on counts is often a value that the outcomes hit exactly, teaching nothing.
+        self.offset = lowest + sum([(residual - lowest) / len(residuals) for residual in residuals])
+        scatter = sum([abs(residual - self.offset) / len(residuals) for residual in residuals])
         self.restarts += 1
-        return math.log(scatter) - self.log_widths / len(run)
+        return math.log(scatter) - fmean(self.log_widths) if scatter > rounding else 0.0

@@ -87,7 +87,7 @@ class Spread(Learner):
         self, case: Description, groups: Sequence[str], distance: float, size: float, is_miss: bool
     ) -> None:
         """Learn from the outcome's distance from the middle, and from the size of the centre's error."""
-        if distance:  # an exact hit says nothing of how large the errors are
+        if distance or is_miss:  # an exact hit that was covered says nothing of how large the errors are
             self._learn(case, groups, distance, size, is_miss)
         self.outcomes += 1
         rate = max(1 / self.outcomes, SCALE_FADING * self._pace.weight)
@@ -99,7 +99,7 @@ class Spread(Learner):
     ) -> None:
         middle, centre, pace, features = self._of_middle, self._of_centre, self._pace, case["features"]
         middle_size = log_size(distance) - self._log_unit(case["log_width"], features[WIDTH])
-        has_jumped = middle.update(middle_size, excess(middle_size), pace)
+        has_jumped = distance != 0 and middle.update(middle_size, excess(middle_size), pace)
         # A step by the error's size aims at the mean error, and leaves the miss rate to the calibration.
         # Late outcomes make that too slow, so the later they are, the more the step aims at the miss rate.
         by_size, by_miss = excess(size), (is_miss - self._alpha) / self._miss_deviation

@@ -43,7 +43,7 @@ def test_the_real_streams_beat_their_best_sites(shared):
     assert geometric_mean(scores) <= 0.92
 
 
-@pytest.mark.parametrize(("name", "largest"), [("elec2", 0.88), ("googl", 1.0), ("regimes", 0.4)])
+@pytest.mark.parametrize(("name", "largest"), [("elec2", 0.88), ("googl", 1.0), ("regimes", 0.29)])
 def test_the_drifting_streams(shared, name, largest):
     assert against_best_site(shared / f"streams/{name}.csv")[0] <= largest
 
@@ -108,6 +108,15 @@ def test_outcomes_that_are_mostly_one_value_do_not_collapse_the_sets(trials, zer
     coverage, size = coverage_and_size(played)
     assert coverage >= 0.88
     assert size < 3
+
+
+@pytest.mark.parametrize("share", [0.15, 0.3])
+def test_outcomes_that_hit_the_middle_exactly_are_covered_though_the_centre_is_elsewhere(trials, share):
+    rng = random.Random(SEED)
+    cases = [trials.Case({"a": (0, 2)}, float(rng.random() < share), 0) for _ in range(1500)]
+    coverage, size = coverage_and_size(trials.play(Aggregator(policy="blend"), cases))
+    assert coverage >= 0.88
+    assert size < 2
 
 
 def test_lopsided_errors_get_a_lopsided_set(trials):

@@ -80,6 +80,12 @@ def test_a_lasting_shift_is_followed_though_no_site_notices(trials, shift, start
     assert fmean(sum(p.set.pieces[0]) / 2 - y for p, y in played) == pytest.approx(0, abs=0.5)
 
 
+def test_a_shift_is_followed_when_the_outcomes_have_no_noise(trials):
+    cases = shifted([trials.Case({"a": (0, 2)}, 1.0, 1)] * 800, 50, 200)
+    prediction, _ = trials.play(Aggregator(policy="blend"), cases, 100)[-1]
+    assert prediction.set.pieces[0] == pytest.approx((51, 51), abs=2.5)
+
+
 def test_a_shift_that_ends_is_dropped_however_large_it_was(trials):
     rng = random.Random(SEED)
     cases = list(trials.federation(SEED, 900))

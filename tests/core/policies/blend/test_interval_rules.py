@@ -11,6 +11,7 @@ from hypothesis import strategies as st
 
 from flwr_coma import Aggregator, InputError, Intervals
 from flwr_coma.core.policies.blend import trust
+from flwr_coma.core.policies.blend.calibration import Calibration
 
 pytestmark = pytest.mark.filterwarnings("ignore::flwr_coma.ComaWarning")
 
@@ -29,6 +30,26 @@ def test_with_no_outcomes_it_is_the_median_of_the_ends(trials, sites):
     for case in trials.federation(0, 30, trials.NOISE[:sites]):
         lowers, uppers = zip(*case.sets.values(), strict=True)
         assert coma.predict(case.sets).set == Intervals([(median(lowers), median(uppers))])
+
+
+def test_one_outcome_moves_the_set_only_a_little_towards_the_mean_of_the_sites():
+    coma, sets = Aggregator(policy="blend"), {"a": (-2, 2), "b": (-2, 2), "c": (1, 5)}
+    coma.observe(coma.predict(sets).case_id, 0.1)
+    assert sum(coma.predict(sets).set.pieces[0]) / 2 == pytest.approx(0, abs=0.03)
+
+
+def test_a_bad_spell_for_every_group_does_not_set_the_groups_apart():
+    class Fixed:
+        def threshold(self, budget):
+            return 0.0
+
+        def update(self, score, budget):
+            pass
+
+    calibration = Calibration(0.1, Fixed())
+    for t in range(400):
+        calibration.update(math.inf, False, ["rare" if t % 10 == 9 else "common"], lag=1)
+    assert abs(calibration.threshold(["common"]) - calibration.threshold(["rare"])) < 15
 
 
 def test_a_union_counts_as_its_hull_and_empty_and_unbounded_sets_do_not_count():
