@@ -13,6 +13,10 @@ LOG_LARGEST_SIZE = math.log(LARGEST_SIZE)
 LOG_SMALL_SIZE = math.log(0.5)
 FAR_RUN = 8
 """The errors in a row, each past the largest size, that make the scale jump up."""
+RUN_CAUTION = 0.03
+"""A far run must be longer by this share for each other case that errs together with one.
+
+A dozen far errors among one week's forecasts may be one team's slip, and no change of scale."""
 LOG_USUAL_LARGEST = math.log(3)
 """The largest error of a `calm_run` is about this many times their mean."""
 LARGEST_LEVEL = 1500.0
@@ -44,7 +48,8 @@ class Scale(Learner):
             self.run, self.mildest = 0, size
         self.run += 1
         self.mildest = min(self.mildest, size, key=abs)
-        if self.run >= (FAR_RUN if size > 0 else self._calm_run):
+        length = FAR_RUN * (1 + RUN_CAUTION * (1 / pace.weight - 1)) if size > 0 else self._calm_run
+        if self.run >= length:
             jump = self.mildest if size > 0 else self.mildest - LOG_USUAL_LARGEST
             self.run, self.level = 0, clip(self.level + jump, LARGEST_LEVEL)
         return not self.run

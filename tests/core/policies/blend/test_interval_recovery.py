@@ -86,6 +86,12 @@ def test_a_shift_is_followed_when_the_outcomes_have_no_noise(trials):
     assert prediction.set.pieces[0] == pytest.approx((51, 51), abs=2.5)
 
 
+def test_ten_far_errors_in_a_first_large_batch_are_no_change_of_scale(trials):
+    cases = spoiled(trials.federation(SEED, 600), range(290, 300), 999)
+    played = trials.play(Aggregator(policy="blend"), cases, 300)
+    assert coverage_and_size(played[300:])[1] < 2 * IDEAL
+
+
 def test_a_shift_that_ends_is_dropped_however_large_it_was(trials):
     rng = random.Random(SEED)
     cases = list(trials.federation(SEED, 900))
