@@ -17,6 +17,18 @@ settings.register_profile(
 settings.load_profile("seeded")
 
 
+class PlainRoot:
+    """The root has an `__init__.py`, which pytest would import under the name of the clone's folder."""
+
+    @pytest.hookimpl(tryfirst=True)
+    def pytest_collect_directory(self, path, parent):
+        return pytest.Dir.from_parent(parent, path=path) if path.resolve() == ROOT else None
+
+
+def pytest_configure(config):
+    config.pluginmanager.register(PlainRoot())
+
+
 def pytest_collection_modifyitems(items):
     """The slow tests go first, so that no worker is left alone with one at the end."""
     items.sort(key=lambda item: item.get_closest_marker("slow") is None)
