@@ -12,8 +12,8 @@ from ..core.errors import ComaError
 from ..core.sets import Label
 from ..host.text import counted
 from .flags.common import Insecure, Json
-from .flags.tables import ReadFlags
-from .live.application import Config, column, open_client, raise_refusals
+from .flags.tables import ReadFlags, column_flag
+from .live.application import Config, open_client, raise_refusals
 from .output.terminal import print_json, say
 
 
@@ -21,8 +21,8 @@ def observe(
     config: Config,
     file: Annotated[Path, typer.Argument(metavar="OUTCOMES", help="One row per case; - is standard input.")],
     reading: ReadFlags,
-    id_column: Annotated[str, column("--id", "The cases' ids.")] = "case_id",
-    target: Annotated[str, column("--target", "The outcomes. A blank one is skipped.")] = "y",
+    id_column: Annotated[str, column_flag("--id", "COL", "The cases' ids.")] = "case_id",
+    target: Annotated[str, column_flag("--target", "COL", "The outcomes. A blank one is skipped.")] = "y",
     insecure: Insecure = False,
     json: Json = False,
 ) -> None:

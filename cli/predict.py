@@ -9,8 +9,8 @@ import typer
 
 from ..core.errors import ComaError
 from .flags.common import Insecure, Json
-from .flags.tables import ReadFlags
-from .live.application import Config, column, open_client, raise_refusals
+from .flags.tables import ReadFlags, column_flag
+from .live.application import Config, open_client, raise_refusals
 from .output.terminal import print_json, say
 
 
@@ -19,14 +19,18 @@ def predict(
     file: Annotated[Path, typer.Argument(metavar="CASES", help="One row per case; - is standard input.")],
     reading: ReadFlags,
     id_column: Annotated[
-        str | None, column("--id", "The cases' ids. Absent: case_id, or random ids.")
+        str | None, column_flag("--id", "COL", "The cases' ids. Absent: case_id, or random ids.")
     ] = None,
-    key: Annotated[str | None, column("--key", "Send only this, for the sites to look up.")] = None,
-    features: Annotated[list[str] | None, column("--features", "Send only these columns.", "COLS")] = None,
-    drop: Annotated[list[str] | None, column("--drop", "Columns that must not be sent.", "COLS")] = None,
+    key: Annotated[
+        str | None, column_flag("--key", "COL", "Send only this, for the sites to look up.")
+    ] = None,
+    features: Annotated[
+        list[str] | None, column_flag("--features", "COLS", "Send only these columns.")
+    ] = None,
+    drop: Annotated[list[str] | None, column_flag("--drop", "COLS", "Columns that must not be sent.")] = None,
     group: Annotated[
         list[str] | None,
-        column("--group", "Keep score by these columns. Add --drop to keep one from the sites.", "COLS"),
+        column_flag("--group", "COLS", "Keep score by these columns. Add --drop to keep one from the sites."),
     ] = None,
     insecure: Insecure = False,
     json: Json = False,

@@ -52,6 +52,11 @@ def bounds_text(bounds: Bounds) -> str:
     return ",".join(repr(float(end)).removesuffix(".0") for end in bounds)
 
 
+def bounds_json(bounds: Bounds | None) -> list[float | None] | None:
+    """Strict JSON, which `as_bounds` takes back: an infinite end is null."""
+    return None if bounds is None else [end if math.isfinite(end) else None for end in bounds]
+
+
 def _end(value: Any, infinite: float) -> float:
     if value is None:
         return infinite

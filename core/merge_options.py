@@ -1,11 +1,10 @@
 """The settings of the merge, shared by the aggregator and the strategies."""
 
-import math
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass
 from typing import Any, Literal, TypeAlias, TypedDict, get_args
 
-from .bounds import Bounds, as_bounds
+from .bounds import Bounds, as_bounds, bounds_json
 from .checks import check_alpha, check_choice, check_count, check_positive
 from .errors import InputError
 
@@ -64,9 +63,7 @@ class MergeOptions:
 
     def to_dict(self) -> dict[str, Any]:
         """Strict JSON, which the constructor takes back: an infinite bound is null."""
-        return asdict(self) | {
-            "bounds": self.bounds and [b if math.isfinite(b) else None for b in self.bounds]
-        }
+        return asdict(self) | {"bounds": bounds_json(self.bounds)}
 
 
 class MergeArguments(TypedDict, total=False):

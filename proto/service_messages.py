@@ -4,10 +4,9 @@ from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass, field
 from typing import Any, Literal, TypeAlias
 
-from ..core.bounds import Bounds
+from ..core.bounds import Bounds, bounds_json
 from ..core.cases import Cases
 from ..core.groups import Groups
-from ..core.merge_options import MergeOptions
 from ..core.run_settings import Mode
 from ..core.scoring.summary import Summary
 from ..core.sets import PredictionSet, Task
@@ -86,4 +85,4 @@ class Status:
 
     def to_dict(self) -> dict[str, Any]:
         """Plain values, ready for strict JSON: an infinite bound is null."""
-        return asdict(self) | {"bounds": MergeOptions(bounds=self.bounds).to_dict()["bounds"]}
+        return asdict(self) | {"bounds": bounds_json(self.bounds)}

@@ -51,7 +51,7 @@ def _rows(axes: Axes, groups: list[Group], coverage: Array, outcomes: Array) -> 
     middle = (coverage + pull / 2) / (1 + pull)
     reach = np.sqrt(pull * coverage * (1 - coverage) + pull**2 / 4) / (1 + pull)
     bars = axes.hlines(range(len(groups)), middle - reach, middle + reach, color=PALE, linewidth=3, zorder=1)
-    axes.set_yticks(range(len(groups)), [style.literal(_label(group), 22) for group in groups])
+    axes.set_yticks(range(len(groups)), [style.literal(group.label, 22) for group in groups])
     axes.autoscale_view()
     axes.set(ylim=(len(groups) - 0.4, -0.6), xlim=(max(0, axes.get_xlim()[0]), 1), xlabel="Coverage")
     axes.locator_params(axis="x", nbins=4)
@@ -77,14 +77,10 @@ def _funnel(
             (axes.fill_between(counts, low, high, color=PALE, alpha=0.5, lw=0), "chance, 19 in 20")
         )
     if short := worst_first([group for group in groups if group.is_short])[:_MOST_NAMED]:
-        name_points(axes, {_label(g): (g.figures["outcomes"], g.figures["coverage"]) for g in short}, ())
+        name_points(axes, {g.label: (g.figures["outcomes"], g.figures["coverage"]) for g in short}, ())
     return entries
 
 
 def _round_counts(least: float, most: float) -> list[int]:
     steps = (1, 2, 5) if most < 50 * least else (1,)
     return [count for power in range(19) for step in steps if least <= (count := step * 10**power) <= most]
-
-
-def _label(group: Group) -> str:
-    return group.value if group.column is None else group.name

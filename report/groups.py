@@ -15,6 +15,11 @@ class Group(NamedTuple):
         return f"class {self.value}" if self.column is None else f"{self.column} = {self.value}"
 
     @property
+    def label(self) -> str:
+        """Its name among its own kind, where a class needs no prefix."""
+        return self.value if self.column is None else self.name
+
+    @property
     def is_short(self) -> bool:
         return bool(self.figures.get("under_covers"))
 

@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any, Literal
 
+from ..core.scoring.evidence import rate_evidence
 from ..core.scoring.tally import LOCAL_WINDOW
 from ..host.text import counted
 from .figures import share
@@ -45,8 +46,7 @@ def falls_short(coverage: float, outcomes: int | None, target: float) -> bool:
     """
     if coverage >= target or not outcomes:
         return coverage < target
-    pairs = ((coverage, target), (1 - coverage, 1 - target))
-    return outcomes * sum(seen * math.log(seen / due) for seen, due in pairs if seen > 0) > _EVIDENCE
+    return rate_evidence(coverage, outcomes, target) > _EVIDENCE
 
 
 def _overall(summary: Mapping[str, Any], alpha: float | None) -> Answer:

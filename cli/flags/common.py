@@ -6,8 +6,8 @@ from typing import Annotated, Any
 
 import typer
 
-from ...core.bounds import as_bounds
-from ...core.merge_options import MergeOptions, PolicyName
+from ...core.bounds import as_bounds, bounds_json
+from ...core.merge_options import PolicyName
 
 Json = Annotated[bool, typer.Option("--json", help="Print the result as JSON.")]
 Out = Annotated[
@@ -44,4 +44,4 @@ class MergeFlags:
 
     def arguments(self) -> dict[str, Any]:
         """The keyword arguments of an aggregator or a strategy, as strict JSON values."""
-        return asdict(self) | {"bounds": MergeOptions(bounds=as_bounds(self.bounds)).to_dict()["bounds"]}
+        return asdict(self) | {"bounds": bounds_json(as_bounds(self.bounds))}

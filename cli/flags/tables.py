@@ -18,7 +18,7 @@ def _reading(names: str, metavar: str | None, text: str) -> Any:
     )
 
 
-def _preparing(name: str, metavar: str, text: str) -> Any:
+def column_flag(name: str, metavar: str, text: str) -> Any:
     return typer.Option(name, metavar=metavar, help=text, rich_help_panel="Columns")
 
 
@@ -55,19 +55,19 @@ class ReadFlags:
 @dataclass(frozen=True)
 class PrepareFlags:
     target: Annotated[
-        str, _preparing("--target", "COL", "The column to predict: a name, a 1-based number or last.")
+        str, column_flag("--target", "COL", "The column to predict: a name, a 1-based number or last.")
     ]
     task: Annotated[
-        str | None, _preparing("--task", "regression|classification", "Inferred from the target if absent.")
+        str | None, column_flag("--task", "regression|classification", "Inferred from the target if absent.")
     ] = None
-    drop: Annotated[list[str] | None, _preparing("--drop", "COLS", "Columns to leave out: a,b,c.")] = None
+    drop: Annotated[list[str] | None, column_flag("--drop", "COLS", "Columns to leave out: a,b,c.")] = None
     features: Annotated[
-        list[str] | None, _preparing("--features", "COLS", "Use only these columns as features.")
+        list[str] | None, column_flag("--features", "COLS", "Use only these columns as features.")
     ] = None
     order_by: Annotated[
-        list[str] | None, _preparing("--order-by", "COLS", "Sort the rows by these columns, such as a date.")
+        list[str] | None, column_flag("--order-by", "COLS", "Sort the rows by these columns, such as a date.")
     ] = None
-    lags: Annotated[int, _preparing("--lags", "N", "Add the target's last N values as features.")] = 0
+    lags: Annotated[int, column_flag("--lags", "N", "Add the target's last N values as features.")] = 0
 
     def preparation(self, keep: Sequence[str] = ()) -> "Preparation":
         from ...tables import Preparation
@@ -81,15 +81,16 @@ class PrepareFlags:
 class ReplayFlags:
     group: Annotated[
         list[str] | None,
-        _preparing(
+        column_flag(
             "--group", "COLS", "Give figures for each value here. Under blend, hold the target in each."
         ),
     ] = None
     issued: Annotated[
-        str | None, _preparing("--issued", "COL", "When each row was predicted: a date, a time or a number.")
+        str | None, column_flag("--issued", "COL", "When each row was predicted: a date, a time or a number.")
     ] = None
     known: Annotated[
-        str | None, _preparing("--known", "COL", "When its outcome was known. Only rows issued later use it.")
+        str | None,
+        column_flag("--known", "COL", "When its outcome was known. Only rows issued later use it."),
     ] = None
 
     def replay(self, bounds: str | None, delay: int, unit: str | None = None) -> "Replay":

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
@@ -15,10 +15,6 @@ if TYPE_CHECKING:
     from ...server import CoordinatorClient
 
 Config = Annotated[Path, typer.Argument(metavar="CONFIG", help="The application's TOML file.")]
-
-
-def column(name: str, text: str, metavar: str = "COL") -> Any:
-    return typer.Option(name, metavar=metavar, help=text, rich_help_panel="Columns")
 
 
 def open_client(path: Path, insecure: bool) -> CoordinatorClient:

@@ -6,14 +6,10 @@ import sys
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager, nullcontext
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 from ...core.prediction import Listener, Prediction
 from ...core.sets import Label
 from .terminal import say
-
-if TYPE_CHECKING:
-    pass
 
 
 @contextmanager

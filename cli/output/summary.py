@@ -80,7 +80,7 @@ def _print_groups(noun: str, plural: str, groups: list[Group]) -> None:
     shown = groups if len(groups) <= _MOST_GROUPS else worst_first(groups)[:_MOST_GROUPS]
     rows = [
         [
-            _shortened(group.value if group.column is None else group.name),
+            _shortened(group.label),
             f"{group.figures['outcomes']:,}",
             figure(group.figures["coverage"], ".4f"),
             size(group.figures["mean_size"]),

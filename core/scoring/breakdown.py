@@ -9,6 +9,7 @@ from ..errors import ComaWarning
 from ..groups import MOST_GROUPS, Groups, value_text
 from ..prediction import Prediction
 from ..sets import Label, Labels
+from .evidence import rate_evidence
 from .summary import GroupSummary
 from .tally import Tally
 
@@ -83,10 +84,9 @@ class Breakdown:
 
 def is_short(tally: Tally, alpha: float, among: int) -> bool:
     """Whether Chernoff's bound rules out a miss rate of alpha, allowing for this many tests at once."""
-    misses, hits = tally.misses, tally.outcomes - tally.misses
-    if misses <= (alpha + LEAST_SHORTFALL) * tally.outcomes:
+    if tally.misses <= (alpha + LEAST_SHORTFALL) * tally.outcomes:
         return False
-    evidence = sum(n * math.log(n / tally.outcomes / p) for n, p in ((misses, alpha), (hits, 1 - alpha)) if n)
+    evidence = rate_evidence(tally.misses / tally.outcomes, tally.outcomes, alpha)
     return evidence > math.log(among / FALSE_ALARM)
 
 

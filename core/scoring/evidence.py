@@ -1,4 +1,4 @@
-"""A running test of whether a site misses far more often than it should."""
+"""Tests of whether sets miss more often than they should: a running one, and one for a whole run."""
 
 import math
 
@@ -14,3 +14,9 @@ def evidence_step(miss: bool, alpha: float) -> float:
 def miss_evidence(evidence: float, miss: bool, alpha: float) -> float:
     """One step of Page's CUSUM of that ratio."""
     return max(0.0, evidence + evidence_step(miss, alpha))
+
+
+def rate_evidence(rate: float, outcomes: int, target: float) -> float:
+    """Chernoff's bound: independent cases stray this far from the target with chance under e^-evidence."""
+    pairs = ((rate, target), (1 - rate, 1 - target))
+    return outcomes * sum(seen * math.log(seen / due) for seen, due in pairs if seen > 0)

@@ -11,7 +11,7 @@ from ..protocol import Ballot, Feedback, Merged
 from .calibration import Calibration, group_keys
 from .label_model import LARGEST_SCORE, Forecast, LabelModel, score
 from .label_quantile import WindowQuantile
-from .trust import FORGOTTEN_AFTER
+from .trust import FORGOTTEN_AFTER, as_shares
 
 GROUP_STEP = 2.0
 """A rare class can need an offset of 6 in log odds, within its first few dozen outcomes."""
@@ -40,7 +40,7 @@ class LabelBlend:
 
     def weights(self, sites: Collection[str]) -> dict[str, float]:
         """Each site's share of the recent cases' weights. It has none in a case that it was absent from."""
-        return _shares({site: self._influence_of(site) for site in sites})
+        return as_shares({site: self._influence_of(site) for site in sites}, sites)
 
     def merge(self, ballot: Ballot) -> Merged:
         sets = cast("Mapping[str, Labels]", ballot.sets)
@@ -126,7 +126,7 @@ class LabelBlend:
         if self._calibration.outcomes:
             for site, labels, _, given in forecast.votes:
                 weights[site] = given * (1 - len(labels) / count)
-        weights = _shares(weights)
+        weights = as_shares(weights, sets)
         for site, weight in weights.items():
             self._influence[site] = (self._influence_of(site) + weight, self._cases)
         if self._cases % FORGOTTEN_AFTER == 0:
@@ -141,8 +141,3 @@ class LabelBlend:
     def _influence_of(self, site: str) -> float:
         held, last = self._influence.get(site, (0.0, 0))
         return held * INFLUENCE_FADING ** (self._cases - last)
-
-
-def _shares(weights: Mapping[str, float]) -> dict[str, float]:
-    total = math.fsum(weights.values())
-    return {site: weight / total if total else 1 / len(weights) for site, weight in weights.items()}

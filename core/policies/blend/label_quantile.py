@@ -1,16 +1,13 @@
 """The threshold on the labels' scores."""
 
 import math
-from bisect import bisect_left, insort
-from collections import deque
-from collections.abc import Mapping
-from typing import Any
+from bisect import bisect_left
 
 from ..miss_budget import PATIENCE, MissBudget
+from ..score_window import ScoreWindow
 
 WINDOW_MISSES = 100
 """The scores kept are enough to hold this many misses at rate alpha."""
-MOST_SCORES = 100_000
 LEEWAY = 0.14
 """The miss rate is alpha itself at a debt of about three misses, not at none."""
 URGENCY = 3.0
@@ -21,7 +18,7 @@ CHEAP = 2.0
 """Up to this score a label is likely enough to be worth its place, whatever the gap."""
 
 
-class WindowQuantile:
+class WindowQuantile(ScoreWindow):
     """A quantile of the latest scores, which is slow to cross a gap in them.
 
     Scores come in clumps, one for each pattern of votes. When the sites cover just about enough, the next
@@ -31,9 +28,7 @@ class WindowQuantile:
     """
 
     def __init__(self, alpha: float) -> None:
-        self._capacity = math.ceil(min(WINDOW_MISSES / alpha, MOST_SCORES))
-        self._scores: deque[float] = deque()
-        self._sorted: list[float] = []
+        super().__init__(WINDOW_MISSES, alpha)
 
     def threshold(self, budget: MissBudget) -> float:
         """Never above the scores of labels that a set could have held."""
@@ -49,17 +44,7 @@ class WindowQuantile:
         return budget.debt > PATIENCE / 2 and self._missing(_miss_rate(budget)) == math.inf
 
     def update(self, score: float, budget: MissBudget) -> None:
-        self._scores.append(score)
-        insort(self._sorted, score)
-        if len(self._scores) > self._capacity:
-            del self._sorted[bisect_left(self._sorted, self._scores.popleft())]
-
-    def export_state(self) -> dict[str, Any]:
-        return {"scores": [score if score < math.inf else None for score in self._scores]}
-
-    def restore_state(self, state: Mapping[str, Any]) -> None:
-        self._scores = deque(math.inf if score is None else float(score) for score in state["scores"])
-        self._sorted = sorted(self._scores)
+        self._keep(score)
 
     def _missing(self, rate: float) -> float:
         """The conformal quantile, or the nearest score to it."""

@@ -1,5 +1,6 @@
 """How far each site's centre is to be believed."""
 
+import math
 from collections.abc import Collection, Mapping
 from typing import TypedDict
 
@@ -83,6 +84,6 @@ def _loss(error: float) -> float:
 
 def as_shares(weights: Mapping[str, float], sites: Collection[str]) -> dict[str, float]:
     """A share for each of the sites; equal ones if none has weight."""
-    if total := sum(weights.values()):
+    if total := math.fsum(weights.values()):
         return {site: weights.get(site, 0.0) / total for site in sites}
     return {site: 1 / len(sites) for site in sites}

@@ -1,23 +1,22 @@
 """The margin by which the vote is widened or narrowed, to miss at a given rate."""
 
 import math
-from bisect import bisect_left, bisect_right, insort
-from collections import deque
+from bisect import bisect_left, bisect_right
 from collections.abc import Mapping
 from typing import Any
 
 from ...checks import check_alpha
 from ...errors import InputError
 from ..miss_budget import PATIENCE
+from ..score_window import ScoreWindow
 
 WINDOW_MISSES = 50
 """The scores kept are enough to hold this many misses at rate alpha."""
-MOST_SCORES = 100_000
 DOUBT = 2.0
 """The standard errors by which the scores must speak against a margin of 0 before it is left."""
 
 
-class Margin:
+class Margin(ScoreWindow):
     """A quantile of the last `50 / alpha` scores. A score is the least margin that would have covered.
 
     >>> margin = Margin(alpha=0.1)
@@ -29,19 +28,14 @@ class Margin:
 
     def __init__(self, alpha: float = 0.1) -> None:
         self.alpha = check_alpha(alpha)
-        self._capacity = math.ceil(min(WINDOW_MISSES / self.alpha, MOST_SCORES))
-        self._scores: deque[float] = deque()
-        self._sorted: list[float] = []
+        super().__init__(WINDOW_MISSES, self.alpha)
         self._carry = 0.5
 
     def update(self, score: float) -> None:
         """Keep one score: infinity if no margin would have covered."""
         if not score > -math.inf:
             raise InputError(f"a score must be a number above minus infinity, not {score!r}")
-        self._scores.append(score)
-        insort(self._sorted, score)
-        if len(self._scores) > self._capacity:
-            del self._sorted[bisect_left(self._sorted, self._scores.popleft())]
+        self._keep(score)
 
     def retract(self, count: int) -> None:
         """Drop the newest scores."""
@@ -78,9 +72,8 @@ class Margin:
         return scores[below - 1] if below else margin
 
     def export_state(self) -> dict[str, Any]:
-        return {"scores": [s if s < math.inf else None for s in self._scores], "carry": self._carry}
+        return super().export_state() | {"carry": self._carry}
 
     def restore_state(self, state: Mapping[str, Any]) -> None:
-        self._scores = deque(math.inf if score is None else float(score) for score in state["scores"])
-        self._sorted = sorted(self._scores)
+        super().restore_state(state)
         self._carry = float(state["carry"])
