@@ -3,7 +3,7 @@
 import tomllib
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TypeVar
+from typing import Any, TypeVar
 
 from ..core.errors import InputError
 from .schema import read_config
@@ -22,7 +22,11 @@ class TlsTable:
 
 
 def read_config_file(schema: type[_T], path: Path) -> _T:
-    """The file's `version` key, which may be left out, is checked here and is not part of the schema."""
+    return read_config(schema, read_toml(path), str(path))
+
+
+def read_toml(path: Path) -> dict[str, Any]:
+    """The file's `version` key, which may be left out, is checked here and is not returned."""
     try:
         data = path.read_bytes()
         values = tomllib.loads(
@@ -40,7 +44,7 @@ def read_config_file(schema: type[_T], path: Path) -> _T:
         raise InputError(
             f"{path} has version {version!r}, and this release reads {VERSION}: upgrade flwr-coma"
         )
-    return read_config(schema, values, str(path))
+    return values
 
 
 def beside(config: Path, path: str) -> Path:
