@@ -6,6 +6,7 @@ from pathlib import Path
 import pytest
 from hypothesis import HealthCheck, settings
 
+from flwr_coma.host.bounded_log import close_windows
 from support.paths import ROOT
 
 os.environ.update(FLWR_TELEMETRY_ENABLED="0", FLWR_DISABLE_UPDATE_CHECK="1", RAY_USAGE_STATS_ENABLED="0")
@@ -32,6 +33,13 @@ def pytest_configure(config):
 def pytest_collection_modifyitems(items):
     """The slow tests go first, so that no worker is left alone with one at the end."""
     items.sort(key=lambda item: item.get_closest_marker("slow") is None)
+
+
+@pytest.fixture(autouse=True)
+def _fresh_log_limits():
+    """Or one test's lines would use up the next one's allowance."""
+    yield
+    close_windows()
 
 
 @pytest.fixture(scope="session")
