@@ -3,7 +3,8 @@
 import errno
 import os
 import sqlite3
-from collections.abc import Iterator, Sequence
+import sys
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from contextlib import ExitStack, closing, contextmanager, suppress
 from pathlib import Path
 from typing import Any, Self
@@ -23,6 +24,11 @@ _CAUSES = {
     sqlite3.SQLITE_READONLY: "cannot be written: check the owner and the permissions of its folder",
     sqlite3.SQLITE_CANTOPEN: "cannot be opened: check its folder's permissions, and that the disk has room",
 }
+_LOG_BYTES = 8 * 2**20  # what the write-ahead log shrinks to after a large transaction
+_BUSY_MILLISECONDS = 5000
+
+Migration = Callable[[sqlite3.Connection], None]
+"""Brings a file from one version to the next, inside a transaction that it must not end."""
 
 
 class Database:
@@ -30,6 +36,9 @@ class Database:
 
     A writer holds a lock until it closes or dies, and a second one gives up after `wait` seconds.
     With `read_only` nothing is created or locked. Any thread may call, but only one at a time.
+
+    `migrations` holds a step for each older version that still opens. A writer runs them in one
+    transaction. A reader leaves the file as it is, and finds in `version` which tables to expect.
     """
 
     def __init__(
@@ -41,6 +50,7 @@ class Database:
         *,
         read_only: bool = False,
         wait: float = 0.0,
+        migrations: Mapping[int, Migration] | None = None,
     ) -> None:
         self.path = Path(path)
         self._begin = "BEGIN" if read_only else "BEGIN IMMEDIATE"
@@ -54,10 +64,16 @@ class Database:
                 if not self.path.exists():
                     _create(self.path, name, version, schema)
             self._connection = stack.enter_context(closing(_connect(self.path, read_only)))
-            self._check_format(name, version)
+            steps = migrations or {}
+            self.version = self._check_format(name, version, steps)
             if not read_only:
                 self._connection.execute("PRAGMA journal_mode = WAL")
                 self._connection.execute("PRAGMA synchronous = FULL")  # a commit survives a power cut too
+                self._connection.execute("PRAGMA fullfsync = ON")  # on macOS, fsync stops at the disk's cache
+                self._connection.execute("PRAGMA secure_delete = ON")
+                self._connection.execute(f"PRAGMA journal_size_limit = {_LOG_BYTES}")
+                if self.version != version:
+                    self._migrate(version, steps)
             self._open = stack.pop_all()
 
     def __enter__(self) -> Self:
@@ -99,7 +115,30 @@ class Database:
             with storage_errors(self.path):
                 raise
 
-    def _check_format(self, name: str, version: int) -> None:
+    def empty_log(self) -> bool:
+        """Fold the write-ahead log into the file and cut it to nothing, since it holds what was deleted.
+
+        It never waits: False means that a reader is in the way, and that it must be called again later.
+        """
+        self.execute("PRAGMA busy_timeout = 0")
+        try:
+            ((is_blocked, _, _),) = self.execute("PRAGMA wal_checkpoint(TRUNCATE)")
+        finally:
+            self.execute(f"PRAGMA busy_timeout = {_BUSY_MILLISECONDS}")
+        return not is_blocked
+
+    def _migrate(self, version: int, steps: Mapping[int, Migration]) -> None:
+        # Older releases left deleted content in free pages. This goes first, so that a kill cannot skip it.
+        self.execute("VACUUM")
+        self.empty_log()
+        with self.transaction() as connection:
+            for older in range(self.version, version):
+                steps[older](connection)
+            connection.execute("UPDATE format SET version = ?", (version,))
+        self.version = version
+        self.empty_log()
+
+    def _check_format(self, name: str, version: int, older: Collection[int]) -> int:
         tables = [table for (table,) in self.execute("SELECT name FROM sqlite_master")]
         if not tables:  # a new file appears whole, so an empty one has lost its content
             raise StateError(f"{self.path} {_DAMAGED}")
@@ -108,11 +147,23 @@ class Database:
         if not found or found[0][0] != name:
             other = f"a {found[0][0]!s:.80}" if found else "another program's database"
             raise StateError(f"{self.path} is {other}, not a {name}: choose another state folder")
-        if found[0][1] != version:
+        if found[0][1] not in (version, *older):
             raise StateError(
                 f"{self.path} has version {found[0][1]!r}, and this release reads version {version}: "
                 "upgrade flwr-coma"
             )
+        return int(found[0][1])
+
+
+def run_script(connection: sqlite3.Connection, script: str) -> None:
+    """Run statements inside the open transaction, which `executescript` would commit."""
+    statement = ""
+    for part in script.split(";"):
+        statement += part + ";"
+        if sqlite3.complete_statement(statement):
+            connection.execute(statement)
+            statement = ""
+    connection.execute(statement)
 
 
 @contextmanager
@@ -132,24 +183,38 @@ def storage_errors(path: Path) -> Iterator[None]:
 
 def write_private(path: Path, data: bytes) -> None:
     """Write a file that only its owner can read. After a crash it is there whole, or not at all."""
+    with drafting(path) as draft:
+        draft.write_bytes(data)
+
+
+@contextmanager
+def drafting(path: Path) -> Iterator[Path]:
+    """An empty private file to fill, which durably takes the place of `path` if the block ends well."""
     draft = _beside(path, ".new")
     with storage_errors(path):
         try:
             draft.unlink(missing_ok=True)
             draft.touch(mode=0o600)
-            with draft.open("wb") as file:
-                file.write(data)
-                file.flush()
-                os.fsync(file.fileno())
+            yield draft
+            _sync(draft, os.O_RDWR)
             draft.replace(path)
         finally:
             draft.unlink(missing_ok=True)
         if os.name == "posix":
-            folder = os.open(path.parent, os.O_RDONLY)
-            try:
-                os.fsync(folder)
-            finally:
-                os.close(folder)
+            _sync(path.parent, os.O_RDONLY)
+
+
+def _sync(path: Path, flags: int) -> None:
+    descriptor = os.open(path, flags)
+    try:
+        os.fsync(descriptor)
+        if sys.platform == "darwin":
+            import fcntl
+
+            with suppress(OSError):  # not every file system can empty the disk's own cache
+                fcntl.fcntl(descriptor, fcntl.F_FULLFSYNC)
+    finally:
+        os.close(descriptor)
 
 
 def _beside(path: Path, suffix: str) -> Path:
@@ -171,13 +236,15 @@ def _lock(path: Path, wait: float) -> sqlite3.Connection:
 
 
 def _create(path: Path, name: str, version: int, schema: str) -> None:
-    with closing(sqlite3.connect(":memory:", isolation_level=None)) as draft:
-        draft.executescript(f"CREATE TABLE format (name TEXT NOT NULL, version INTEGER NOT NULL); {schema}")
-        draft.execute("INSERT INTO format VALUES (?, ?)", (name, version))
-        content = draft.serialize()
     for suffix in ("-wal", "-shm", "-journal"):  # a deleted database's log must not be applied to this one
         _beside(path, suffix).unlink(missing_ok=True)
-    write_private(path, content)  # SQLite gives its log the same mode
+    # SQLite gives its log the draft's private mode.
+    with drafting(path) as draft, closing(sqlite3.connect(draft, isolation_level=None)) as connection:
+        connection.executescript("PRAGMA journal_mode = OFF; PRAGMA synchronous = OFF")
+        connection.executescript(
+            f"CREATE TABLE format (name TEXT NOT NULL, version INTEGER NOT NULL); {schema}"
+        )
+        connection.execute("INSERT INTO format VALUES (?, ?)", (name, version))
 
 
 def _connect(path: Path, read_only: bool) -> sqlite3.Connection:

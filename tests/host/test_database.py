@@ -6,7 +6,7 @@ from contextlib import closing
 import pytest
 
 from flwr_coma.core.errors import StateError
-from flwr_coma.host.database import Database
+from flwr_coma.host.database import Database, run_script
 
 
 def notes(path, version=1, **options):
@@ -87,3 +87,61 @@ def test_a_reader_creates_nothing_and_a_bad_folder_is_named(path, tmp_path):
     assert not (tmp_path / "absent").exists()
     with pytest.raises(StateError, match="check its folder"):
         notes(path / "notes")
+
+
+def add_authors(connection):
+    run_script(connection, "ALTER TABLE notes ADD author; -- who; if known\nUPDATE notes SET author = 'a;b'")
+
+
+def test_a_writer_migrates_step_by_step_and_a_reader_leaves_the_file_alone(path):
+    steps = {
+        1: add_authors,
+        2: lambda connection: connection.execute("UPDATE notes SET author = author || '!'"),
+    }
+    with notes(path, 3, migrations=steps, read_only=True) as reader:
+        assert (reader.version, reader.execute("SELECT * FROM notes")) == (1, [("first",)])
+    with pytest.raises(StateError, match="has version 1"):
+        notes(path, 3, migrations={2: steps[2]})
+    for _ in range(2):
+        with notes(path, 3, migrations=steps) as database:
+            assert (database.version, database.execute("SELECT * FROM notes")) == (3, [("first", "a;b!")])
+    with pytest.raises(StateError, match="has version 3"):
+        notes(path)
+
+
+def test_a_kill_during_a_migration_leaves_the_older_version_whole(path):
+    script = (
+        "import os, sys; from flwr_coma.host.database import Database, run_script;"
+        "steps = {1: lambda c: run_script(c, 'DROP TABLE notes; CREATE TABLE t (x);')};"
+        "steps[2] = lambda c: os._exit(9);"
+        "Database(sys.argv[1], 'notebook', 3, migrations=steps)"
+    )
+    assert subprocess.run([sys.executable, "-c", script, path], check=False).returncode == 9
+    with notes(path) as database:
+        assert database.execute("SELECT * FROM notes") == [("first",)]
+
+
+def holds(path, text):
+    return any(text in file.read_bytes() for file in path.parent.iterdir())
+
+
+def test_deleted_content_leaves_the_log_once_no_reader_needs_it(path):
+    with notes(path) as database, notes(path, read_only=True) as reader:
+        database.execute("INSERT INTO notes VALUES (?)", ("secret " * 5000,))
+        with reader.transaction():
+            reader.execute("SELECT * FROM notes")
+            database.execute("DELETE FROM notes WHERE text != 'first'")
+            assert not database.empty_log()
+        assert holds(path, b"secret")
+        assert database.empty_log()
+        assert not holds(path, b"secret")
+
+
+def test_a_migration_clears_what_an_older_release_left_in_free_pages(path):
+    with notes(path) as database:
+        database.execute("PRAGMA secure_delete = OFF")
+        database.execute("INSERT INTO notes VALUES (?)", ("secret " * 5000,))
+        database.execute("DELETE FROM notes WHERE text != 'first'")
+    assert holds(path, b"secret")
+    with notes(path, 2, migrations={1: add_authors}):
+        assert not holds(path, b"secret")
