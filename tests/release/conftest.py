@@ -8,14 +8,14 @@ import pytest
 
 from support.paths import ROOT
 
-COMMIT, VERSION = "1fef074", "0.1.0"
-_INNER_PACKAGES = ("cli", "client", "proto", "report", "server", "simulations", "strategies", "tables")
+COMMITS = {"0.1.0": "1fef074", "0.2.0": "66e2307"}
 
 
 class Release:
     """Runs Python with the released package in place of today's, and the same libraries."""
 
-    def __init__(self, folder):
+    def __init__(self, version, folder):
+        self.version = version
         path = os.pathsep.join([str(folder), str(ROOT / "tests")])
         self.environment = os.environ | {"PYTHONPATH": path, "PYTHONSAFEPATH": "1"}
         self.environment.pop("PYTHONDONTWRITEBYTECODE", None)
@@ -30,23 +30,38 @@ class Release:
         return self.python("-m", "flwr_coma.cli", *arguments)
 
 
-@pytest.fixture(scope="session")
-def release(tmp_path_factory):
+def _check_out(version, folder):
     """It is taken from the history, since a pickle kept as a sample would bind us to one scikit-learn."""
-    command = ["git", "-C", ROOT, "archive", COMMIT, "core", *_INNER_PACKAGES]
     try:
+        command = ["git", "-C", ROOT, "archive", COMMITS[version]]
         archive = subprocess.run(command, capture_output=True, check=True).stdout
     except (FileNotFoundError, subprocess.CalledProcessError):
-        pytest.skip(f"it needs git, and the commit {COMMIT}")
-    folder = tmp_path_factory.mktemp("release")
+        pytest.skip(f"it needs git, and the commit {COMMITS[version]}")
+    root = "core/" if version == "0.1.0" else ""
     with tarfile.open(fileobj=io.BytesIO(archive)) as files:
         for file in filter(tarfile.TarInfo.isfile, files):
-            path = folder / "flwr_coma" / file.name.removeprefix("core/")
+            path = folder / "flwr_coma" / file.name.removeprefix(root)
             path.parent.mkdir(parents=True, exist_ok=True)
             path.write_bytes(files.extractfile(file).read())
-    (metadata := folder / f"flwr_coma-{VERSION}.dist-info").mkdir()
-    (metadata / "METADATA").write_text(f"Metadata-Version: 2.1\nName: flwr-coma\nVersion: {VERSION}\n")
-    release = Release(folder)
+    (metadata := folder / f"flwr_coma-{version}.dist-info").mkdir()
+    (metadata / "METADATA").write_text(f"Metadata-Version: 2.1\nName: flwr-coma\nVersion: {version}\n")
+    release = Release(version, folder)
     assert release.python("-c", "import flwr_coma; print(flwr_coma.__file__)").startswith(str(folder))
-    assert release.coma("--version").split() == ["flwr-coma", VERSION]
+    assert release.coma("--version").split() == ["flwr-coma", version]
     return release
+
+
+@pytest.fixture(scope="session")
+def release(tmp_path_factory):
+    """The first one."""
+    return _check_out("0.1.0", tmp_path_factory.mktemp("release"))
+
+
+@pytest.fixture(scope="session")
+def latest_release(tmp_path_factory):
+    return _check_out(list(COMMITS)[-1], tmp_path_factory.mktemp("release"))
+
+
+@pytest.fixture(params=["release", "latest_release"])
+def each_release(request):
+    return request.getfixturevalue(request.param)

@@ -1,7 +1,8 @@
-"""Seeded streams whose outcomes are prompt and clean. `python -m release.streams` prints their results."""
+"""Seeded streams whose outcomes are prompt and clean. `python -m release.streams POLICY...` prints them."""
 
 import itertools
 import json
+import sys
 import warnings
 
 import numpy as np
@@ -13,7 +14,7 @@ from flwr_coma.simulations import LocalGrid
 from flwr_coma.strategies import CentralizedComa, DecentralizedComa, IidComa
 from support.models import table
 
-POLICIES, TASKS = ("paper", "robust"), ("regression", "classification")
+POLICIES, TASKS = ("paper", "robust", "blend"), ("regression", "classification")
 _OPTIONS = {
     "plain": {},
     "randomized": {"randomize": True, "seed": 3},
@@ -96,7 +97,12 @@ RUNS = {
     "-".join(arguments): (kind, *arguments)
     for kind, variants in ((Merging, _OPTIONS), (Federating, _MODES))
     for arguments in itertools.product(POLICIES, TASKS, variants)
+    if arguments[0] != "blend" or arguments[2] not in ("randomized", "fixed-rate")  # it has no such options
 }
+
+
+def runs_of(policies):
+    return [name for name, (_, policy, *_) in RUNS.items() if policy in policies]
 
 
 def first_half(name):
@@ -125,9 +131,9 @@ def in_bulk(policy):
     return summary.to_dict(), [found.to_dict() for found in merged]
 
 
-def main():
-    results = {policy: in_bulk(policy) for policy in POLICIES}
-    for name in RUNS:
+def main(policies):
+    results = {policy: in_bulk(policy) for policy in policies}
+    for name in runs_of(policies):
         predictions, state = first_half(name)
         results[name] = {"first": predictions, "state": state, "second": second_half(name, state)}
     print(json.dumps(results))
@@ -135,4 +141,4 @@ def main():
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore")
-    main()
+    main(sys.argv[1:])

@@ -1,6 +1,6 @@
 """What a program can see of the package, as facts that two releases can be compared by.
 
-`fixtures/surface-0.1.0.json` is what `python -m release.surface` prints with that release installed.
+`fixtures/surface-VERSION.json` is what `python -m release.surface` prints with that release installed.
 """
 
 import dataclasses

@@ -1,4 +1,4 @@
-"""What version 1 stored still opens. The samples are never rewritten.
+"""What each release stored still opens. The samples are never rewritten.
 
 The run folder, the two databases and the robust policy's state are opened beside their own tests.
 """
@@ -32,6 +32,24 @@ def test_an_aggregator():
     assert coma.observe("2", "flu")
     assert (coma.summary().coverage, coma.level) == (0.5, pytest.approx(0.06))
     assert coma.predict({"north": {"flu"}, "south": {"cold"}}).set == Labels(["flu"])
+
+
+@pytest.mark.parametrize("task", ["intervals", "labels"])
+def test_an_aggregator_of_version_2(task):
+    """Blend with groups, and three cases pending. `next` is the set that 0.2.0 gave after their outcomes."""
+    sample = stored("aggregator-v2.json")[task]
+    coma = Aggregator.from_state(sample["state"])
+    assert (sample["state"]["version"], coma.pending) == (2, 3)
+    assert all(coma.observe(case_id, outcome) for case_id, outcome in sample["outcomes"].items())
+    form = tuple if task == "intervals" else set
+    merged = coma.predict(
+        {site: form(sent) for site, sent in sample["sets"].items()}, groups={"ward": "A"}
+    ).set
+    if task == "intervals":
+        assert merged.pieces[0] == pytest.approx(sample["next"])
+    else:
+        assert merged == Labels(sample["next"])
+    assert coma.summary().coverage == pytest.approx(sample["coverage"])
 
 
 def test_a_strategy_and_its_site():

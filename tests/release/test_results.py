@@ -1,4 +1,4 @@
-"""The policies `paper` and `robust` give the release's results, from the start and from its states."""
+"""Each policy gives the results of the release that brought it, from the start and from its states."""
 
 import json
 
@@ -20,12 +20,23 @@ def differences(then, now, place=""):
         yield f"{place} was {then}, and is now {now}"
 
 
-def test_the_results_are_the_releases(release):
-    then = json.loads(release.python("-m", "release.streams"))
-    now = {policy: streams.in_bulk(policy) for policy in streams.POLICIES}
-    for name in streams.RUNS:
+def then_and_now(release, *policies):
+    then = json.loads(release.python("-m", "release.streams", *policies))
+    now = {policy: streams.in_bulk(policy) for policy in policies}
+    for name in streams.runs_of(policies):
         second = streams.second_half(name, then[name].pop("state"))
         now[name] = {"first": streams.first_half(name)[0], "second": second}
+    return then, now
+
+
+def test_blend_gives_the_released_results(latest_release):
+    then, now = then_and_now(latest_release, "blend")
+    assert len(then) == 11
+    assert list(differences(then, now))[:5] == []
+
+
+def test_paper_and_robust_give_the_released_results(release):
+    then, now = then_and_now(release, "paper", "robust")
     assert list(differences(then, now))[:5] == []
     assert any(prediction["benched"] for prediction in then["robust-regression-plain"]["second"][0])
     assert any(differences(then["paper-regression-plain"], now["robust-regression-plain"]))

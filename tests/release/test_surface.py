@@ -1,4 +1,4 @@
-"""A program that was written against release 0.1.0 keeps working."""
+"""A program that was written against any release keeps working."""
 
 import json
 
@@ -10,25 +10,27 @@ from release.surface import PARTS
 import flwr_coma
 from support.paths import FIXTURES
 
-RELEASED = json.loads((FIXTURES / "surface-0.1.0.json").read_text())
+RELEASED = {v: json.loads((FIXTURES / f"surface-{v}.json").read_text()) for v in ("0.1.0", "0.2.0")}
 # A new federation gets the best policy. One whose file names none keeps the released default.
-RELEASED["commands"]["coma init --policy"]["default"] = "blend"
+RELEASED["0.1.0"]["commands"]["coma init --policy"]["default"] = "blend"
 
 
 @pytest.mark.parametrize("part", PARTS)
-def test_what_was_released_is_still_there(part):
-    assert broken(RELEASED[part], PARTS[part]()) == []
+@pytest.mark.parametrize("version", RELEASED)
+def test_what_was_released_is_still_there(version, part):
+    assert broken(RELEASED[version][part], PARTS[part]()) == []
 
 
 @pytest.mark.slow
 def test_the_commands_print_and_write_the_same_keys(tmp_path):
-    assert broken(RELEASED["outputs"], outputs(tmp_path)) == []
+    now = outputs(tmp_path)
+    assert [line for then in RELEASED.values() for line in broken(then["outputs"], now)] == []
 
 
 def test_a_change_in_the_package_is_noticed(monkeypatch):
     monkeypatch.delattr(flwr_coma.Aggregator, "summary")
     monkeypatch.setattr(flwr_coma.Aggregator, "observe", lambda self, outcome, case_id: None)
-    lost = broken(RELEASED["python"], PARTS["python"]())
+    lost = broken(RELEASED["0.1.0"]["python"], PARTS["python"]())
     assert [line.split()[0] for line in lost] == [
         "flwr_coma.Aggregator.observe:",
         "flwr_coma.Aggregator.summary",
