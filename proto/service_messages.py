@@ -63,6 +63,8 @@ class SiteStatus:
     """Why its last reply or its last attempt to join was of no use. Empty if nothing is wrong."""
     backlog: int
     """Outcomes that it has yet to acknowledge."""
+    certificate_expires: int | None = None
+    """When the certificate that it last joined with ends, in Unix time."""
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -82,6 +84,9 @@ class Status:
     summary: Summary
     bounds: Bounds | None = None
     by_class: bool = False
+    certificate_expires: int | None = None
+    """When the coordinator's certificate ends, in Unix time. None in plain text."""
+    authority_expires: int | None = None
 
     def to_dict(self) -> dict[str, Any]:
         """Plain values, ready for strict JSON: an infinite bound is null."""

@@ -121,7 +121,7 @@ class StatusRequest(_message.Message):
     def __init__(self) -> None: ...
 
 class StatusResponse(_message.Message):
-    __slots__ = ("task", "mode", "share_outcomes", "quorum", "ready", "guarantee", "queued", "sites", "summary_json", "takes_groups", "bounds", "by_class")
+    __slots__ = ("task", "mode", "share_outcomes", "quorum", "ready", "guarantee", "queued", "sites", "summary_json", "takes_groups", "bounds", "by_class", "certificate_expires", "authority_expires")
     TASK_FIELD_NUMBER: _ClassVar[int]
     MODE_FIELD_NUMBER: _ClassVar[int]
     SHARE_OUTCOMES_FIELD_NUMBER: _ClassVar[int]
@@ -134,6 +134,8 @@ class StatusResponse(_message.Message):
     TAKES_GROUPS_FIELD_NUMBER: _ClassVar[int]
     BOUNDS_FIELD_NUMBER: _ClassVar[int]
     BY_CLASS_FIELD_NUMBER: _ClassVar[int]
+    CERTIFICATE_EXPIRES_FIELD_NUMBER: _ClassVar[int]
+    AUTHORITY_EXPIRES_FIELD_NUMBER: _ClassVar[int]
     task: _federation_pb2.Task
     mode: _federation_pb2.Mode
     share_outcomes: bool
@@ -146,10 +148,12 @@ class StatusResponse(_message.Message):
     takes_groups: bool
     bounds: _containers.RepeatedScalarFieldContainer[float]
     by_class: bool
-    def __init__(self, task: _Optional[_Union[_federation_pb2.Task, str]] = ..., mode: _Optional[_Union[_federation_pb2.Mode, str]] = ..., share_outcomes: bool = ..., quorum: _Optional[int] = ..., ready: bool = ..., guarantee: _Optional[str] = ..., queued: _Optional[int] = ..., sites: _Optional[_Iterable[_Union[SiteStatus, _Mapping]]] = ..., summary_json: _Optional[str] = ..., takes_groups: bool = ..., bounds: _Optional[_Iterable[float]] = ..., by_class: bool = ...) -> None: ...
+    certificate_expires: int
+    authority_expires: int
+    def __init__(self, task: _Optional[_Union[_federation_pb2.Task, str]] = ..., mode: _Optional[_Union[_federation_pb2.Mode, str]] = ..., share_outcomes: bool = ..., quorum: _Optional[int] = ..., ready: bool = ..., guarantee: _Optional[str] = ..., queued: _Optional[int] = ..., sites: _Optional[_Iterable[_Union[SiteStatus, _Mapping]]] = ..., summary_json: _Optional[str] = ..., takes_groups: bool = ..., bounds: _Optional[_Iterable[float]] = ..., by_class: bool = ..., certificate_expires: _Optional[int] = ..., authority_expires: _Optional[int] = ...) -> None: ...
 
 class SiteStatus(_message.Message):
-    __slots__ = ("site", "state", "problem", "backlog")
+    __slots__ = ("site", "state", "problem", "backlog", "certificate_expires")
     class State(int, metaclass=_enum_type_wrapper.EnumTypeWrapper):
         __slots__ = ()
         STATE_UNSPECIFIED: _ClassVar[SiteStatus.State]
@@ -166,8 +170,10 @@ class SiteStatus(_message.Message):
     STATE_FIELD_NUMBER: _ClassVar[int]
     PROBLEM_FIELD_NUMBER: _ClassVar[int]
     BACKLOG_FIELD_NUMBER: _ClassVar[int]
+    CERTIFICATE_EXPIRES_FIELD_NUMBER: _ClassVar[int]
     site: str
     state: SiteStatus.State
     problem: str
     backlog: int
-    def __init__(self, site: _Optional[str] = ..., state: _Optional[_Union[SiteStatus.State, str]] = ..., problem: _Optional[str] = ..., backlog: _Optional[int] = ...) -> None: ...
+    certificate_expires: int
+    def __init__(self, site: _Optional[str] = ..., state: _Optional[_Union[SiteStatus.State, str]] = ..., problem: _Optional[str] = ..., backlog: _Optional[int] = ..., certificate_expires: _Optional[int] = ...) -> None: ...

@@ -25,7 +25,13 @@ def encode_status(status: Status) -> bytes:
         guarantee=status.guarantee,
         queued=status.queued,
         sites=[
-            pb.SiteStatus(site=name, state=f"STATE_{s.state.upper()}", problem=s.problem, backlog=s.backlog)
+            pb.SiteStatus(
+                site=name,
+                state=f"STATE_{s.state.upper()}",
+                problem=s.problem,
+                backlog=s.backlog,
+                certificate_expires=s.certificate_expires,
+            )
             for name, s in status.sites.items()
         ],
         # Escaped, the longest names of groups and classes would pass gRPC's default limit of 4 MiB.
@@ -33,6 +39,8 @@ def encode_status(status: Status) -> bytes:
         takes_groups=True,
         bounds=status.bounds,
         by_class=status.by_class,
+        certificate_expires=status.certificate_expires,
+        authority_expires=status.authority_expires,
     ).SerializeToString()
 
 
@@ -49,19 +57,28 @@ def decode_status(data: bytes) -> Status:
         queued=message.queued,
         sites={
             site.site: SiteStatus(
-                read_choice(pb.SiteStatus.State, "STATE_", site.state), site.problem, site.backlog
+                read_choice(pb.SiteStatus.State, "STATE_", site.state),
+                site.problem,
+                site.backlog,
+                certificate_expires=_optional(site, "certificate_expires"),
             )
             for site in message.sites
         },
         summary=_read_summary(message.summary_json),
         bounds=as_bounds(message.bounds[:] or None),
         by_class=message.by_class,
+        certificate_expires=_optional(message, "certificate_expires"),
+        authority_expires=_optional(message, "authority_expires"),
     )
 
 
 @reading
 def decode_takes_groups(data: bytes) -> bool:
     return pb.StatusResponse.FromString(data).takes_groups
+
+
+def _optional(message: Any, name: str) -> Any:
+    return getattr(message, name) if message.HasField(name) else None
 
 
 def _finite(value: Any) -> Any:
