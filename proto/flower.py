@@ -1,6 +1,6 @@
 """Our frames inside Flower's messages, built and read through Flower's public API."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Iterator
 
 from flwr.app import ConfigRecord, Context, Error, Message, Metadata, RecordDict
 
@@ -11,6 +11,8 @@ from .flower_internals import message_without_identity
 HELLO = "query.hello"
 SETS = "query.sets"
 
+_GRACE_SECONDS = 10.0  # for sending a query, for a Grid that polls, and for clocks that differ a little
+
 # Flower has these two types, but exports neither.
 ClientAppCallable = Callable[[Message, Context], Message]
 Mod = Callable[[Message, Context, ClientAppCallable], Message]
@@ -18,6 +20,19 @@ Mod = Callable[[Message, Context, ClientAppCallable], Message]
 
 def request(frame: bytes, node_id: int, kind: str, *, round_: int = 0, ttl: float | None = None) -> Message:
     return instruction(_content(frame), node_id, kind, str(round_), ttl)
+
+
+def ttl_for(timeout: float) -> float:
+    """How long a query stays valid, if its reply is awaited for `timeout`. Flower's default is 12 hours."""
+    return timeout + _GRACE_SECONDS
+
+
+def by_node(requests: Iterable[Message], replies: Iterable[Message]) -> Iterator[tuple[int, Message]]:
+    """Each reply, with the node that was asked. A SuperLink reports a lost node under its own node id."""
+    replies = list(replies)  # first, since a lazy Grid gives the requests their ids only now
+    asked = {about.message_id: about.dst_node_id for r in requests if (about := r.metadata).message_id}
+    for message in replies:
+        yield asked.get(message.metadata.reply_to_message_id, message.metadata.src_node_id), message
 
 
 def instruction(content: RecordDict, node_id: int, kind: str, group_id: str, ttl: float | None) -> Message:

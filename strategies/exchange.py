@@ -49,6 +49,7 @@ class Exchange:
         self._outbox = outbox
         self._round = 0
         self._asked: dict[int, tuple[str, int | None]] = {}  # by node: the site, and its last outcome sent
+        self._sent: list[Message] = []
         self._count = 0
         self._answers: Answers = []
 
@@ -62,10 +63,10 @@ class Exchange:
         self._answers = []
         for part in parts[:-1]:
             self._answers += self._read(
-                grid.send_and_receive(self._write(sites, part, level), timeout=timeout)
+                grid.send_and_receive(self._write(sites, part, level, timeout), timeout=timeout)
             )
             sites = {site: node for site, node in sites.items() if not self._outbox.backlog(site)}
-        return self._write(sites, parts[-1], level)
+        return self._write(sites, parts[-1], level, timeout)
 
     def close(self, replies: Iterable[Message]) -> Answers:
         return self._answers + self._read(replies)
@@ -79,7 +80,7 @@ class Exchange:
             }
             if not behind:
                 return
-            self._read(grid.send_and_receive(self._write(behind, None, level), timeout=timeout))
+            self._read(grid.send_and_receive(self._write(behind, None, level, timeout), timeout=timeout))
             for site in behind:
                 if self._outbox.backlog(site) == backlogs[site]:
                     del sites[site]
@@ -90,12 +91,14 @@ class Exchange:
             del outcomes[len(outcomes) // 2 :]
         return outcomes
 
-    def _write(self, sites: Mapping[str, int], cases: Cases | None, level: float) -> list[Message]:
+    def _write(
+        self, sites: Mapping[str, int], cases: Cases | None, level: float, timeout: float
+    ) -> list[Message]:
         self._round += 1
         self._count = len(cases or ())
         self._asked = {}
         frames: dict[tuple[tuple[int, bool], ...], bytes] = {}  # most sites are due the same frame
-        messages = []
+        messages, ttl = [], flower.ttl_for(timeout)
         for site, node in sites.items():
             outcomes = self._due(site)
             key = tuple([(outcome.sequence, outcome.missed is None) for outcome in outcomes])
@@ -103,17 +106,19 @@ class Exchange:
                 frames[key] = encode_query(
                     Query(self.run_id, self._round, self._settings, level, outcomes, cases)
                 )
-            messages.append(flower.request(frames[key], node, flower.SETS, round_=self._round))
+            messages.append(flower.request(frames[key], node, flower.SETS, round_=self._round, ttl=ttl))
             self._asked[node] = (site, outcomes[-1].sequence if outcomes else None)
             self.traffic.bytes += len(frames[key])
         self.traffic.messages += len(messages)
+        self._sent = list(messages)
         return messages
 
     def _read(self, replies: Iterable[Message]) -> Answers:
         answers: Answers = [{} for _ in range(self._count)]
         acknowledged = {}
-        for message in replies:
-            if (node := message.metadata.src_node_id) not in self._asked:
+        sent, self._sent = self._sent, []
+        for node, message in flower.by_node(sent, replies):
+            if node not in self._asked:
                 continue
             site, last_outcome = self._asked[node]
             try:

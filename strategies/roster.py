@@ -54,11 +54,10 @@ class Roster:
         for node in nodes:
             gap = 2 * self._retries.get(node, (0, 1))[1]
             self._retries[node] = (self._calls + gap, gap)
-        requests = [flower.request(encode_welcome(), node, flower.HELLO) for node in nodes]
-        for reply in sorted(
-            grid.send_and_receive(requests, timeout=timeout), key=lambda r: r.metadata.created_at
-        ):
-            node = reply.metadata.src_node_id
+        ttl = flower.ttl_for(timeout)
+        requests = [flower.request(encode_welcome(), node, flower.HELLO, ttl=ttl) for node in nodes]
+        replies = grid.send_and_receive(requests, timeout=timeout)
+        for node, reply in flower.by_node(requests, sorted(replies, key=lambda r: r.metadata.created_at)):
             try:
                 hello = decode_hello(flower.frame_of(reply))
                 hello.check(self._settings)
