@@ -156,7 +156,7 @@ def _issue(certificate: x509.Certificate, name: str, authority: Path, folder: Pa
 
 
 def _write(path: Path, content: bytes, *, secret: bool = False, listed: bool = True) -> None:
-    from ..host.database import storage_errors, write_private
+    from ..host.files import storage_errors, write_private
 
     if secret and path.exists():
         raise InputError(f"{path} exists, and a key is never replaced: choose another folder")

@@ -1,29 +1,16 @@
 """A named, versioned SQLite file with one writer, for the coordinator's journal and a site's state."""
 
-import errno
 import os
 import sqlite3
-import sys
 from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from contextlib import ExitStack, closing, contextmanager, suppress
 from pathlib import Path
 from typing import Any, Self
 
 from ..core.errors import StateError
+from .files import DAMAGED, drafting, sibling, storage_errors, writer_lock
+from .log_guard import check_log, clear_log, marked_in_use
 
-_NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
-_FULL = "cannot be written, because the disk is full: free some space. What was stored before is intact"
-_DAMAGED = "is damaged or is not a database: restore it from a backup, or move its folder away to start anew"
-_CAUSES = {
-    sqlite3.SQLITE_FULL: _FULL,
-    sqlite3.SQLITE_CORRUPT: _DAMAGED,
-    sqlite3.SQLITE_NOTADB: _DAMAGED,
-    sqlite3.SQLITE_ERROR: _DAMAGED,  # a table or a column is gone
-    sqlite3.SQLITE_BUSY: "is in use by another process: stop that one, or give this one its own state folder",
-    sqlite3.SQLITE_IOERR: "cannot be read or written: check that the disk is not full or failing",
-    sqlite3.SQLITE_READONLY: "cannot be written: check the owner and the permissions of its folder",
-    sqlite3.SQLITE_CANTOPEN: "cannot be opened: check its folder's permissions, and that the disk has room",
-}
 _LOG_BYTES = 8 * 2**20  # what the write-ahead log shrinks to after a large transaction
 _BUSY_MILLISECONDS = 5000
 
@@ -60,7 +47,8 @@ class Database:
                     raise StateError(f"there is no {name} at {self.path}: check the path")
             else:
                 self.path.parent.mkdir(mode=0o700, parents=True, exist_ok=True)
-                stack.enter_context(closing(_lock(_beside(self.path, ".lock"), wait)))
+                stack.enter_context(closing(writer_lock(self.path, wait)))
+                check_log(self.path)
                 if not self.path.exists():
                     _create(self.path, name, version, schema)
             self._connection = stack.enter_context(closing(_connect(self.path, read_only)))
@@ -74,6 +62,7 @@ class Database:
                 self._connection.execute(f"PRAGMA journal_size_limit = {_LOG_BYTES}")
                 if self.version != version:
                     self._migrate(version, steps)
+                stack.enter_context(marked_in_use(self.path, self._connection))
             self._open = stack.pop_all()
 
     def __enter__(self) -> Self:
@@ -115,6 +104,13 @@ class Database:
             with storage_errors(self.path):
                 raise
 
+    def copy_to(self, path: Path) -> None:
+        """Make a new file that holds one moment whole, and needs no log. The writer is not held up."""
+        with storage_errors(path), closing(sqlite3.connect(path)) as copy:
+            self._connection.backup(copy)
+            copy.execute("PRAGMA journal_mode = DELETE")
+            copy.execute("PRAGMA user_version = 0")
+
     def empty_log(self) -> bool:
         """Fold the write-ahead log into the file and cut it to nothing, since it holds what was deleted.
 
@@ -141,7 +137,7 @@ class Database:
     def _check_format(self, name: str, version: int, older: Collection[int]) -> int:
         tables = [table for (table,) in self.execute("SELECT name FROM sqlite_master")]
         if not tables:  # a new file appears whole, so an empty one has lost its content
-            raise StateError(f"{self.path} {_DAMAGED}")
+            raise StateError(f"{self.path} {DAMAGED}")
         columns = [column[1] for column in self.execute("PRAGMA table_info(format)")]
         found = self.execute("SELECT * FROM format") if columns == ["name", "version"] else []
         if not found or found[0][0] != name:
@@ -166,78 +162,8 @@ def run_script(connection: sqlite3.Connection, script: str) -> None:
     connection.execute(statement)
 
 
-@contextmanager
-def storage_errors(path: Path) -> Iterator[None]:
-    """Report what SQLite or the file system raises as a `StateError` with its cause and cure."""
-    try:
-        yield
-    except sqlite3.Error as error:
-        cause = _CAUSES.get(getattr(error, "sqlite_errorcode", 0) & 0xFF, "cannot be used")
-        raise StateError(f"{path} {cause} (SQLite: {error})") from error
-    except UnicodeDecodeError as error:  # SQLite's own message quotes the damaged bytes
-        raise StateError(f"{path} {_DAMAGED}") from error
-    except OSError as error:
-        cause = _FULL if error.errno in _NO_ROOM else f"cannot be used: {error.strerror}; check its folder"
-        raise StateError(f"{path} {cause}") from error
-
-
-def write_private(path: Path, data: bytes) -> None:
-    """Write a file that only its owner can read. After a crash it is there whole, or not at all."""
-    with drafting(path) as draft:
-        draft.write_bytes(data)
-
-
-@contextmanager
-def drafting(path: Path) -> Iterator[Path]:
-    """An empty private file to fill, which durably takes the place of `path` if the block ends well."""
-    draft = _beside(path, ".new")
-    with storage_errors(path):
-        try:
-            draft.unlink(missing_ok=True)
-            draft.touch(mode=0o600)
-            yield draft
-            _sync(draft, os.O_RDWR)
-            draft.replace(path)
-        finally:
-            draft.unlink(missing_ok=True)
-        if os.name == "posix":
-            _sync(path.parent, os.O_RDONLY)
-
-
-def _sync(path: Path, flags: int) -> None:
-    descriptor = os.open(path, flags)
-    try:
-        os.fsync(descriptor)
-        if sys.platform == "darwin":
-            import fcntl
-
-            with suppress(OSError):  # not every file system can empty the disk's own cache
-                fcntl.fcntl(descriptor, fcntl.F_FULLFSYNC)
-    finally:
-        os.close(descriptor)
-
-
-def _beside(path: Path, suffix: str) -> Path:
-    return path.with_name(path.name + suffix)
-
-
-def _lock(path: Path, wait: float) -> sqlite3.Connection:
-    """An open transaction on an empty file is a lock that every system drops when its process dies."""
-    with suppress(FileExistsError):  # opening and closing the file would drop this process's own lock
-        path.touch(mode=0o600, exist_ok=False)
-    lock = sqlite3.connect(path, timeout=wait, isolation_level=None, check_same_thread=False)
-    try:
-        lock.execute("PRAGMA journal_mode = MEMORY")
-        lock.execute("BEGIN IMMEDIATE")
-    except BaseException:
-        lock.close()
-        raise
-    return lock
-
-
 def _create(path: Path, name: str, version: int, schema: str) -> None:
-    for suffix in ("-wal", "-shm", "-journal"):  # a deleted database's log must not be applied to this one
-        _beside(path, suffix).unlink(missing_ok=True)
+    clear_log(path)  # a deleted database's log must not be applied to this one
     # SQLite gives its log the draft's private mode.
     with drafting(path) as draft, closing(sqlite3.connect(draft, isolation_level=None)) as connection:
         connection.executescript("PRAGMA journal_mode = OFF; PRAGMA synchronous = OFF")
@@ -249,7 +175,7 @@ def _create(path: Path, name: str, version: int, schema: str) -> None:
 
 def _connect(path: Path, read_only: bool) -> sqlite3.Connection:
     mode = "ro" if read_only else "rw"
-    if read_only and not os.access(path.parent, os.W_OK) and not _beside(path, "-wal").exists():
+    if read_only and not os.access(path.parent, os.W_OK) and not sibling(path, "-wal").exists():
         mode += "&immutable=1"  # such as a backup on a read-only disk, where SQLite cannot make its index
     uri = f"{path.resolve().as_uri()}?mode={mode}"
     return sqlite3.connect(uri, uri=True, isolation_level=None, check_same_thread=False)

@@ -14,7 +14,7 @@ import cloudpickle
 import sklearn
 
 from ...core.errors import StateError
-from ...host.database import storage_errors, write_private
+from ...host.files import storage_errors, write_private
 from ..models.predictor import Predictor
 
 _log = logging.getLogger(__name__)

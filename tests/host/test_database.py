@@ -23,7 +23,7 @@ def path(tmp_path):
 def test_files_are_private(path):
     with notes(path) as database:
         database.execute("INSERT INTO notes VALUES ('second')")
-        assert [file.stat().st_mode & 0o077 for file in (path.parent, *path.parent.iterdir())] == [0] * 5
+        assert [file.stat().st_mode & 0o077 for file in (path.parent, *path.parent.iterdir())] == [0] * 6
 
 
 def test_a_failed_transaction_leaves_nothing(path):
