@@ -14,6 +14,7 @@ import typer
 from ..core.errors import ComaError, InputError, StateError
 from ..host.quiet import QUIET_ENVIRONMENT
 from . import (
+    backup,
     certs,
     compare,
     demo,
@@ -52,7 +53,7 @@ def _coma(
 
 
 command: Callable[..., None]
-_ONE_MACHINE, _LIVE = "On one machine", "A live federation"
+_ONE_MACHINE, _LIVE, _UPKEEP = "On one machine", "A live federation", "Keeping it running"
 for command in (
     demo.demo,
     merge.merge,
@@ -64,6 +65,8 @@ for command in (
     app.command(rich_help_panel=_ONE_MACHINE)(expand_groups(command))
 for command in (init.init, serve.serve, site.site, predict.predict, observe.observe, status.status):
     app.command(rich_help_panel=_LIVE)(expand_groups(command))
+for command in (backup.backup, backup.restore):
+    app.command(rich_help_panel=_UPKEEP)(expand_groups(command))
 app.add_typer(certs.app, name="certs", rich_help_panel=_LIVE)
 
 

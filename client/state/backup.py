@@ -1,0 +1,33 @@
+"""What a backup of a site holds."""
+
+import re
+import warnings
+from functools import partial
+from pathlib import Path
+
+from ...core.errors import ComaWarning, StateError
+from ...host.backups import State
+from ...host.database import Database
+from .database import open_database, unpack
+
+_read = partial(open_database, read_only=True)
+
+
+def site_state(folder: Path, name: str) -> State:
+    owner = "site-" + re.sub(r"[^\w.-]", "_", name)[:48]
+    return State(owner, folder, "site.sqlite", _read, partial(_describe, name), _models)
+
+
+def _models(database: Database) -> list[str]:
+    used = database.execute("SELECT model FROM site UNION SELECT model FROM runs")
+    return [Path(model).name for (model,) in used if model]
+
+
+def _describe(name: str, folder: Path) -> str:
+    with _read(folder) as database:
+        for (identity,) in database.execute("SELECT identity FROM site"):
+            if (owner := unpack(identity, database)["name"]) != name:
+                raise StateError(f"it belongs to the site {owner!r}, not to {name!r}")
+        if not all((folder / model).exists() for model in _models(database)):
+            warnings.warn("a model's cache is missing: the site will fit it again", ComaWarning, stacklevel=1)
+    return f"the state of the site {name!r}"
