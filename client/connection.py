@@ -17,7 +17,7 @@ from flwr.clientapp import ClientApp
 from ..core.errors import InputError, ProtocolError
 from ..proto import flower
 from ..proto.codec import encode_welcome, query_round
-from ..proto.limits import CHANNEL_OPTIONS
+from ..proto.dialling import open_channel, proxy_trouble
 from .responder import failure_frame, respond
 from .site import Site
 from .state.stored import StoredSite
@@ -26,8 +26,6 @@ _log = logging.getLogger(__name__)
 
 _JOIN = "/flwr_coma.v1.Federation/Join"
 _NODE_ID = 1
-# With a shared pool, a new channel would inherit gRPC's own back-off, which grows to two minutes.
-_OPTIONS = (*CHANNEL_OPTIONS, ("grpc.enable_http_proxy", 0), ("grpc.use_local_subchannel_pool", 1))
 _REFUSALS = (
     grpc.StatusCode.ABORTED,
     grpc.StatusCode.FAILED_PRECONDITION,
@@ -136,11 +134,7 @@ def _dial(
     stop: threading.Event,
 ) -> None:
     stream = _Stream(handle, address)
-    with (
-        grpc.insecure_channel(address, _OPTIONS)
-        if credentials is None
-        else grpc.secure_channel(address, credentials, _OPTIONS)
-    ) as channel:
+    with open_channel(address, credentials) as channel:
         call = stream.run(channel, stop)
     if stream.crash is not None:
         raise stream.crash
@@ -148,14 +142,16 @@ def _dial(
         raise ProtocolError(f"the coordinator at {address} refused this site: {call.details()}")
     if call.code() != grpc.StatusCode.OK and not stop.is_set():
         details = call.details() or call.code().name
-        reason = details if stream.has_joined else _explain(details, credentials is not None)
+        reason = details if stream.has_joined else _explain(details, address, credentials is not None)
         error = _NoStream(f"no stream to the coordinator at {address}: {reason}")
         error.had_joined = stream.has_joined
         raise error
 
 
-def _explain(details: str, has_tls: bool) -> str:
+def _explain(details: str, address: str, has_tls: bool) -> str:
     """gRPC's text for a failed dial, in terms of what to check."""
+    if trouble := proxy_trouble(address, has_tls, details):
+        return trouble
     text = details.lower()
     if "connection refused" in text:
         return "nothing listens there: check the address, and that the coordinator is running"

@@ -17,6 +17,7 @@ CHANNEL_OPTIONS: tuple[tuple[str, int], ...] = (
     # Pings find a peer that vanished without closing, and keep an idle stream alive through firewalls.
     ("grpc.keepalive_time_ms", 20_000),
     ("grpc.keepalive_timeout_ms", 20_000),
+    ("grpc.http2.ping_timeout_ms", 20_000),  # which gRPC applies instead, with a default of a minute
     ("grpc.http2.max_pings_without_data", 0),
     ("grpc.http2.min_ping_interval_without_data_ms", 5_000),
 )

@@ -4,26 +4,33 @@ from __future__ import annotations
 
 import asyncio
 import itertools
-import logging
 import threading
 from collections.abc import Callable, Coroutine, Sequence
 from typing import Any, Self, TypeVar
+from urllib.parse import unquote
 
 import grpc
 from flwr.app import Message
 
 from ..core.errors import InputError, ProtocolError
+from ..host.bounded_log import bounded_logger
 from ..proto import flower
 from ..proto.codec import decode_hello
 from ..proto.limits import CHANNEL_OPTIONS
 from ..proto.messages import Hello
 from .grid import MailboxGrid
+from .ports import check_port_is_free
 from .site_stream import SiteStream
 
-_log = logging.getLogger(__name__)
+_log = bounded_logger(__name__)
 _T = TypeVar("_T")
 
 HELLO_SECONDS = 10.0
+
+
+def peer_host(context: Any) -> str:
+    """Where a call comes from, without the port, which differs for each connection."""
+    return unquote(context.peer()).partition(":")[2].rpartition(":")[0]
 
 
 class GrpcGrid(MailboxGrid):
@@ -80,6 +87,7 @@ class GrpcGrid(MailboxGrid):
     # Everything below runs on the event loop.
 
     async def _listen(self, address: str, credentials: grpc.ServerCredentials | None) -> tuple[Any, int]:
+        check_port_is_free(address)
         join: Callable[..., Any] = self._join
         handler = grpc.method_handlers_generic_handler(
             "flwr_coma.v1.Federation", {"Join": grpc.stream_stream_rpc_method_handler(join)}
@@ -115,18 +123,20 @@ class GrpcGrid(MailboxGrid):
             frame = await asyncio.wait_for(context.read(), HELLO_SECONDS)
             hello = decode_hello(b"" if frame is grpc.aio.EOF else frame)
         except TimeoutError:  # a slow network, so the site should try again
+            _log.warning("turned away the peer at %s: no Hello came in time", peer_host(context))
             await context.abort(grpc.StatusCode.DEADLINE_EXCEEDED, "no Hello came in time")
         except ProtocolError as error:
-            _log.warning("turned away the peer at %s: %s", context.peer(), error)
+            _log.warning("turned away the peer at %s: %s", peer_host(context), error)
             await context.abort(grpc.StatusCode.FAILED_PRECONDITION, str(error))
         if objection := self._objection(hello, context):
             await context.abort(*objection)
         for other in self._streams.values():
             if other.site == hello.site:
+                _log.warning("site %r has a newer connection, so its earlier one is ended", hello.site)
                 other.end(grpc.StatusCode.ABORTED, f"a newer connection has taken the name {hello.site!r}")
         node, stream = next(self._node_ids), SiteStream(hello.site, frame, context, self._receive)
         self._streams = self._streams | {node: stream}
-        _log.info("site %r connected", hello.site)
+        _log.info("site %r connected from %s", hello.site, peer_host(context))
         try:
             await stream.serve()
         finally:

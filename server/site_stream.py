@@ -9,8 +9,11 @@ import grpc
 from flwr.app import Message
 
 from ..core.errors import ProtocolError
+from ..host.bounded_log import bounded_logger
 from ..proto import flower
 from ..proto.codec import encode_welcome, reply_round
+
+_log = bounded_logger(__name__)
 
 MAX_STRAY_FRAMES = 16
 """Frames in a row that answer nothing. One more ends the stream, so that a site cannot flood the loop."""
@@ -85,6 +88,7 @@ class SiteStream:
                 self._asked, strays = None, 0
                 self._receive(flower.reply(frame, asked))
             elif (strays := strays + 1) > MAX_STRAY_FRAMES:
+                _log.warning("turned away %r: too many frames that answer no query", self.site)
                 self.end(grpc.StatusCode.RESOURCE_EXHAUSTED, "too many frames that answer no query")
                 return
 

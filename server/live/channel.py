@@ -5,12 +5,10 @@ from collections.abc import Mapping
 import grpc
 
 from ...core.errors import InputError, ProtocolError, StateError
-from ...proto.limits import CHANNEL_OPTIONS
+from ...proto.dialling import open_channel, proxy_trouble
 from ...proto.service_codec import SERVICE
 from ...proto.service_status import decode_takes_groups
 
-# With a shared pool, a new channel would inherit another's back-off.
-_OPTIONS = (*CHANNEL_OPTIONS, ("grpc.enable_http_proxy", 0), ("grpc.use_local_subchannel_pool", 1))
 _ERRORS: Mapping[grpc.StatusCode, type[Exception]] = {
     grpc.StatusCode.INVALID_ARGUMENT: InputError,
     grpc.StatusCode.PERMISSION_DENIED: PermissionError,
@@ -42,10 +40,11 @@ class Channel:
         if code == grpc.StatusCode.UNAVAILABLE:
             self._dial()  # or the next calls would fail too, until gRPC's back-off ends
         if code in (grpc.StatusCode.UNAVAILABLE, grpc.StatusCode.CANCELLED):
-            raise ConnectionError(
-                f"cannot reach the coordinator at {self._address}: check that it is running, and that "
-                f"both ends use the same authority, or plain text ({reason.rpartition('last error: ')[2]})"
+            advice = proxy_trouble(self._address, self._credentials is not None, reason) or (
+                "check that it is running, and that both ends use the same authority, or plain text "
+                f"({reason.rpartition('last error: ')[2]})"
             )
+            raise ConnectionError(f"cannot reach the coordinator at {self._address}: {advice}")
         raise _ERRORS.get(code, ProtocolError)(reason)
 
     def check_takes_groups(self) -> None:
@@ -59,10 +58,7 @@ class Channel:
 
     def _dial(self) -> None:
         """An earlier channel is left to the collector, since another thread may still be using it."""
-        if self._credentials is None:
-            self._channel = grpc.insecure_channel(self._address, _OPTIONS)
-        else:
-            self._channel = grpc.secure_channel(self._address, self._credentials, _OPTIONS)
+        self._channel = open_channel(self._address, self._credentials)
         self._takes_groups = False
         self._methods: dict[str, grpc.UnaryUnaryMultiCallable[bytes, bytes]] = {
             method: self._channel.unary_unary(f"/{SERVICE}/{method}")

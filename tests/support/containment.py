@@ -26,6 +26,12 @@ def _wrapper():
     return None
 
 
+def skip_unless_contained():
+    """For a contained test that changes its network, or that would look a name up."""
+    if _INSIDE not in os.environ:
+        pytest.skip("this system permits no private network")
+
+
 def contained(test):
     """Run the test by itself in new network and process namespaces, where the system permits them."""
 

@@ -1,0 +1,41 @@
+"""How a site or an application opens its channel to the coordinator."""
+
+import grpc
+
+from ..host.proxy import proxy_for
+from .limits import CHANNEL_OPTIONS
+
+# With a shared pool, a new channel would inherit gRPC's own back-off, which grows to two minutes.
+_OPTIONS = (*CHANNEL_OPTIONS, ("grpc.use_local_subchannel_pool", 1))
+_DIRECT = (*_OPTIONS, ("grpc.enable_http_proxy", 0))
+
+
+def open_channel(address: str, credentials: grpc.ChannelCredentials | None) -> grpc.Channel:
+    """TLS is tunnelled through the environment's proxy. Plain text never is: the proxy could read it."""
+    if credentials is None:
+        return grpc.insecure_channel(address, _DIRECT)
+    if (proxy := proxy_for(address)) is None:
+        return grpc.secure_channel(address, credentials, _DIRECT)
+    options = [*_OPTIONS, ("grpc.http_proxy", f"http://{proxy.address}")]
+    if proxy.authorization:  # not in the URL, where gRPC cannot take every password
+        options.append(("grpc.http_connect_headers", f"Proxy-Authorization:{proxy.authorization}"))
+    return grpc.secure_channel(address, credentials, options)
+
+
+def proxy_trouble(address: str, has_tls: bool, details: str) -> str | None:
+    """What a proxy has to do with a failed dial, if anything. `details` is gRPC's text."""
+    proxy, cause = proxy_for(address), details.rpartition("last error: ")[2]
+    if proxy is None:
+        return None
+    if not has_tls:
+        return f"plain text is never sent through {proxy}, and dialling directly failed ({cause})"
+    if any(f"response code {code}" in cause for code in (401, 407)):
+        return f"{proxy} wants another user name or password"
+    if "proxy returned" in cause:
+        return (
+            f"{proxy} gave no tunnel: check that it allows CONNECT to this host and port and that the "
+            f"coordinator is running, or add the host to no_proxy ({cause})"
+        )
+    if any(sign in cause.lower() for sign in ("connection refused", "resolving", "unreachable", "timed out")):
+        return f"{proxy} cannot be reached: check it, or add the coordinator's host to no_proxy ({cause})"
+    return None
