@@ -1,0 +1,1 @@
+"""Several levels for one case: the sites' quantiles in, calibrated quantiles out."""
