@@ -58,13 +58,13 @@ class Breakdown:
     def figures(self) -> dict[str, Any]:
         """The `groups` and `classes` of a `Summary`."""
         groups: dict[str, dict[str, GroupSummary]] = {}
-        for column, value in sorted(self._groups, key=lambda key: (key[0], _natural(key[1]))):
+        for column, value in sorted(self._groups, key=lambda key: (key[0], natural_order(key[1]))):
             groups.setdefault(column, {})[value] = self._summary(
                 self._groups[column, value], len(self._groups)
             )
         classes = {
             name: self._summary(self._classes[name], len(self._classes))
-            for name in sorted(self._classes, key=_natural)
+            for name in sorted(self._classes, key=natural_order)
         }
         return {"groups": groups, "classes": classes}
 
@@ -90,7 +90,7 @@ def is_short(tally: Tally, alpha: float, among: int) -> bool:
     return evidence > math.log(among / FALSE_ALARM)
 
 
-def _natural(text: str) -> tuple[bool, float, str]:
+def natural_order(text: str) -> tuple[bool, float, str]:
     """Numbers first, by value."""
     is_number = text.isascii() and text.removeprefix("-").replace(".", "", 1).isdigit()
     return not is_number, float(text) if is_number else 0.0, text

@@ -14,6 +14,9 @@ PUBLIC = {
         "UnderCoverageWarning UnknownCaseError vote"
     ),
     "flwr_coma.bulk": "MergedSets merge_arrays",
+    "flwr_coma.quantiles": (
+        "QuantileAggregator QuantilePrediction QuantileScore QuantileSummary weighted_interval_score"
+    ),
     "flwr_coma.client": (
         "AuditRecord Budget BudgetError CrepesPredictor FunctionPredictor MapiePredictor NodeConfig "
         "OnlineConformal Site SplitConformal StoredSite connect load_model make_predictor preset "
