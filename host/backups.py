@@ -20,6 +20,7 @@ from .log_guard import COMPANIONS, RESTORING, clear_log
 
 _MANIFEST, _FORMAT, _VERSION = "backup.json", "flwr-coma backup", 1
 _MODELS = "model-*.cache"
+_UNFINISHED = ".unfinished-"
 _TRIES = 5
 
 
@@ -92,6 +93,8 @@ def restore(state: State, source: Path) -> tuple[str, Path | None]:
             description = _verified(state, whole, source)
             kept = _keep(live)
             _swap(state, whole)
+        for left_by_a_crash in state.folder.glob(f"{_UNFINISHED}*"):
+            shutil.rmtree(left_by_a_crash)
     return description, kept
 
 
@@ -197,7 +200,7 @@ def _swap(state: State, whole: Path) -> None:
 @contextmanager
 def _workroom(parent: Path) -> Iterator[Path]:
     """A private folder on the disk that the result is for."""
-    with storage_errors(parent), TemporaryDirectory(prefix=".unfinished-", dir=parent) as name:
+    with storage_errors(parent), TemporaryDirectory(prefix=_UNFINISHED, dir=parent) as name:
         yield Path(name)
 
 
