@@ -54,7 +54,7 @@ class Aggregator:
         self._intake = Intake(self.options)
         self._aci = None if gamma is None else ACI(self.options.alpha, gamma)
         self._policy = make_policy(self.options, self._aci)
-        self._ledger = Ledger(self.options.max_pending)
+        self.ledger = Ledger(self.options.max_pending)
         self._scores = Scoreboard(self.options.alpha)
         self._alarms = Alarms(self.options, {})
 
@@ -76,7 +76,7 @@ class Aggregator:
     @property
     def pending(self) -> int:
         """How many cases wait for an outcome."""
-        return len(self._ledger)
+        return len(self.ledger)
 
     @property
     def guarantee(self) -> str:
@@ -104,7 +104,7 @@ class Aggregator:
         merged = self._intake.within_bounds(merged)
         benched = tuple(filter(self._policy.benched.__contains__, voters)) if self._policy.benched else ()
         prediction = Prediction(case_id, merged, voters, weights, self.level, benched, groups)
-        self._ledger.issue(prediction, memo)
+        self.ledger.issue(prediction, memo)
         self._scores.add_prediction(prediction)
         if self.listener is not None:
             self.listener.predicted(prediction)
@@ -114,9 +114,9 @@ class Aggregator:
     def observe(self, case_id: str, outcome: Any) -> bool:
         """Score an outcome against the sets that were issued. A repeat is ignored, and returns False."""
         outcome = self.read_outcome(case_id, outcome)
-        if not self._ledger.is_new_outcome(case_id, outcome):
+        if not self.ledger.is_new_outcome(case_id, outcome):
             return False
-        prediction, memo, lag = self._ledger.settle(case_id, outcome)
+        prediction, memo, lag = self.ledger.settle(case_id, outcome)
         miss = outcome not in prediction.set
         misses = {site: outcome not in issued for site, issued in prediction.sets.items()}
         under_covering = self._scores.add_outcome(prediction, outcome, miss, misses)
@@ -132,11 +132,11 @@ class Aggregator:
 
     def check_case(self, case_id: str) -> None:
         """Raise what `predict` would for this id, and change nothing."""
-        self._ledger.check_new(check_name("a case id", case_id))
+        self.ledger.check_new(check_name("a case id", case_id))
 
     def check_outcome(self, case_id: str, outcome: Any) -> bool:
         """Raise or return what `observe` would, and change nothing."""
-        return self._ledger.is_new_outcome(case_id, self.read_outcome(case_id, outcome))
+        return self.ledger.is_new_outcome(case_id, self.read_outcome(case_id, outcome))
 
     def read_outcome(self, case_id: str, given: Any) -> Label:
         """The outcome as `observe` takes it: a number within the bounds, or a label as sites spell it."""
@@ -153,7 +153,7 @@ class Aggregator:
             policy=self.options.policy,
             level=self.level,
             pending=self.pending,
-            expired=self._ledger.expired,
+            expired=self.ledger.expired,
             **self._policy.figures(),
         )
 
@@ -166,7 +166,7 @@ class Aggregator:
             **self._intake.export_state(),
             "aci": None if self._aci is None else {"gamma": self._aci.gamma, **self._aci.export_state()},
             "policy": self._policy.export_state(),
-            "ledger": self._ledger.export_state(),
+            "ledger": self.ledger.export_state(),
             "scores": self._scores.export_state(),
             "alarms": self._alarms.export_state(),
         }
@@ -180,8 +180,8 @@ class Aggregator:
             if restored._aci is not None:
                 restored._aci.restore_state(state["aci"])
             restored._policy.restore_state(state["policy"])
-            restored._ledger.restore_state(state["ledger"])
-            restored._intake.restore_state(state, restored._ledger.pending_sets())
+            pending_sets = restored.ledger.restore_state(state["ledger"])
+            restored._intake.restore_state(state, pending_sets)
             restored._scores.restore_state(state["scores"])
             restored._alarms = Alarms(restored.options, state.get("alarms", {}))
         return restored

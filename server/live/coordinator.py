@@ -4,7 +4,7 @@ import asyncio
 import logging
 import threading
 from contextlib import ExitStack
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any, Self
 
@@ -12,6 +12,7 @@ import grpc
 from grpc_health.v1 import health, health_pb2, health_pb2_grpc
 
 from ...core.errors import StateError
+from ...host.checkpoints import background_checkpoints
 from ...proto.service_codec import SERVICE
 from ...strategies.modes import strategy_for
 from ..identity.access import Access
@@ -26,6 +27,8 @@ from .worker import Worker
 _log = logging.getLogger(__name__)
 
 _PATROL_SECONDS = 0.25
+_MAX_PENDING = 10_000_000
+"""More than in Python, since here a waiting case takes no memory."""
 
 
 class Coordinator:
@@ -39,13 +42,15 @@ class Coordinator:
     ) -> None:
         self.failure: BaseException | None = None
         """What ended the service, if it ended by itself."""
-        strategy = strategy_for(**asdict(config.run), min_sites=0)
+        limit = _MAX_PENDING if config.run.max_pending is None else config.run.max_pending
+        strategy = strategy_for(**asdict(replace(config.run, max_pending=limit)), min_sites=0)
         self._queue = CallQueue(config.max_queue)
         self._health = health.aio.HealthServicer()
         self._access = config.access
         with ExitStack() as stack:
             journal = Journal(folder)
             stack.enter_context(journal.database)
+            stack.enter_context(background_checkpoints(journal.database))
             self.run = DurableRun(strategy, journal)
             self.run.admit(config.access)
             self._grid = stack.enter_context(

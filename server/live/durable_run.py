@@ -1,6 +1,6 @@
 """A strategy whose every change is in the journal, and whose memory is never ahead of it."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import asdict
 from typing import Any, NamedTuple
@@ -12,12 +12,15 @@ from ...core.groups import Groups
 from ...core.prediction import Prediction
 from ...core.sets import Label, PredictionSet
 from ...core.spelling import own_label
+from ...host.bounded_log import bounded_logger
 from ...proto.service_messages import Answer
 from ...strategies.base import ComaStrategy
 from ..identity.access import Access
 from .digest import digest
 from .journal import Event, Journal
-from .replay import keep_only, replay
+from .replay import attach, keep_only, replay
+
+_log = bounded_logger(__name__)
 
 
 class Vote(NamedTuple):
@@ -32,6 +35,8 @@ class Vote(NamedTuple):
 class DurableRun:
     """Goes on from the journal, which must hold a run with the strategy's settings, or no case yet.
 
+    Of the settings, `max_pending` alone may differ from the stored one.
+
     After a change fails, `restore` must succeed before anything else is called.
     """
 
@@ -41,30 +46,37 @@ class DurableRun:
         """False while memory holds a change that the journal may not."""
         self._journal = journal
         self._access: Access | None = None
-        blank = strategy.export_state()
-        # An older release goes by the snapshot's versions, and must not replay this one's events.
-        if not journal.has_cases or _versions(self.restore()) != _versions(blank):
-            self.snapshot()
+        self._cases = attach(strategy, journal, 0)
+        if journal.has_cases:
+            self.restore()
+        self.snapshot()  # later events are replayed under the limit that it holds
         journal.append(
             [Event("start", {"run_id": strategy.exchange.run_id, "settings": settings_of(strategy)})]
         )
 
-    def restore(self) -> Mapping[str, Any]:
-        """Make memory what the journal says. Returns the snapshot that it began from."""
+    def restore(self) -> None:
+        """Make memory what the journal says."""
         state, events = self._journal.load_snapshot()
+        options, limit = state["aggregator"]["options"], self.strategy.aggregator.options.max_pending
+        stored_limit, options["max_pending"] = options["max_pending"], limit
         try:
             self.strategy.restore_state(state)
         except StateError as error:
             cure = "put the setting back, or choose a new state folder to begin a new run"
             hint = f"; {cure}" if str(error).startswith("the stored run has") else ""
             raise StateError(f"{self._journal.database.path}: {error}{hint}") from None
+        self._cases = attach(self.strategy, self._journal, state["waiting"])
+        self.strategy.aggregator.ledger.max_pending = stored_limit
         replay(self.strategy, events)
+        self.strategy.aggregator.ledger.max_pending = limit
         self.is_sound, self._access = True, None
-        return state
 
     def snapshot(self) -> None:
+        """Its cost depends on the events since the last one, and not on how many cases wait."""
         assert self.is_sound
-        self._journal.save_snapshot(self.strategy.export_state())
+        waiting = len(self._cases)
+        self._journal.save_snapshot(self.strategy.export_state() | {"waiting": waiting}, self._cases.write)
+        self._cases = attach(self.strategy, self._journal, waiting)
 
     def snapshot_if_due(self) -> None:
         if self._journal.snapshot_is_due:
@@ -95,6 +107,8 @@ class DurableRun:
 
     def merge(self, votes: Sequence[Vote]) -> list[Answer]:
         answers, events = [], []
+        ledger = self.strategy.aggregator.ledger
+        expired = ledger.expired
         with self._changing():
             for caller, case, groups, sets in votes:
                 (prediction,) = self.strategy.merge(case, [sets], [groups])
@@ -102,9 +116,16 @@ class DurableRun:
                 # Features are kept only for a site that missed the case, and will get it with its outcome.
                 if self.strategy.settings.share_outcomes and len(sets) < len(self.strategy.outbox.sites):
                     body["case"] = case.to_dict()
+                    body["absent"] = sorted(set(self.strategy.outbox.sites).difference(sets))
                 events.append(Event("prediction", body, prediction.case_id, caller))
                 answers.append(self._answer(prediction, repeated=False))
             self._journal.append(events)
+        if ledger.expired > expired:
+            _log.warning(
+                "more than max-pending = %d cases wait for an outcome, so the oldest expire: %d so far",
+                ledger.max_pending,
+                ledger.expired,
+            )
         return answers
 
     def observe(self, outcomes: Sequence[tuple[str, str, Label]]) -> list[bool | ComaError]:
@@ -120,7 +141,8 @@ class DurableRun:
                     results.append(error)
                     continue
                 if applied:
-                    events.append(Event("outcome", {"outcome": outcome}, case_id, caller))
+                    sequence = self.strategy.outbox.last if self.strategy.settings.share_outcomes else None
+                    events.append(Event("outcome", {"outcome": outcome}, case_id, caller, sequence))
             if events:
                 self._journal.append(events)
         return results
@@ -143,8 +165,7 @@ class DurableRun:
             return False
         if self._journal.find("prediction", case_id) is None:
             raise UnknownCaseError(f"case {case_id!r} was never predicted")
-        limit = self.strategy.aggregator.options.max_pending
-        raise UnknownCaseError(f"case {case_id!r} has expired: more than {limit:,} cases were waiting")
+        raise UnknownCaseError(f"case {case_id!r} has expired: more than max-pending cases were waiting")
 
     def _answer(self, prediction: Prediction, *, repeated: bool) -> Answer:
         guarantee = self.strategy.aggregator.guarantee
@@ -163,7 +184,3 @@ def settings_of(strategy: ComaStrategy) -> dict[str, Any]:
     settings = asdict(strategy.settings) | strategy.aggregator.options.to_dict()
     del settings["quorum"]  # the coordinator applies its own, which may change within a run
     return settings
-
-
-def _versions(state: Mapping[str, Any]) -> tuple[int, int]:
-    return state["version"], state["aggregator"]["version"]

@@ -10,8 +10,8 @@ from ...core.prediction import Listener, Prediction
 from ...core.run_settings import Settings
 from ...strategies.base import ComaStrategy
 from .durable_run import settings_of
-from .journal import Journal
-from .replay import replay, stored_outcome
+from .journal import Journal, stored_outcome
+from .replay import attach, replay
 
 
 class History:
@@ -29,6 +29,8 @@ class History:
                 raise StateError(f"{folder} was written by a newer release: upgrade flwr-coma") from None
             self.strategy = ComaStrategy(*blank, None, 0)
             self.strategy.restore_state(state)
+            if self._journal.is_current:
+                attach(self.strategy, self._journal, state["waiting"])
             replay(self.strategy, events)
             self.settings = settings_of(self.strategy)
             self._open = stack.pop_all()
@@ -41,7 +43,7 @@ class History:
 
     def retell(self, listener: Listener) -> None:
         """Give the listener every prediction and outcome, in order."""
-        for kind, body, case_id, _ in self._journal.events():
+        for kind, body, case_id, *_ in self._journal.events():
             if kind == "prediction":
                 listener.predicted(Prediction.from_dict(body))
             elif kind == "outcome":

@@ -1,37 +1,26 @@
 """The coordinator's database: every event in order, and one snapshot of the state that they led to."""
 
 import json
+import sqlite3
 import time
 import zlib
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from functools import partial
 from pathlib import Path
 from typing import Any, Literal, NamedTuple, TypeAlias
 
 from ...core.errors import StateError
+from ...core.sets import Label, Task, as_outcome
 from ...host.database import Database
+from .store.layout import FORMAT, SCHEMA, VERSION, bucket, checksum, damaged, to_json
+from .store.migration import from_version_1
 
 FILE = "coordinator.db"
-LEAST_TAIL_BYTES = 2**19
+LEAST_TAIL_BYTES = 2**18
 """A snapshot is due once the events since the last one take more room than this, and than it did."""
 
-_FORMAT = "flwr-coma coordinator state"
-_VERSION = 1
-_SCHEMA = """
-CREATE TABLE events (
-    number INTEGER PRIMARY KEY,
-    time REAL NOT NULL,
-    kind TEXT NOT NULL,
-    case_id TEXT,
-    caller TEXT,
-    body TEXT NOT NULL,
-    checksum INTEGER NOT NULL
-);
-CREATE UNIQUE INDEX cases ON events (case_id, kind) WHERE case_id IS NOT NULL;
-CREATE TABLE snapshot (id INTEGER PRIMARY KEY CHECK (id = 1), after INTEGER NOT NULL, state BLOB NOT NULL);
-"""
 _ROW_BYTES = 100  # what an event counts for besides its body, since even a short one takes time to replay
 _COLUMNS = "number, kind, case_id, caller, body, checksum"
-_to_json = json.JSONEncoder(separators=(",", ":"), check_circular=False).encode
 
 Kind: TypeAlias = Literal["start", "access", "prediction", "outcome", "recovery"]
 
@@ -41,13 +30,20 @@ class Event(NamedTuple):
     body: Mapping[str, Any]
     case_id: str | None = None
     caller: str | None = None
+    sequence: int | None = None
+    """The outbox's number, if sites are sent this."""
 
 
 class Journal:
     """The events are the audit trail, the answers to retries, and what a restart replays."""
 
     def __init__(self, folder: Path, *, read_only: bool = False) -> None:
-        self.database = Database(folder / FILE, _FORMAT, _VERSION, _SCHEMA, read_only=read_only)
+        path = folder / FILE
+        steps = {1: partial(from_version_1, path)}
+        self.database = Database(path, FORMAT, VERSION, SCHEMA, read_only=read_only, migrations=steps)
+        self.is_current = self.database.version == VERSION
+        """False if it is an older file, and only being read."""
+        self._select = f"SELECT {_COLUMNS}, {'sequence' if self.is_current else 'NULL'} FROM events"
         self._tail_bytes = 0
         self._snapshot_bytes = 0
 
@@ -62,34 +58,48 @@ class Journal:
     def append(self, events: Sequence[Event]) -> None:
         """All are on disk when this returns, or none is."""
         now, rows = time.time(), []
-        for kind, body, case_id, caller in events:
-            text = _to_json(body)
-            rows.append((now, kind, case_id, caller, text, _checksum(kind, case_id, text)))
+        for kind, body, case_id, caller, sequence in events:
+            text = to_json(body)
+            own_sum = checksum(kind, case_id, text)
+            rows.append((now, kind, case_id, caller, text, own_sum, bucket(case_id), sequence))
             self._tail_bytes += len(text) + _ROW_BYTES
         with self.database.transaction() as connection:
-            connection.executemany("INSERT INTO events VALUES (NULL, ?, ?, ?, ?, ?, ?)", rows)
+            connection.executemany("INSERT INTO events VALUES (NULL, ?, ?, ?, ?, ?, ?, ?, ?)", rows)
 
-    def find(self, kind: Kind, case_id: str) -> Mapping[str, Any] | None:
-        """The body of a case's prediction or outcome, however old."""
-        query = f"SELECT {_COLUMNS} FROM events WHERE case_id = ? AND kind = ?"
-        rows = self.database.execute(query, (case_id, kind))
+    def find(self, kind: Kind, case_id: str, *, holding: str = "") -> Mapping[str, Any] | None:
+        """The body of a case's latest event of this kind, however old, if its JSON is `holding` that text."""
+        query = f"{self._select} WHERE case_id = ? AND kind = ? AND instr(body, ?)"
+        if self.is_current:
+            query += " AND bucket = ? ORDER BY number DESC LIMIT 1"
+            rows = self.database.execute(query, (case_id, kind, holding, bucket(case_id)))
+        else:
+            rows = self.database.execute(query, (case_id, kind, holding))
         return self._event(*rows[0]).body if rows else None
 
+    def numbered(self, after: int, most: int) -> list[Event]:
+        """The events that sites are sent, by their sequence."""
+        rows = self.database.execute(
+            f"{self._select} WHERE sequence > ? ORDER BY sequence LIMIT ?", (after, most)
+        )
+        return [self._event(*row) for row in rows]
+
     def events(self, after: int = 0) -> Iterator[Event]:
-        query = f"SELECT {_COLUMNS} FROM events WHERE number > ? ORDER BY number"
+        query = f"{self._select} WHERE number > ? ORDER BY number"
         for expected, row in enumerate(self.database.rows(query, (after,)), start=after + 1):
             if row[0] != expected:
                 raise self.damaged(f"event {expected} is missing")
             yield self._event(*row)
 
-    def save_snapshot(self, state: Mapping[str, Any]) -> None:
-        """Replace the snapshot with the state that follows the latest event."""
-        text = _to_json(state).encode()
+    def save_snapshot(self, state: Mapping[str, Any], also: Callable[[sqlite3.Connection], None]) -> None:
+        """Replace the snapshot with the state that follows the latest event. `also` commits with it."""
+        text = to_json(state).encode()
         self._tail_bytes, self._snapshot_bytes = 0, len(text)  # so that a failure is not retried at once
-        self.database.execute(
-            "REPLACE INTO snapshot SELECT 1, coalesce(max(number), 0), ? FROM events",
-            (zlib.compress(text, 1),),
-        )
+        with self.database.transaction() as connection:
+            also(connection)
+            connection.execute(
+                "REPLACE INTO snapshot SELECT 1, (SELECT coalesce(max(number), 0) FROM events), ?",
+                (zlib.compress(text, 1),),
+            )
 
     def load_snapshot(self) -> tuple[dict[str, Any], Iterator[Event]]:
         """The stored state, and the events since."""
@@ -106,14 +116,17 @@ class Journal:
         return state, self.events(after)
 
     def damaged(self, cause: str) -> StateError:
-        return StateError(f"{self.database.path} is damaged ({cause}): restore it from a backup")
+        return damaged(self.database.path, cause)
 
-    def _event(self, number: int, kind: Kind, case_id: str, caller: str, text: str, checksum: int) -> Event:
-        if checksum != _checksum(kind, case_id, text):
+    def _event(
+        self, number: int, kind: Kind, case_id: str, caller: str, text: str, stored_sum: int, sequence: int
+    ) -> Event:
+        if stored_sum != checksum(kind, case_id, text):
             raise self.damaged(f"event {number} does not match its checksum")
-        return Event(kind, json.loads(text), case_id, caller)
+        return Event(kind, json.loads(text), case_id, caller, sequence)
 
 
-def _checksum(kind: str, case_id: str | None, text: str) -> int:
-    """SQLite notices a broken page, but not a changed digit."""
-    return zlib.crc32(f"{kind}\n{case_id or ''}\n{text}".encode())
+def stored_outcome(body: Mapping[str, Any], task: Task) -> Label:
+    """Release 0.1.0 took `true` for the regression outcome 1, and stored it as it came."""
+    outcome = body["outcome"]
+    return as_outcome(float(outcome) if task == "regression" else outcome, task)

@@ -2,30 +2,39 @@
 
 import logging
 import warnings
-from collections.abc import Iterator, Mapping, Sequence
-from typing import Any
+from collections.abc import Iterator, Sequence
 
 from ...core.cases import Cases
 from ...core.errors import ComaWarning
 from ...core.prediction import Prediction
-from ...core.sets import Label, Task, as_outcome
 from ...strategies.base import ComaStrategy
-from .journal import Event
+from .journal import Event, Journal, stored_outcome
+from .store.cases import StoredCases
+from .store.outcomes import StoredOutcomes
 
 _log = logging.getLogger(__name__)
+
+
+def attach(strategy: ComaStrategy, journal: Journal, waiting: int) -> StoredCases:
+    """Have a strategy that is as of the snapshot find its cases and outcomes in the database."""
+    strategy.aggregator.ledger.cases = cases = StoredCases(journal, waiting)
+    strategy.outbox.log = StoredOutcomes(journal, strategy.settings.task)
+    return cases
 
 
 def replay(strategy: ComaStrategy, events: Iterator[Event]) -> None:
     """Apply events that follow the strategy's state."""
     differing = 0
     with warnings.catch_warnings(action="ignore", category=ComaWarning):  # they were given at the time
-        for kind, body, case_id, _ in events:
+        for kind, body, case_id, *_ in events:
             if kind == "access":
                 keep_only(strategy, body["sites"])
             elif kind == "outcome":
                 strategy.observe(str(case_id), stored_outcome(body, strategy.settings.task))
             elif kind == "prediction":
                 issued = Prediction.from_dict(body)
+                for site in body.get("absent", ()):
+                    strategy.outbox.enrol(site)
                 # Without the case, every site that is sent outcomes had answered, so only its id matters.
                 case = Cases.from_dict(body["case"]) if "case" in body else Cases([issued.case_id], keys=[""])
                 differing += strategy.merge(case, [dict(issued.sets)], [issued.groups])[0].set != issued.set
@@ -40,9 +49,3 @@ def replay(strategy: ComaStrategy, events: Iterator[Event]) -> None:
 def keep_only(strategy: ComaStrategy, sites: Sequence[str]) -> None:
     for site in set(strategy.outbox.sites).difference(sites):
         strategy.outbox.dismiss(site)
-
-
-def stored_outcome(body: Mapping[str, Any], task: Task) -> Label:
-    """Release 0.1.0 took `true` for the regression outcome 1, and stored it as it came."""
-    outcome = body["outcome"]
-    return as_outcome(float(outcome) if task == "regression" else outcome, task)

@@ -8,7 +8,6 @@ import zlib
 import pytest
 
 from flwr_coma import InputError, Intervals
-from flwr_coma.server.live.journal import Event, Journal
 from support.command import coma
 from support.live import label_site, set_keys, sql, started
 from support.paths import FIXTURES
@@ -65,7 +64,7 @@ def test_bounds_are_stored_as_strict_json_and_are_fixed_for_the_run(federation, 
 
 
 def test_a_label_is_stored_as_the_sites_spell_it(federation, monkeypatch):
-    monkeypatch.setattr("flwr_coma.core.ledger.REMEMBERED_OUTCOMES", 1)
+    monkeypatch.setattr("flwr_coma.server.live.journal.Journal.snapshot_is_due", True)
     live = federation("a", "--task", "classification", "--policy", "paper")
     live.serve()
     live.dial(label_site("a", [0, 1]))
@@ -82,9 +81,12 @@ def test_a_label_is_stored_as_the_sites_spell_it(federation, monkeypatch):
 def test_a_released_journal_with_true_for_a_number_goes_on_and_is_marked_as_newer(federation, tmp_path):
     live = federation("a,b", "--policy", "paper", "--mode", "decentralized", quorum=1)
     shutil.copytree(FIXTURES / "coordinator-v1", live.state)
-    journal = Journal(live.state)
-    with journal.database:
-        journal.append([Event("outcome", {"outcome": True}, "9", "application")])
+    body = '{"outcome":true}'
+    checksum = zlib.crc32(f"outcome\n9\n{body}".encode())
+    sql(
+        live.state,
+        f"INSERT INTO events VALUES (NULL, 0, 'outcome', '9', 'application', '{body}', {checksum})",
+    )
     assert coma("report", live.config, "--out", tmp_path / "report", "--json").json["outcomes"] == 9
     assert snapshot(live)["aggregator"]["version"] == 1
     live.serve()

@@ -34,7 +34,6 @@ def test_a_restart_goes_on_from_the_same_state_and_may_change_the_quorum(federat
 
 def test_what_a_restart_replays_does_not_grow_with_history(federation, tmp_path, monkeypatch):
     monkeypatch.setattr("flwr_coma.server.live.journal.LEAST_TAIL_BYTES", 20_000)
-    monkeypatch.setattr("flwr_coma.core.ledger.REMEMBERED_OUTCOMES", 50)
     live, replayed = federation("a"), []
     client, _ = started(live)
     monkeypatch.setattr(
@@ -181,7 +180,7 @@ def test_version_1_of_the_state_opens(stored):
 @pytest.mark.parametrize(
     ("harm", "message"),
     [
-        ("UPDATE format SET version = 2", "has version 2, and this release reads version 1: upgrade"),
+        ("UPDATE format SET version = 3", "has version 3, and this release reads version 2: upgrade"),
         (
             "UPDATE events SET body = replace(body, '1', '2') WHERE case_id = '7'",
             "does not match its checksum",

@@ -1,0 +1,84 @@
+"""The cases that wait for an outcome, kept in the database."""
+
+import json
+import sqlite3
+from collections import OrderedDict
+from typing import Any
+
+from ....core.prediction import Prediction
+from ....core.sets import Label
+from ....core.waiting import Waiting
+from ..journal import Journal
+from .layout import ADD_WAITING, bucket, checksum, waiting_row
+
+_FIND = """
+SELECT event, note, waiting.checksum FROM events JOIN waiting ON event = number
+WHERE bucket = ? AND case_id = ?
+"""
+
+
+class StoredCases:
+    """A `CaseStore`. Its table is as of the snapshot, and memory holds only what has changed since.
+
+    So replaying the later events needs no write, and meets each case as it was at the time.
+    """
+
+    def __init__(self, journal: Journal, count: int) -> None:
+        self._journal = journal
+        self._stored = count
+        self._added: OrderedDict[str, Waiting] = OrderedDict()
+        self._removed: set[int] = set()
+        self._dropped_through = 0
+        self._settled: dict[str, Label] = {}
+
+    def __len__(self) -> int:
+        return self._stored - len(self._removed) + len(self._added)
+
+    def __contains__(self, case_id: str) -> bool:
+        return case_id in self._added or self._row(case_id) is not None
+
+    def add(self, case: Waiting) -> None:
+        self._added[case.prediction.case_id] = case
+
+    def drop_oldest(self) -> None:
+        if len(self._removed) == self._stored:
+            self._added.popitem(last=False)
+            return
+        while True:
+            query = "SELECT min(event) FROM waiting WHERE event > ?"
+            ((event,),) = self._journal.database.execute(query, (self._dropped_through,))
+            if event is None:
+                raise self._journal.damaged("a waiting case is missing")
+            self._dropped_through = event
+            if event not in self._removed:
+                self._removed.add(event)
+                return
+
+    def settle(self, case_id: str, outcome: Label) -> Waiting:
+        self._settled[case_id] = outcome
+        if case_id in self._added:
+            return self._added.pop(case_id)
+        row, issued = self._row(case_id), self._journal.find("prediction", case_id)
+        assert row is not None
+        event, note, stored_sum = row
+        if issued is None or stored_sum != checksum("waiting", case_id, note):
+            raise self._journal.damaged(f"the waiting case of event {event} does not match its checksum")
+        self._removed.add(event)
+        return Waiting(Prediction.from_dict(issued), *json.loads(note))
+
+    def recent_outcome(self, case_id: str) -> Label | None:
+        """Of those since the snapshot. The journal answers for the rest."""
+        return self._settled.get(case_id)
+
+    def export_state(self) -> dict[str, Any]:
+        return {"pending": [], "settled": []}
+
+    def write(self, connection: sqlite3.Connection) -> None:
+        """Bring the table up to date, in a snapshot's transaction. Once that commits, this is stale."""
+        connection.executemany("DELETE FROM waiting WHERE event = ?", zip(sorted(self._removed)))
+        rows = (waiting_row(case_id, case.ticket, case.memo) for case_id, case in self._added.items())
+        connection.executemany(ADD_WAITING, rows)
+
+    def _row(self, case_id: str) -> tuple[int, str, int] | None:
+        rows = self._journal.database.execute(_FIND, (bucket(case_id), case_id)) if self._stored else ()
+        return rows[0] if rows and rows[0][0] not in self._removed else None

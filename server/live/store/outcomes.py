@@ -1,0 +1,65 @@
+"""The outcomes that sites are sent, read from the events that record them."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from ....core.cases import Cases
+from ....core.sets import Label, Task
+from ....proto.limits import MAX_BATCH
+from ....proto.messages import Outcome
+from ....strategies.outcome_log import Entry
+from ..journal import Journal, stored_outcome
+
+_COUNTED = 2 * MAX_BATCH
+_COUNT = "SELECT count(*) FROM (SELECT 1 FROM events WHERE sequence > ? LIMIT ?)"
+_SPAN = """
+SELECT (SELECT max(sequence) FROM events WHERE sequence > ?1) - min(sequence) + 1
+FROM events WHERE sequence > ?1
+"""
+
+
+class StoredOutcomes:
+    """An `OutcomeLog` with no limit. The events are its content, so it has nothing to write or to release."""
+
+    def __init__(self, journal: Journal, task: Task) -> None:
+        self._journal = journal
+        self._task = task
+        self._latest: tuple[tuple[int, int], list[Entry]] | None = None  # most sites are due the same
+
+    def note_missed(self, case: Cases, absent: frozenset[str]) -> None:
+        pass
+
+    def add(self, sequence: int, case_id: str, value: Label) -> None:
+        self._latest = None
+
+    def count_after(self, sequence: int) -> int:
+        """A long backlog is not counted but measured, so it includes any outcomes erased from its middle."""
+        ((count,),) = self._journal.database.execute(_COUNT, (sequence, _COUNTED))
+        if count == _COUNTED:
+            ((count,),) = self._journal.database.execute(_SPAN, (sequence,))
+        return int(count)
+
+    def after(self, sequence: int, most: int) -> Sequence[Entry]:
+        if self._latest is None or self._latest[0] != (sequence, most):
+            self._latest = (sequence, most), self._read(sequence, most)
+        return self._latest[1]
+
+    def release(self, sequence: int) -> None:
+        pass
+
+    def dismiss(self, site: str) -> None:
+        pass
+
+    def export_state(self) -> dict[str, Any]:
+        return {"log": [], "missed": []}
+
+    def _read(self, sequence: int, most: int) -> list[Entry]:
+        entries: list[Entry] = []
+        for event in self._journal.numbered(sequence, most):
+            case_id, missed, absent = str(event.case_id), None, frozenset[str]()
+            if issued := self._journal.find("prediction", case_id, holding='"case":'):
+                missed = Cases.from_dict(issued["case"]) if "case" in issued else None
+                absent = frozenset(issued.get("absent", ()))
+            value = stored_outcome(event.body, self._task)
+            entries.append((Outcome(event.sequence or 0, case_id, value, missed), absent))
+        return entries

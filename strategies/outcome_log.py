@@ -1,0 +1,83 @@
+"""Where an outbox keeps its outcomes: what it asks of a log, and the log that is plain memory."""
+
+from collections import OrderedDict, deque
+from collections.abc import Mapping, Sequence
+from itertools import islice
+from typing import Any, Protocol, TypeAlias
+
+from ..core.cases import Cases
+from ..core.sets import Label
+from ..proto.messages import Outcome
+
+Entry: TypeAlias = tuple[Outcome, frozenset[str]]
+"""An outcome, and the sites that missed its case."""
+
+
+class OutcomeLog(Protocol):
+    def note_missed(self, case: Cases, absent: frozenset[str]) -> None: ...
+
+    def add(self, sequence: int, case_id: str, value: Label) -> None: ...
+
+    def count_after(self, sequence: int) -> int: ...
+
+    def after(self, sequence: int, most: int) -> Sequence[Entry]:
+        """Oldest first."""
+
+    def release(self, sequence: int) -> None:
+        """Every site has the outcomes up to this one."""
+
+    def dismiss(self, site: str) -> None: ...
+
+    def export_state(self) -> dict[str, Any]:
+        """What `LogInMemory` takes back. It leaves out what the log keeps safe by itself."""
+
+
+class LogInMemory:
+    """Holds at most `capacity` outcomes: a site that is further behind never gets the older ones."""
+
+    def __init__(self, capacity: int, state: Mapping[str, Any]) -> None:
+        self._capacity = capacity
+        self._log: deque[Entry] = deque(maxlen=capacity)
+        for sequence, case_id, value, case, absent in state["log"]:
+            self._log.append(
+                (Outcome(sequence, case_id, value, case and Cases.from_dict(case)), frozenset(absent))
+            )
+        self._missed: OrderedDict[str, tuple[Cases, frozenset[str]]] = OrderedDict(
+            (case["ids"][0], (Cases.from_dict(case), frozenset(absent))) for case, absent in state["missed"]
+        )
+
+    def note_missed(self, case: Cases, absent: frozenset[str]) -> None:
+        self._missed[case.ids[0]] = (case, absent)
+        if len(self._missed) > self._capacity:
+            self._missed.popitem(last=False)
+
+    def add(self, sequence: int, case_id: str, value: Label) -> None:
+        missed, absent = self._missed.pop(case_id, (None, frozenset()))
+        self._log.append((Outcome(sequence, case_id, value, missed), absent))
+
+    def count_after(self, sequence: int) -> int:
+        return min(self._log[-1][0].sequence - sequence, len(self._log)) if self._log else 0
+
+    def after(self, sequence: int, most: int) -> Sequence[Entry]:
+        newest_first = list(islice(reversed(self._log), self.count_after(sequence)))
+        return list(islice(reversed(newest_first), most))
+
+    def release(self, sequence: int) -> None:
+        while self._log and self._log[0][0].sequence <= sequence:
+            self._log.popleft()
+
+    def dismiss(self, site: str) -> None:
+        self._missed = OrderedDict(
+            (case_id, (case, absent - {site}))
+            for case_id, (case, absent) in self._missed.items()
+            if absent != {site}
+        )
+
+    def export_state(self) -> dict[str, Any]:
+        return {
+            "log": [
+                [o.sequence, o.case_id, o.value, o.missed and o.missed.to_dict(), sorted(absent)]
+                for o, absent in self._log
+            ],
+            "missed": [[case.to_dict(), sorted(absent)] for case, absent in self._missed.values()],
+        }
