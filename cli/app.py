@@ -18,6 +18,7 @@ from . import (
     certs,
     compare,
     demo,
+    hub,
     init,
     merge,
     observe,
@@ -57,6 +58,7 @@ _ONE_MACHINE, _LIVE, _UPKEEP = "On one machine", "A live federation", "Keeping i
 for command in (
     demo.demo,
     merge.merge,
+    hub.hub,
     simulate.simulate,
     compare.compare,
     reproduce.reproduce,

@@ -2,23 +2,19 @@
 
 from __future__ import annotations
 
-import base64
-import io
 import json
 import os
-import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass
-from importlib import resources
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from ..core.errors import StateError
 from ..core.scoring.tally import LOCAL_WINDOW
-from ..host.text import for_terminal
 from . import figures, findings, gains, status
 from .groups import classes_of, groups_of
 from .manifest import PAGE
+from .rendering import data_url, environment
 from .run import PlotName, Run, load_run
 
 if TYPE_CHECKING:
@@ -62,20 +58,11 @@ def write_report(folder: str | os.PathLike[str]) -> Path:
 
 
 def _render(run: Run) -> str:
-    import jinja2
-
-    environment = jinja2.Environment(
-        loader=jinja2.FunctionLoader(_template),
-        autoescape=True,
-        undefined=jinja2.StrictUndefined,
-        trim_blocks=True,
-        lstrip_blocks=True,
-    )
-    environment.filters.update(
+    templates = environment()
+    templates.filters.update(
         setting=_setting, share=figures.share, number=figures.number, count=figures.count, change=gains.change
     )
-    environment.globals.update(headline=gains.headline, caveats=gains.caveats, remarks=gains.REMARKS)
-    environment.finalize = _printable
+    templates.globals.update(headline=gains.headline, caveats=gains.caveats, remarks=gains.REMARKS)
     several = len(run.summaries) > 1
     detailed = [
         method
@@ -87,7 +74,7 @@ def _render(run: Run) -> str:
     ]
     sections = [_section(run, method) for method in detailed]
     beside_paper = any(summary.get("paper") for summary in run.summaries.values())
-    return environment.get_template("page.html").render(
+    return templates.get_template("page.html").render(
         run=run,
         several=several,
         window=LOCAL_WINDOW,
@@ -98,10 +85,6 @@ def _render(run: Run) -> str:
         sections=sections,
         lead=None if beside_paper else next((section for section in sections if section.gains), None),
     )
-
-
-def _template(name: str) -> str:
-    return resources.files("flwr_coma.report").joinpath(name).read_text(encoding="utf-8")
 
 
 def _section(run: Run, method: str) -> _Section:
@@ -147,15 +130,7 @@ def _worth_showing(summary: Mapping[str, Any], trace: Trace | None) -> list[Plot
 
 
 def _image(run: Run, name: PlotName, method: str | None) -> str:
-    """The plot as a data URL. Its text stays text, so the browser finds fonts for any script."""
-    import matplotlib.style
-
-    svg = io.BytesIO()
-    look = {"svg.fonttype": "none", "svg.hashsalt": "coma", "font.sans-serif": ["DejaVu Sans", "Verdana"]}
-    with matplotlib.style.context(["default", look]), warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph .* missing from|Matplotlib currently does not support")
-        run.plot(name, method).savefig(svg, format="svg", metadata={"Date": None})
-    return "data:image/svg+xml;base64," + base64.b64encode(svg.getvalue()).decode()
+    return data_url(lambda: run.plot(name, method))
 
 
 def _setting(value: Any, key: str) -> str:
@@ -164,10 +139,3 @@ def _setting(value: Any, key: str) -> str:
             far if end is None else str(end) for end, far in zip(value, ("-inf", "inf"), strict=False)
         )
     return value if isinstance(value, str) else json.dumps(value, ensure_ascii=False)
-
-
-def _printable(value: Any) -> Any:
-    """Spell out control characters, which could otherwise hide or reorder the page's text."""
-    if type(value) is not str or value.isprintable():
-        return value
-    return "\n".join(map(for_terminal, value.split("\n")))

@@ -12,7 +12,18 @@ from support.command import coma
 from support.paths import ROOT
 
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md")), *sorted(ROOT.glob("examples/*/README.md"))]
-PACKAGES = ["core", "host", "proto", "client", "strategies", "server", "simulations", "tables", "report"]
+PACKAGES = [
+    "core",
+    "host",
+    "proto",
+    "client",
+    "strategies",
+    "server",
+    "simulations",
+    "tables",
+    "report",
+    "hubs",
+]
 BLOCK = re.compile(r"(?:<!-- tested in (\S+) -->\n+)?```python\n(.*?)```", re.DOTALL)
 COMMANDS = re.compile(r"<!-- tested -->\n```sh\n(.*?)```", re.DOTALL)
 

@@ -1,0 +1,172 @@
+"""Matches outcomes to cases, and says when each was known."""
+
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from datetime import date
+
+from ..core.errors import InputError
+from ..host.text import counted
+from ..tables.names import listed, match_column, quoted
+from .cells import NOT_GIVEN, Key, as_day, unpadded
+from .config import HubConfig
+from .layout import Layout
+from .remarks import Remarks
+from .rounds import Round
+from .submissions import target_columns
+from .target_data import TargetData
+
+NEVER = date.max.toordinal() + 1
+"""Days are ordinals here, so that a delay can be added to any of them."""
+
+_Versions = dict[int, set[float]]
+"""The values that were published on each day, which is 0 if that is not stated."""
+
+
+@dataclass(frozen=True)
+class Outcome:
+    versions: tuple[tuple[int, float], ...]
+    """The day on which each value was known, oldest first."""
+
+    @property
+    def latest(self) -> float:
+        return self.versions[-1][1]
+
+    def before(self, day: date) -> float | None:
+        """What a forecast issued on this day could know."""
+        return next((value for known, value in reversed(self.versions) if known < day.toordinal()), None)
+
+
+class Outcomes:
+    """Those of one target, from the first source that has any."""
+
+    def __init__(
+        self,
+        sources: Iterable[TargetData],
+        target: str,
+        config: HubConfig,
+        remarks: Remarks,
+        *,
+        delay: int,
+        use_versions: bool,
+    ) -> None:
+        self._remarks, self._delay, self._config = remarks, delay, config
+        self.data, self._rows = _of_target(sources, target, config)
+        self._version = self._place(self.data.version_column) if use_versions else None
+        self._indexes: dict[Layout, tuple[list[str], dict[Key, dict[Key, _Versions]]]] = {}
+        if self._version is not None and self.data.value_column == "oracle_value":
+            stamps = {row[self._version] for row, _ in self._rows}
+            self._version = self._version if len(stamps) > 1 else None  # the export's date, and no history
+        after = f"{counted(delay, 'day')} after its date" if delay else "on its date"
+        remarks.assume(f"The outcomes are {quoted(self.data.value_column)} in {self.data.path}.")
+        remarks.assume(
+            f"An outcome is known {after} (--reporting-delay), and used only for rounds issued later. "
+            + (
+                "Its latest revision stands for what was known then."
+                if self._version is None
+                else "It also waits for its 'as_of'; the version of the time teaches, and the latest scores."
+            )
+        )
+
+    @property
+    def versioned(self) -> bool:
+        return self._version is not None
+
+    def spacing(self) -> int | None:
+        """The days between the two earliest dates, which outcomes that come later do not change."""
+        if (place := self._place(self.data.date_column)) is None:
+            return None
+        days = sorted(filter(None, map(as_day, {row[place] for row, _ in self._rows})))
+        return (days[1] - days[0]).days if days[1:] else None
+
+    def of(self, round_: Round, ends: Sequence[date | None]) -> list[Outcome | None]:
+        layout = round_.layout
+        if layout not in self._indexes:
+            self._indexes[layout] = self._index(layout)
+        shared, index = self._indexes[layout]
+        self._check_told_apart(round_, shared)
+        found = []
+        for task, end in zip(round_.tasks, ends, strict=True):
+            key = tuple(layout.cell(task, name) for name in shared)
+            key += (end.isoformat() if end else NOT_GIVEN,) * self._dated(shared)
+            spellings = index.get(tuple(map(unpadded, key)), {})
+            versions = spellings.get(key) or (next(iter(spellings.values())) if len(spellings) == 1 else {})
+            found.append(self._outcome(key, versions, end))
+        return found
+
+    def _outcome(self, key: Key, versions: _Versions, end: date | None) -> Outcome | None:
+        earliest = end.toordinal() + self._delay if end else 0
+        sound = [(day, *values) for day, values in sorted(versions.items()) if len(values) == 1]
+        self._remarks.leave_out("conflicting_outcomes", " ".join(key), len(sound) < len(versions))
+        known = tuple((max(int(day), earliest) or NEVER, value) for day, value in sound)
+        return Outcome(known) if known else None
+
+    def _index(self, layout: Layout) -> tuple[list[str], dict[Key, dict[Key, _Versions]]]:
+        """The task columns that the outcomes share, and the outcomes by their cells, unpadded and as given."""
+        targets = target_columns(layout.columns, self._config)
+        names = [name for name in layout.columns if name != layout.end and name not in targets]
+        shared = [name for name in names if match_column(self.data.columns, name)]
+        columns = [match_column(self.data.columns, name) for name in shared]
+        if self._dated(shared):
+            columns.append(match_column(self.data.columns, layout.end or "") or self.data.date_column)
+        elif layout.issue not in shared and (layout.end or layout.horizon):
+            raise InputError(
+                f"{self.data.path}: none of {listed(self.data.columns)} is known to hold the date: "
+                "call that column date"
+            )
+        places = [self.data.columns.index(name) for name in columns if name is not None]
+        index: dict[Key, dict[Key, _Versions]] = defaultdict(lambda: defaultdict(lambda: defaultdict(set)))
+        for row, value in self._rows:
+            key = tuple(row[place] for place in places)
+            index[tuple(map(unpadded, key))][key][self._published(row)].add(value)
+        return shared, index
+
+    def _dated(self, shared: Sequence[str]) -> bool:
+        """Whether the outcomes have a date besides that of the round."""
+        column = self.data.date_column
+        return column is not None and not match_column(shared, column)
+
+    def _published(self, row: Key) -> int:
+        if self._version is None or row[self._version] == NOT_GIVEN:
+            return 0
+        if (day := as_day(row[self._version])) is None:
+            raise InputError(
+                f"{self.data.path}: the as_of {quoted(row[self._version])} is not a date such as 2024-01-31"
+            )
+        return day.toordinal()
+
+    def _check_told_apart(self, round_: Round, shared: Sequence[str]) -> None:
+        """Or one age group's outcome, say, would be taken for that of every other."""
+        layout = round_.layout
+        for place, name in enumerate(layout.columns):
+            if name in (*shared, layout.issue, layout.end, layout.horizon) or "scenario" in name.lower():
+                continue
+            if len({task[place] for task in round_.tasks}) > 1:
+                raise InputError(
+                    f"the forecasts differ by {quoted(name)}, and {self.data.path} has only "
+                    f"{listed(self.data.columns)}: add or rename a column, or give --outcomes"
+                )
+
+    def _place(self, column: str | None) -> int | None:
+        return None if column is None else self.data.columns.index(column)
+
+
+def _of_target(
+    sources: Iterable[TargetData], target: str, config: HubConfig
+) -> tuple[TargetData, list[tuple[Key, float]]]:
+    others: set[str] = set()
+    for data in sources:
+        places = [data.columns.index(name) for name in target_columns(data.columns, config)]
+        rows = list(zip(data.rows, data.values, strict=True))
+        if places and target:
+            names = [" ".join(row[place] for place in places) for row in data.rows]
+            rows = [row for row, name in zip(rows, names, strict=True) if name == target]
+            others |= set(names)
+        if rows:
+            return data, rows
+    if others:
+        raise InputError(
+            f"{data.path} has outcomes for {listed(sorted(others))}, and none for {quoted(target)}: "
+            "check --target, or give --outcomes"
+        )
+    return data, []
