@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from dataclasses import asdict, dataclass, field
 from typing import Any
 
+from ..bounds import Bounds, bounds_text
 from ..errors import ComaWarning
 from ..losses import LARGEST_LOSS
 from ..merge_options import MergeOptions
@@ -89,7 +90,7 @@ class Alarms:
 
     def check_outcome(self, case_id: str, outcome: float, issued: Intervals) -> None:
         if self._range.add(outcome, issued):
-            warn_of_outlier(case_id, outcome, stacklevel=4)
+            warn_of_outlier(case_id, outcome, self._options.bounds, stacklevel=4)
 
     def check_sets(self, prediction: Prediction, *, centralized: bool) -> None:
         """A set that a policy widened by itself is not counted: the cures would not apply."""
@@ -119,10 +120,13 @@ def is_often_unbounded(unbounded: Any, rounds: Any) -> Any:
     return (unbounded >= LEAST_UNBOUNDED) & (unbounded > UNBOUNDED_SHARE * rounds)
 
 
-def warn_of_outlier(case_id: str, outcome: float, *, stacklevel: int) -> None:
+def warn_of_outlier(case_id: str, outcome: float, bounds: Bounds | None = None, *, stacklevel: int) -> None:
+    remark = "; if it is a mistake, bounds (--bounds) would refuse the next one"
+    if bounds is not None:
+        remark = f", since it is within the bounds {bounds_text(bounds)}: check that it is no mistake"
     warnings.warn(
         f"case {case_id!r}: the outcome {outcome:g} is far outside the others and its set. It counts as a "
-        "miss; if it is a mistake, bounds (--bounds) would refuse the next one",
+        f"miss{remark}",
         OutlierWarning,
         stacklevel=stacklevel,
     )

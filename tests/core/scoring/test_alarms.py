@@ -37,6 +37,16 @@ def test_each_of_a_few_wrong_outcomes_is_named():
     assert warned_of(outcomes) == [1, 2, 500, 501, 502, 1201]
 
 
+@pytest.mark.parametrize(
+    ("bounds", "remark"), [(None, "--bounds"), ((-9, np.inf), "within the bounds -9,inf")]
+)
+def test_bounds_are_suggested_only_where_there_are_none(bounds, remark):
+    outcomes = [*noise(99), 99999]
+    with pytest.warns(OutlierWarning, match=remark) as caught:
+        merge_arrays(np.full((100, 1), -2), np.full((100, 1), 2), ["a"], outcomes, bounds=bounds)
+    assert ("--bounds" in str(caught[0].message)) == (bounds is None)
+
+
 def test_a_change_of_scale_or_a_recurring_code_is_no_flood():
     assert 1 <= len(warned_of(noise() * np.repeat([1, 1e6], 800))) <= 12
     assert 1 <= len(warned_of(np.where(np.arange(1600) % 100 == 50, 99999, noise()))) <= 12
