@@ -14,7 +14,7 @@ from ..core.policies import taken_by
 from ..host.text import counted
 from .flags.common import Json, MergeFlags, Out
 from .flags.simulation import given_flags
-from .flags.tables import ReadFlags, ReplayFlags
+from .flags.tables import ReadFlags, ReplayFlags, SetFlags
 from .output.run_folder import finish, recorder, run_folder
 from .output.terminal import print_json, print_summary, say
 
@@ -23,9 +23,10 @@ if TYPE_CHECKING:
 
 
 def merge(
-    sets: Annotated[Path, typer.Argument(metavar="SETS", help="One row per case; - is standard input.")],
+    sets: Annotated[Path, typer.Argument(metavar="SETS", help="A file of sets; - is standard input.")],
     merging: MergeFlags,
     replaying: ReplayFlags,
+    finding: SetFlags,
     reading: ReadFlags,
     delay: Annotated[
         int, typer.Option(min=0, metavar="N", help="Hold each outcome back for N more rows.")
@@ -36,23 +37,29 @@ def merge(
     """Merge prediction sets that you already have.
 
     Columns: y (optional), then NAME_lower and NAME_upper for each site, or NAME_set with labels joined by |.
+
+    Or a row for each site and case, with the columns lower and upper, or set, or quantile and value.
     """
     from ..core.bulk.merge import merge_arrays
     from ..tables import read_sets
 
     replay = replaying.replay(merging.bounds, delay)
-    stream = read_sets(sets, reading.options(), replay)
+    stream = read_sets(sets, reading.options(), replay, alpha=merging.alpha, **given_flags(finding))
     arguments = merging.arguments()
     arguments |= taken_by(merging.policy, {"loss": "bounded" if stream.unbounded else "size"})
     if delay or replay.issued:
         arguments["max_pending"] = max(MAX_PENDING, len(stream.outcomes))
     notes = stream.notes + [f"Each outcome is held back for {counted(delay, 'more row')}."] * (delay > 0)
-    settings = {"sets": str(sets), **arguments, **given_flags(replaying), "delay": delay}
+    settings = {"sets": str(sets), **arguments, **given_flags(replaying, finding), "delay": delay}
     with run_folder(out, "merge", settings) as writer:
         aggregator = Aggregator(listener=recorder(writer, "coma"), **arguments)
         for note in notes:
             say(f"warning: {note}")
-        if writer is None and not (delay or replay.issued or replay.group) and _fits_arrays(stream):
+        if (
+            writer is None
+            and not (delay or replay.issued or replay.group or stream.ids)
+            and _fits_arrays(stream)
+        ):
             outcomes = [math.nan if outcome is None else outcome for outcome in stream.outcomes]
             merged, _ = merge_arrays(stream.lower, stream.upper, stream.sites, outcomes, **arguments)
         else:
@@ -73,7 +80,7 @@ def _fits_arrays(stream: "SetStream") -> bool:
 
 
 def _merge_rows(stream: "SetStream", aggregator: Aggregator, delay: int, path: Path) -> None:
-    """A case's id is its place in the file, whatever the order of issue."""
+    """A case's id is its name, or else its place in the file, whatever the order of issue."""
     import numpy as np
 
     from ..core.schedule import Schedule
@@ -90,8 +97,9 @@ def _merge_rows(stream: "SetStream", aggregator: Aggregator, delay: int, path: P
     groups = None if context.groups is None else as_group_rows(context.groups, len(rows))
     check_group_count(groups or ())
     schedule = Schedule(len(rows), delay, context.timing)
+    ids = stream.ids or [str(row + 1) for row in range(len(answered))]
     for position, row in enumerate(rows):
-        aggregator.predict(stream.sets_at(row), str(row + 1), groups=groups[position] if groups else None)
+        aggregator.predict(stream.sets_at(row), ids[row], groups=groups[position] if groups else None)
         for due in schedule.revealed(position, position + 1):
             if (outcome := stream.outcomes[rows[due]]) is not None:
-                aggregator.observe(str(rows[due] + 1), outcome)
+                aggregator.observe(ids[rows[due]], outcome)

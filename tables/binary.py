@@ -4,16 +4,21 @@ import io
 import re
 import warnings
 import zipfile
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import closing, contextmanager
 from itertools import islice
-from typing import Any
+from typing import Any, TypeAlias
+
+import numpy as np
 
 from ..core.errors import InputError
 from .layout import Row
 from .names import listed, match_column, quoted
 from .options import ReadOptions
 from .source import check_size
+
+Sieve: TypeAlias = Callable[[list[str]], Mapping[str, Callable[[str], bool]]]
+"""From a file's column names to a test for the cells of some. To save time, rows that fail may be left out."""
 
 _FORMULA_WITHOUT_RESULT = re.compile(rb'<c r="(\w+)"(?: s="\d+")?><f>[^<]*</f>(?:<v ?/>|<v></v>)?</c>')
 
@@ -42,8 +47,10 @@ def workbook_rows(data: bytes, options: ReadOptions, notes: list[str]) -> Iterat
                 yield number, [_cell_text(value, options.decimal or ".") for value in values]
 
 
-def parquet_rows(data: bytes, options: ReadOptions, notes: list[str]) -> Iterator[Row]:
-    """The header is row 0."""
+def parquet_rows(
+    data: bytes, options: ReadOptions, notes: list[str], sieve: Sieve | None = None
+) -> Iterator[Row]:
+    """The header is row 0. The first rows are never sifted, so that the caller sees what the file is like."""
     with _reading("a Parquet file", "parquet"):
         import pyarrow
         import pyarrow.parquet
@@ -57,14 +64,19 @@ def parquet_rows(data: bytes, options: ReadOptions, notes: list[str]) -> Iterato
             notes.append(f"Ignored columns that hold lists or records: {listed(nested)}.")
         names = [n for n in file.schema_arrow.names if n not in nested and not n.startswith("__index_level_")]
         yield 0, names
-        number, size = 1, 0
-        for batch in file.iter_batches(batch_size=4096, columns=names):
-            columns = [column.cast(pyarrow.string()).fill_null("") for column in batch.columns]
-            size += batch.nbytes
+        start, size, tests = 1, 0, sieve(names) if sieve else {}
+        for whole in file.iter_batches(batch_size=4096, columns=names):
+            batch, numbers = whole, np.arange(start, start + len(whole))
+            for name, test in tests.items() if start > 1 else ():
+                texts = batch[name].cast(pyarrow.string()).fill_null("").dictionary_encode()
+                passes = np.array([test(cell.strip()) for cell in texts.dictionary.to_pylist()], dtype=bool)
+                kept = passes[texts.indices.to_numpy()]
+                batch, numbers = batch.filter(pyarrow.array(kept)), numbers[kept]
+            start, size = start + len(whole), size + batch.nbytes
             check_size(size, options.max_size)
-            for cells in zip(*(column.to_pylist() for column in columns), strict=True):
+            columns = [column.cast(pyarrow.string()).fill_null("").to_pylist() for column in batch.columns]
+            for number, *cells in zip(numbers.tolist(), *columns, strict=True):
                 yield number, list(map(str.strip, cells))
-                number += 1
 
 
 @contextmanager

@@ -18,7 +18,7 @@ from .columns import Column, as_series
 from .labels import spelled_alike
 from .names import listed, quoted
 from .sheet import Sheet, blaming
-from .timing import read_timing
+from .timing import are_rising, read_timing
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -89,12 +89,22 @@ class Context:
     """Text as written, and NaN where a row is in no group of that column."""
     units: NDArray[np.object_] | None = None
     timing: Timing | None = None
+    dates: NDArray[np.datetime64] | None = None
+    """Without a timing, a column of dates that follows the rows' order."""
+
+    @property
+    def issued(self) -> NDArray[np.datetime64] | None:
+        """The dates for plots, in order of issue."""
+        if self.timing is not None:
+            return np.sort(self.timing.issued) if self.timing.issued.dtype.kind == "M" else None
+        return self.dates if self.dates is not None and are_rising(self.dates) else None
 
     def take(self, positions: NDArray[np.intp]) -> Context:
         return Context(
             None if self.groups is None else self.groups.iloc[positions].reset_index(drop=True),
             None if self.units is None else self.units[positions],
             self.timing and self.timing.take(positions),
+            None if self.dates is None else self.dates[positions],
         )
 
     @classmethod
@@ -103,6 +113,7 @@ class Context:
         groups = [part.groups for part in parts if part.groups is not None]
         units = [part.units for part in parts if part.units is not None]
         times = [(part.timing.issued, part.timing.known) for part in parts if part.timing]
+        dates = [part.dates for part in parts if part.dates is not None]
         if len({issued.dtype for issued, _ in times}) > 1:
             raise InputError("--issued holds dates in one file and numbers in another: use one clock")
         groups = [own.set_axis(groups[0].columns, axis="columns") for own in groups]
@@ -110,6 +121,7 @@ class Context:
             pd.concat(groups, ignore_index=True) if groups else None,
             np.concatenate(units) if units else None,
             Timing(*np.concatenate(times, axis=1)) if times else None,
+            np.concatenate(dates) if len(dates) == len(parts) else None,
         )
 
 

@@ -47,6 +47,11 @@ def match_column(columns: Sequence[str], wanted: str) -> str | None:
     return None
 
 
+def first_match(columns: Sequence[str], usual: Iterable[str]) -> str | None:
+    """The column that has the first of these names that any has."""
+    return next(filter(None, (match_column(columns, name) for name in usual)), None)
+
+
 def find_column(columns: Iterable[str], wanted: str | int) -> str:
     """The column that a name, a 1-based number or `last` stands for. A name wins over the other two.
 

@@ -5,14 +5,15 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from ..core.errors import InputError
 from ..host.text import for_terminal
-from .binary import parquet_rows, workbook_rows
+from .binary import Sieve, parquet_rows, workbook_rows
 from .decoding import decode
 from .delimited import split_rows
 from .layout import arrange
@@ -39,6 +40,15 @@ class Sheet:
     @cached_property
     def names(self) -> list[str]:
         return list(self.cells.columns)
+
+    def take(self, rows: NDArray[Any]) -> "Sheet":
+        """Those at some positions, or where a mask is true. The notes are shared."""
+        return replace(self, cells=self.cells.iloc[rows])
+
+    def with_column(self, name: str, cells: NDArray[np.object_]) -> "Sheet":
+        table = self.cells.copy(deep=False)
+        table[name] = pd.Series(cells, table.index, object)
+        return replace(self, cells=table)
 
     def find(self, wanted: Sequence[str], flag: str) -> list[str]:
         with blaming(f"{self.source}: {flag}"):
@@ -78,7 +88,7 @@ class Sheet:
         return marks.pop() if len(marks) == 1 else None
 
 
-def open_sheet(path: PathLike, options: ReadOptions) -> Sheet:
+def open_sheet(path: PathLike, options: ReadOptions, sieve: Sieve | None = None) -> Sheet:
     """Read any supported file. Its content, not its name, tells the format."""
     path = os.fspath(path)
     source = "standard input" if path == "-" else for_terminal(path)
@@ -90,7 +100,7 @@ def open_sheet(path: PathLike, options: ReadOptions) -> Sheet:
             raise InputError("this is an old or encrypted Excel file: save it as xlsx or CSV")
         if data.startswith(b"PAR1\x15"):
             options = replace(options, header=True, skip_rows=0, decimal=".")
-            rows = parquet_rows(data, options, notes)
+            rows = parquet_rows(data, options, notes, sieve)
         elif data.startswith(ZIP_MARK):
             rows = workbook_rows(data, options, notes)
         else:

@@ -1,6 +1,6 @@
-"""Reads a file of ready-made prediction sets, one row per case."""
+"""Reads a file of ready-made prediction sets, wide or long, and their outcomes."""
 
-import re
+from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 
@@ -8,20 +8,23 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..core.bounds import Bounds
+from ..core.checks import MAX_NAME_LENGTH, check_alpha
 from ..core.errors import InputError
-from ..core.sets import Intervals, Label, PredictionSet, Task, read_union
+from ..core.sets import Intervals, Label, PredictionSet, Task
 from ..host.text import counted
 from .columns import Column
 from .context import PLAIN, Context, ContextColumns, Replay, note_alike_groups, read_context
-from .label_sets import read_label_sets
+from .keys import keys_of
+from .long_columns import LongColumns, level_tests
+from .long_rows import LongRows
 from .names import listed, match_column, quoted
 from .options import DETECT, ReadOptions
+from .outcome_file import OutcomeFile, open_beside
 from .sheet import PathLike, Sheet, blaming, open_sheet
-from .site_columns import FORMAT, site_columns
+from .site_columns import FORMAT, has_site_columns
 from .targets import finite_numbers, outside
-from .timing import warn_of_repeated_dates
-
-_RUN_COLUMN = re.compile(r"round|case_id|covered|level|merged_\w+|.+_(weight|benched|group)")  # from --out
+from .timing import read_times, rising_dates, warn_of_repeated_dates
+from .wide_rows import WideRows
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,6 +48,8 @@ class SetStream:
     context: Context = field(default_factory=Context)
     out_of_bounds: int = 0
     """How many outcomes were left out for being outside the bounds."""
+    ids: Sequence[str] | None = None
+    """What names each case, joined by `|`, where columns do."""
 
     def row_number(self, index: int) -> int:
         """Where the case with this 0-based index stands in the file."""
@@ -90,99 +95,144 @@ class _LabelRows:
         return {site: given for site, given in cells if given is not None}
 
 
-def read_sets(path: PathLike, options: ReadOptions = DETECT, replay: Replay = PLAIN) -> SetStream:
-    """Read `y`, if it is there, and each site's `NAME_lower` and `NAME_upper`, or `NAME_set`."""
+def read_sets(
+    path: PathLike,
+    options: ReadOptions = DETECT,
+    replay: Replay = PLAIN,
+    *,
+    site_column: str | None = None,
+    case: Sequence[str] = (),
+    outcomes: PathLike | None = None,
+    on: Sequence[str] = (),
+    target: str | None = None,
+    alpha: float = 0.1,
+) -> SetStream:
+    """Read `y`, if it is there, and each site's `NAME_lower` and `NAME_upper`, or `NAME_set`.
+
+    A long file has a row for each site and case instead. The keyword arguments are named after the flags
+    of `coma merge`; `alpha` says which two of a long file's quantiles make the interval.
+    """
     if options.header is False:
         raise InputError(f"a file of sets needs its header, so leave out --no-header: {FORMAT}")
-    sheet = open_sheet(path, options)
+    if on and outcomes is None:
+        raise InputError("--on matches the cases with their --outcomes: give that file too")
+
+    def is_wide(names: list[str]) -> bool:
+        return site_column is None and has_site_columns(names)
+
+    check_alpha(alpha)
+    sheet = open_sheet(path, options, lambda names: {} if is_wide(names) else level_tests(names, alpha))
+    beside = None
+    if outcomes is not None:
+        sheet, beside = open_beside(sheet, outcomes, options)
+    layout = (None if is_wide(sheet.names) else LongColumns.find(sheet, site_column)) or WideRows(sheet)
+    y = _outcome_column(sheet, target if beside is None else None)
+    others = [name for name in sheet.names if name not in layout.names and name != y]
+    named_by = sheet.find([case] if isinstance(case, str) else case, "--case")
+    if wrong := [name for name in named_by if name not in others]:
+        raise InputError(f"--case: {quoted(wrong[0])} holds a site, a set or the outcome: leave it out")
+    on = [on] if isinstance(on, str) else on
+    file = None if beside is None else OutcomeFile(beside, sheet, others, on, target)
+    known = _known_beside(sheet, file, replay)
+    blank = np.full(len(sheet.cells), "", dtype=object)
+    columns = ContextColumns.find(sheet.with_column(known, blank) if known else sheet, replay, y)
+    used = [name for name in (*columns.names, *(file.pairs if file else [y])) if name and name != known]
+
+    rows: LongRows | WideRows
+    if isinstance(layout, WideRows):
+        rows, cases, unreported = layout, sheet, layout.from_run
+    elif named_by := named_by or others:
+        rows, unreported = LongRows(sheet, layout, named_by, alpha), []
+        cases = rows.cases(used)
+    else:
+        raise InputError(f"{sheet.source}: no column names the case: add one, such as case_id")
+    if ignored := [n for n in sheet.names if n not in (*layout.names, *named_by, *used, *unreported)]:
+        sheet.notes.append(f"Ignored {counted(len(ignored), 'column')}: {listed(ignored)}.")
+    if y is None and file is None and (ignored or isinstance(rows, LongRows)):
+        sheet.notes.append("No column is named y, so there are no outcomes to measure coverage with.")
+
+    answers = cases
+    if file is not None:
+        answers, y = file.rows_for(cases, [known] if known else []), file.y
+        if known:
+            read_times(Column(answers, known), "--known")  # so that an error names the right file
+            cases = cases.with_column(known, answers.cells[known].to_numpy())
+    stream = _read(rows, cases, Column(answers, y, verbatim=rows.holds_labels) if y else None, replay.bounds)
+    if file is not None:
+        sheet.notes.extend(f"{file.sheet.source}: {note}" for note in file.sheet.notes)
+    has_outcome = np.array([outcome is not None for outcome in stream.outcomes], dtype=bool)
+    if replay.prompt and replay.issued is None and has_outcome.any():
+        warn_of_repeated_dates(cases, [name for name in others if name not in unreported])
+    context = read_context(cases, columns, np.ones_like(has_outcome), has_outcome)
+    if context.timing is None:
+        context = replace(context, dates=rising_dates(cases, others))
+    note_alike_groups(sheet, [context])
+    return replace(stream, context=context, ids=_ids(cases, named_by) if named_by else None)
+
+
+def _outcome_column(sheet: Sheet, target: str | None) -> str | None:
+    if target is not None:
+        return sheet.find_one(target, "--target")
     with blaming(sheet.source):
-        sites = site_columns(sheet.names)
         y = match_column(sheet.names, "y")
         if y and any(name.lower().startswith("y (2") or name == y.swapcase() for name in sheet.names):
             raise InputError("two columns are named y: remove one")
-    for site, parts in sites.items():
-        if "lower" in parts and f"{site}_pieces" in sheet.names:
-            parts["pieces"] = f"{site}_pieces"
-    columns = ContextColumns.find(sheet, replay, y)
-    used = {y, *(name for parts in sites.values() for name in parts.values())}
-    if "merged_size" in sheet.names:
-        used.update(name for name in sheet.names if _RUN_COLUMN.fullmatch(name))
-    if ignored := [name for name in sheet.names if name not in used and name not in columns.names]:
-        sheet.notes.append(f"Ignored {counted(len(ignored), 'column')}: {listed(ignored)}.")
-        if y is None:
-            sheet.notes.append("No column is named y, so there are no outcomes to measure coverage with.")
-    if "set" not in next(iter(sites.values())):
-        stream = _read_intervals(sheet, sites, y, replay.bounds)
-    elif replay.bounds is None:
-        stream = _read_labels(sheet, sites, y)
-    else:
-        raise InputError(f"{sheet.source}: --bounds cuts intervals, and these sets hold labels: leave it out")
-    has_outcome = np.array([outcome is not None for outcome in stream.outcomes], dtype=bool)
-    if replay.prompt and replay.issued is None and has_outcome.any():
-        warn_of_repeated_dates(sheet, [name for name in sheet.names if name not in used])
-    context = read_context(sheet, columns, np.ones_like(has_outcome), has_outcome)
-    note_alike_groups(sheet, [context])
-    return replace(stream, context=context)
+    return y
+
+
+def _known_beside(sheet: Sheet, file: OutcomeFile | None, replay: Replay) -> str | None:
+    """The column of `--known`, if only the outcomes file has it."""
+    if file is None or replay.known is None or match_column(sheet.names, replay.known):
+        return None
+    return match_column(file.sheet.names, replay.known)
+
+
+def _ids(cases: Sheet, names: Sequence[str]) -> list[str] | None:
+    ids = list(map("|".join, keys_of(cases, names)))
+    counts = Counter(ids)
+    if unfit := [n for n in ids if counts[n] > 1 or not (0 < len(n) <= MAX_NAME_LENGTH and n.isprintable())]:
+        cases.notes.append(f"The cases are numbered, as {quoted(unfit[0])} repeats or cannot be a case id.")
+        return None
+    return ids
+
+
+def _read(rows: LongRows | WideRows, cases: Sheet, y: Column | None, bounds: Bounds | None) -> SetStream:
+    if not rows.holds_labels:
+        return _read_intervals(rows, cases, y, bounds)
+    if bounds is not None:
+        raise InputError(f"{cases.source}: --bounds cuts intervals, and these sets hold labels: leave it out")
+    by_site, outcomes = rows.labels(y)
+    numbers = cases.cells.index.to_numpy()
+    unbounded = any(given is not None and given.size == np.inf for column in by_site for given in column)
+    sets, no_ends = _LabelRows(rows.sites, by_site), np.empty((len(numbers), 0))
+    outcomes = outcomes or [None] * len(numbers)
+    return SetStream(
+        rows.sites, "classification", outcomes, sets, unbounded, cases.notes, no_ends, no_ends, False, numbers
+    )
 
 
 def _read_intervals(
-    sheet: Sheet, sites: dict[str, dict[str, str]], y: str | None, bounds: Bounds | None
+    rows: LongRows | WideRows, cases: Sheet, y: Column | None, bounds: Bounds | None
 ) -> SetStream:
-    lower, upper = np.empty((2, len(sheet.cells), len(sites)))
-    for position, parts in enumerate(sites.values()):
-        columns = Column(sheet, parts["lower"]), Column(sheet, parts["upper"])
-        ends = [column.numbers() for column in columns]
-        for column, own, other in zip(columns, ends, ends[::-1], strict=True):
-            if (alone := np.isnan(own) & ~np.isnan(other)).any():
-                raise column.error_at(
-                    int(alone.argmax()),
-                    "leaves half an interval: write inf or -inf for an open end, or blank both ends",
-                )
-        lower[:, position], upper[:, position] = ends
-    rows = sheet.cells.index.to_numpy()
+    (lower, upper), places = rows.ends(), cases.cells.index.to_numpy()
     if (turned := (lower > upper) & ~(np.isinf(lower) & np.isinf(upper))).any():
         row, site = np.argwhere(turned)[0]
-        sheet.notes.append(
+        place = f"{'the case of ' * isinstance(rows, LongRows)}row {places[row]}"
+        cases.notes.append(
             f"Read {counted(int(turned.sum()), 'interval')} with the lower end above the upper as empty, "
-            f"starting at row {rows[row]}, site {quoted(list(sites)[site])}."
+            f"starting at {place}, site {quoted(rows.sites[site])}."
         )
-    numbers, strays = np.full(len(rows), np.nan), 0
-    if y:
-        numbers = finite_numbers(column := Column(sheet, y))
-        left_out = outside(column, numbers, bounds)
+    numbers, strays = np.full(len(places), np.nan), 0
+    if y is not None:
+        numbers = finite_numbers(y)
+        left_out = outside(y, numbers, bounds)
         numbers[left_out], strays = np.nan, int(left_out.sum())
     outcomes: list[Label | None] = [number if number == number else None for number in numbers.tolist()]
     low, high = (lower, upper) if bounds is None else (lower.clip(*bounds), upper.clip(*bounds))
     unbounded = bool(((low < high) & (np.isinf(low) | np.isinf(high))).any())
-    sets = _IntervalRows(list(sites), lower, upper, unions := _read_unions(sheet, sites))
+    unions = rows.unions() if isinstance(rows, WideRows) else {}
+    sets = _IntervalRows(rows.sites, lower, upper, unions)
     stream = SetStream(
-        list(sites), "regression", outcomes, sets, unbounded, sheet.notes, lower, upper, bool(unions), rows
+        rows.sites, "regression", outcomes, sets, unbounded, cases.notes, lower, upper, bool(unions), places
     )
     return replace(stream, out_of_bounds=strays)
-
-
-def _read_unions(sheet: Sheet, sites: dict[str, dict[str, str]]) -> dict[int, dict[str, PredictionSet]]:
-    unions: dict[int, dict[str, PredictionSet]] = {}
-    for site, parts in sites.items():
-        if "pieces" not in parts:
-            continue
-        column = Column(sheet, parts["pieces"], verbatim=True)
-        for row, cell in enumerate(column.text()):
-            try:
-                if isinstance(cell, str):
-                    unions.setdefault(row, {})[site] = read_union(cell)
-            except ValueError:
-                raise column.error_at(row, "is not a union: write it like [0, 1] U [2, 3]") from None
-    return unions
-
-
-def _read_labels(sheet: Sheet, sites: dict[str, dict[str, str]], y: str | None) -> SetStream:
-    columns = [Column(sheet, parts["set"], verbatim=True) for parts in sites.values()]
-    by_site, outcomes = read_label_sets(columns, Column(sheet, y, verbatim=True) if y else None, sheet.notes)
-    rows = sheet.cells.index.to_numpy()
-    unbounded = any(given is not None and given.size == np.inf for column in by_site for given in column)
-    sets, no_ends = _LabelRows(list(sites), by_site), np.empty((len(rows), 0))
-    outcomes = outcomes or [None] * len(rows)
-    return SetStream(
-        list(sites), "classification", outcomes, sets, unbounded, sheet.notes, no_ends, no_ends, False, rows
-    )

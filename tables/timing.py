@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterable
+from contextlib import suppress
 from itertools import islice
 from typing import Any
 
@@ -19,6 +20,7 @@ from .names import listed, quoted
 from .sheet import Sheet
 
 _PROBED = 20
+_FEW_DATES = 10
 _MIDNIGHT = re.compile(r"[T ]00?:00(:00(\.0+)?)?(?![:.\d])")
 
 
@@ -27,7 +29,7 @@ def read_timing(
 ) -> Timing:
     """Each of the `used` rows needs a time of issue."""
     first, second = Column(sheet, issued), Column(sheet, known)
-    starts, ends = _times(first, "--issued"), _times(second, "--known")
+    starts, ends = read_times(first, "--issued"), read_times(second, "--known")
     if (blank := used & ~np.isfinite(starts)).any():
         raise first.error_at(int(blank.argmax()), "does not say when the row was issued: fill it in")
     if starts.dtype != ends.dtype:
@@ -60,7 +62,28 @@ def warn_of_repeated_dates(sheet: Sheet, names: Iterable[str]) -> None:
         )
 
 
-def _times(column: Column, flag: str) -> NDArray[Any]:
+def rising_dates(
+    sheet: Sheet, names: Iterable[str], order: NDArray[np.intp] | None = None
+) -> NDArray[Any] | None:
+    """The first of these columns that dates the rows in their order. Only plots use it, so it never fails."""
+    for name in names:
+        if any(map(looks_like_date, _first_cells(sheet.cells[name])[:1])):
+            with suppress(InputError):
+                dates = Column(sheet, name).dates()
+                if are_rising(dates if order is None else dates[order]):
+                    return dates
+    return None
+
+
+def are_rising(dates: NDArray[Any]) -> bool:
+    """But for lone slips, which the median of each three in a row leaves out."""
+    moments = dates[~np.isnat(dates)].astype(np.int64)
+    if len(moments) > _FEW_DATES:
+        moments = np.sort([moments[:-2], moments[1:-1], moments[2:]], axis=0)[1]
+    return bool((np.diff(moments) >= 0).all() and np.diff(moments).any())
+
+
+def read_times(column: Column, flag: str) -> NDArray[Any]:
     if column.gaps().all():
         raise InputError(f"{column.sheet.source}: {flag}: the column {quoted(column.name)} has no values")
     if any(map(looks_like_date, _first_cells(column.sheet.cells[column.name]))):

@@ -104,3 +104,23 @@ class ReplayFlags:
             bounds=as_bounds(bounds),
             prompt=delay == 0,
         )
+
+
+def _long(name: str, metavar: str, text: str) -> Any:
+    return typer.Option(name, metavar=metavar, help=text, rich_help_panel="Long files and outcomes")
+
+
+@dataclass(frozen=True)
+class SetFlags:
+    site_column: Annotated[
+        str | None, _long("--site-column", "COL", "Names the site. Absent: site, team, model or model_id.")
+    ] = None
+    case: Annotated[
+        list[str] | None, _long("--case", "COLS", "Together name the case. Absent: all the other columns.")
+    ] = None
+    outcomes: Annotated[str | None, _long("--outcomes", "FILE", "A second file, with the outcomes.")] = None
+    on: Annotated[
+        list[str] | None,
+        _long("--on", "COLS", "Match it on these, such as place,week_end=date. Absent: the shared columns."),
+    ] = None
+    target: Annotated[str | None, _long("--target", "COL", "The outcome's column. Absent: y.")] = None

@@ -222,3 +222,17 @@ def test_a_hubs_file_is_read_as_it_is(shared):
     context, plain = read_sets(path, replay=replay).context, pd.read_csv(path, dtype=str, usecols=range(4))
     assert context.groups["location"].tolist() == plain["location"].tolist()
     assert np.datetime_as_string(context.timing.known, "D").tolist() == plain["target_end_date"].tolist()
+
+
+@pytest.mark.slow
+def test_a_hubs_sets_up_to_a_date_owe_nothing_to_later_outcomes(run, issued, shared):
+    table = pd.read_csv(shared / "hubs" / "flusight_2022_23.csv", dtype={"location": str})
+    table, today = table[table["location"] < "10"].sample(frac=1, random_state=0), "2023-01-09"
+    flags = "--policy blend --issued forecast_date --known target_end_date --group horizon --bounds 0,inf"
+    assert run("merge", table, *flags.split()).code == 0
+    sets, so_far = issued(), (table["forecast_date"] <= today).sum()
+    unknown = table["target_end_date"] >= today
+    assert run("merge", table.assign(y=table["y"] + 5000 * unknown), *flags.split()).code == 0
+    changed = issued()
+    assert changed[:so_far] == sets[:so_far] != []
+    assert changed[so_far:] != sets[so_far:]
