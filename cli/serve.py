@@ -6,7 +6,6 @@ import gc
 import logging
 import signal
 import time
-import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import asdict, replace
@@ -15,11 +14,13 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from ..core.errors import ComaWarning, InputError
+from ..core.errors import InputError
+from ..host.bounded_log import close_windows
 from ..host.toml_file import read_config_file
 from .flags.common import Insecure
+from .flags.logs import LogFlags
 from .init import LOOPBACK
-from .output.terminal import say
+from .output.service_log import service_log
 
 if TYPE_CHECKING:
     from ..server.live.config import CoordinatorConfig
@@ -32,6 +33,7 @@ _POLL_SECONDS = 0.2
 
 def serve(
     config: Annotated[Path, typer.Argument(metavar="CONFIG", help="The coordinator's TOML file.")],
+    logs: LogFlags,
     insecure: Insecure = False,
     listen: Annotated[
         str | None,
@@ -41,6 +43,11 @@ def serve(
     ] = None,
 ) -> None:
     """Run the coordinator, until Ctrl-C or SIGTERM."""
+    with service_log(logs):
+        _serve(config, insecure, listen)
+
+
+def _serve(config: Path, insecure: bool, listen: str | None) -> None:
     from ..host.tls import server_credentials, tls_files_of
     from ..server.live.config import CoordinatorConfig, split_address
 
@@ -50,7 +57,7 @@ def serve(
         host, port = split_address(settings.listen)
         listen = f"127.0.0.1:{port}" if insecure and host not in LOOPBACK else settings.listen
     if insecure:
-        say("warning: plain text: whoever reaches the port can read everything and pose as anyone")
+        _log.warning("plain text: whoever reaches the port can read everything and pose as anyone")
     _check_quorum(settings)
 
     from ..server.live.coordinator import Coordinator
@@ -61,20 +68,19 @@ def serve(
     except InputError as error:
         raise InputError(f"{config}: [run]: {error}") from None
     gc.freeze()  # or every full collection would walk the libraries, in the middle of a round
-    logging.getLogger("flwr_coma").setLevel(logging.INFO)
-    warnings.simplefilter("always", ComaWarning, append=True)  # or a fault that returns is logged only once
     with (
         _stop_requests() as stops,
         Coordinator(replace(settings, listen=listen), config.parent / settings.state, credentials) as running,
     ):
-        say(f"Listening on {running.address}, with {running.cases:,} cases so far.")
+        _log.info("Listening on %s, with %s cases so far.", running.address, f"{running.cases:,}")
         follower = _Follower(config, settings, running)
         while not stops and running.failure is None:
             time.sleep(_POLL_SECONDS)
             follower.look()
     if running.failure is not None:
         raise running.failure
-    say("Stopped.")
+    close_windows()
+    _log.info("Stopped.")
 
 
 class _Follower:
@@ -121,7 +127,7 @@ class _Follower:
 
 def _check_quorum(settings: CoordinatorConfig) -> None:
     if (allowed := len(settings.access.sites)) < settings.quorum:
-        say(f"warning: the quorum is {settings.quorum} and access.sites has only {allowed}")
+        _log.warning("the quorum is %d and access.sites has only %d", settings.quorum, allowed)
 
 
 @contextmanager

@@ -11,12 +11,17 @@ from typing import Annotated
 
 import typer
 
+from ..host.bounded_log import close_windows
 from ..host.toml_file import read_config_file
-from .output.terminal import say
+from .flags.logs import LogFlags
+from .output.service_log import service_log
+
+_log = logging.getLogger(__name__)
 
 
 def site(
     config: Annotated[Path, typer.Argument(help="The site's TOML file, as `coma init` writes it.")],
+    logs: LogFlags,
     insecure: Annotated[bool, typer.Option("--insecure", help="Use plain text, with no TLS.")] = False,
     accept_changes: Annotated[
         bool,
@@ -32,6 +37,11 @@ def site(
     if audit:
         _print_audit(config)
         return
+    with service_log(logs, debug_shows_values=True):
+        _run(config, insecure, accept_changes)
+
+
+def _run(config: Path, insecure: bool, accept_changes: bool) -> None:
     name = None
     with _until_stopped():
         from ..client.config import SiteConfig
@@ -44,10 +54,11 @@ def site(
         credentials = None if insecure else site_credentials(settings, config)
         with open_site(settings, config, accept_changes) as stored:
             how = "in plain text, which anyone on the way can read" if insecure else "with mutual TLS"
-            say(f"Site {name!r} is ready, and dials {settings.coordinator} {how}.")
+            _log.info("Site %r is ready, and dials %s %s.", name, settings.coordinator, how)
             gc.freeze()  # or every full collection would walk the libraries, in the middle of a round
             connect(stored, settings.coordinator, credentials=credentials, reconnect=True)
-    say(f"Site {name!r} has stopped." if name else "Stopped.")
+    close_windows()
+    _log.info("%s", f"Site {name!r} has stopped." if name else "Stopped.")
 
 
 def _print_audit(config: Path) -> None:
@@ -60,15 +71,11 @@ def _print_audit(config: Path) -> None:
 
 @contextmanager
 def _until_stopped() -> Iterator[None]:
-    """Show the site's notices, and take SIGTERM or Ctrl-C as the normal way to end."""
-    log = logging.getLogger("flwr_coma.client")
-    level = log.level
+    """Take SIGTERM or Ctrl-C as the normal way to end."""
     earlier = {n: signal.signal(n, signal.default_int_handler) for n in (signal.SIGINT, signal.SIGTERM)}
-    log.setLevel(logging.INFO)
     try:
         with suppress(KeyboardInterrupt):
             yield
     finally:
-        log.setLevel(level)
         for number, handler in earlier.items():
             signal.signal(number, handler)

@@ -1,5 +1,7 @@
 """What can go wrong, sorted by whose fault it is."""
 
+from typing import Self
+
 
 class ComaError(Exception):
     """Base of every error that this package raises on purpose."""
@@ -31,6 +33,13 @@ class StateError(ComaError):
 
 class ComaWarning(UserWarning):
     """Base of every warning that this package issues."""
+
+    case_values: tuple[object, ...] = ()
+
+    def quoting(self, *values: object) -> Self:
+        """Note the values of a case that the text holds, so that a service's log can leave them out."""
+        self.case_values = values
+        return self
 
 
 class UnderCoverageWarning(ComaWarning):

@@ -115,9 +115,8 @@ class Intake:
     def _compare(self, label: Label, known: Label, what: str) -> None:
         if label != known and not self._warned:
             self._warned = True
-            warnings.warn(
+            warning = ComaWarning(
                 f"{what} {label!r:.80} looks like the label {known!r:.80}, and counts as another: "
-                "if they are one class, spell it one way everywhere",
-                ComaWarning,
-                stacklevel=2,
+                "if they are one class, spell it one way everywhere"
             )
+            warnings.warn(warning.quoting(label, known), stacklevel=2)

@@ -1,6 +1,7 @@
 """Loggers for what a peer can cause at will: they write at a bounded rate, and count what they leave out."""
 
 import atexit
+import copy
 import logging
 import threading
 import time
@@ -11,8 +12,6 @@ from typing import TypeAlias
 WINDOW_SECONDS = 60.0
 LINES_PER_KIND = 60
 LINES_PER_SUBJECT = 5
-
-_LONGEST_SAMPLE = 1000
 
 _Kind: TypeAlias = tuple[str, int, str | None, tuple[str, int]]  # logger, level, event, place in the source
 
@@ -33,7 +32,7 @@ class _Window:
     ends: float
     written: Counter[int] = field(default_factory=Counter)  # by the hash of the subject
     left_out: int = 0
-    sample: str = ""
+    sample: logging.LogRecord | None = None
     timer: threading.Timer | None = None
 
 
@@ -58,7 +57,7 @@ def admit(record: logging.LogRecord) -> bool:
             return True
         window.left_out += 1
         if window.timer is None:
-            window.sample = record.getMessage()[:_LONGEST_SAMPLE]
+            window.sample = copy.copy(record)
             window.timer = threading.Timer(window.ends - now, _close, [kind])
             window.timer.daemon = True
             window.timer.start()
@@ -75,9 +74,9 @@ def close_windows() -> None:
 def _close(kind: _Kind) -> None:
     with _lock:
         window = _windows.pop(kind, None)
-    if window is not None and window.timer is not None:
+    if window is not None and window.timer is not None and (record := window.sample) is not None:
         window.timer.cancel()
-        name, level, event, _ = kind
-        extra = {"is_admitted": True, "event": event, "left_out": window.left_out}
-        text = "left out %d more like this: %s"
-        logging.getLogger(name).log(level, text, window.left_out, window.sample, extra=extra)
+        # The sample stays a record, so that a formatter can withhold from it what it does from the others.
+        record.msg = f"left out {window.left_out} more like this: {record.msg}"
+        vars(record).update(is_admitted=True, left_out=window.left_out, created=time.time(), count=None)
+        logging.getLogger(record.name).handle(record)

@@ -12,6 +12,7 @@ from ...proto import service_codec as codec
 from ...proto.service_status import encode_status
 from ..identity.access import Access, peer_certificate
 from .calls import BusyError, Call, CallQueue, ClosedError, Method
+from .refusals import log_refused_call, log_refused_cases
 
 _METHODS: Mapping[Method, tuple[Callable[[bytes], Any], Callable[[Any], bytes]]] = {
     "Predict": (codec.decode_predict, codec.encode_answers),
@@ -26,6 +27,7 @@ def application_service(queue: CallQueue, access: Callable[[], Access]) -> grpc.
         if (certificate := peer_certificate(context)) is not None:
             caller = certificate.name
             if objection := access().objection(caller, "application", certificate):
+                log_refused_call(method, caller, context, grpc.StatusCode.PERMISSION_DENIED, objection)
                 await context.abort(grpc.StatusCode.PERMISSION_DENIED, objection)
         decode, encode = _METHODS[method]
         loop = asyncio.get_running_loop()
@@ -38,8 +40,17 @@ def application_service(queue: CallQueue, access: Callable[[], Access]) -> grpc.
             queue.put(Call(method, caller, decode(data), len(data), finish, future.cancelled))
         except (ProtocolError, BusyError, ClosedError) as error:
             future.set_result(error)
-        if isinstance(result := await future, Exception):
-            await context.abort(*_status_of(result))
+        try:
+            result = await future
+        except asyncio.CancelledError:
+            log_refused_call(method, caller, context, grpc.StatusCode.CANCELLED)
+            raise
+        if isinstance(result, Exception):
+            code, reason = _status_of(result)
+            log_refused_call(method, caller, context, code)
+            await context.abort(code, reason)
+        if isinstance(result, list):
+            log_refused_cases(method, caller, context, result)
         return encode(result)
 
     handlers: dict[str, Any] = {
