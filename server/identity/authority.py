@@ -15,7 +15,9 @@ from cryptography.x509.oid import ExtendedKeyUsageOID, NameOID
 
 from ...core.checks import check_name
 from ...core.errors import InputError
-from ...host.pem import Key, common_name
+from ...host.expiry import notice
+from ...host.pem import Key, common_name, fingerprint, key_fault
+from .revocation import new_serial
 
 _CLOCK_SKEW = timedelta(hours=1)
 _MOST_NAME_BYTES = 64  # X.509's limit on a common name
@@ -30,9 +32,17 @@ class Authority:
     def create(cls, days: float) -> Authority:
         key = new_key()
         serial = x509.SubjectKeyIdentifier.from_public_key(key.public_key()).digest.hex()[:8]
-        subject = _subject(f"flwr-coma authority {serial}")
+        return cls._self_signed(key, _subject(f"flwr-coma authority {serial}"), days)
+
+    def renewed(self, days: float) -> Authority:
+        """The same name and key, so whatever either certificate vouches for, the other does too."""
+        return self._self_signed(self.key, self.certificate.subject, days)
+
+    @classmethod
+    def _self_signed(cls, key: Key, subject: x509.Name, days: float) -> Authority:
+        expires = datetime.now(UTC) + timedelta(days)
         builder = (
-            _builder(subject, key.public_key(), datetime.now(UTC) + timedelta(days), signs_certificates=True)
+            _builder(subject, key.public_key(), expires, signs_certificates=True)
             .issuer_name(subject)
             .add_extension(x509.BasicConstraints(ca=True, path_length=0), critical=True)
         )
@@ -45,12 +55,19 @@ class Authority:
 
         Nothing is taken from the request but its key, so it cannot ask for more rights.
         """
+        if fault := key_fault(request.public_key()):
+            raise InputError(
+                f"the request has {fault}: ask for one with a P-256 or P-384 key, or RSA of 2048 to 8192 "
+                "bits, as `coma certs request --new-key` makes"
+            )
         if not request.is_signature_valid:
             raise InputError("the request's signature is wrong: ask for a new request")
         if (asked := common_name(request.subject)) != name:
             raise InputError(f"the request is for {asked!r}, not {name!r}: find out who sent it")
         if (last_day := self.certificate.not_valid_after_utc) < datetime.now(UTC):
-            raise InputError(f"the authority expired on {last_day:%Y-%m-%d}: make a new one")
+            raise InputError(
+                notice("the authority", last_day, "renew it with `coma certs authority --renew`")
+            )
         expires = min(datetime.now(UTC) + timedelta(days), last_day)
         use = ExtendedKeyUsageOID.SERVER_AUTH if hosts else ExtendedKeyUsageOID.CLIENT_AUTH
         issuer = x509.AuthorityKeyIdentifier.from_issuer_public_key(self.key.public_key())
@@ -72,6 +89,11 @@ def new_key() -> ec.EllipticCurvePrivateKey:
 
 def new_request(name: str, key: Key) -> x509.CertificateSigningRequest:
     return x509.CertificateSigningRequestBuilder().subject_name(_subject(name)).sign(key, hashes.SHA256())
+
+
+def spelled(host: str) -> str:
+    """One spelling, to compare hosts by."""
+    return str(_host(host).value).lower()
 
 
 def _subject(name: str) -> x509.Name:
@@ -107,7 +129,7 @@ def _builder(
         x509.CertificateBuilder()
         .subject_name(subject)
         .public_key(key)
-        .serial_number(x509.random_serial_number())
+        .serial_number(new_serial(fingerprint(key)))
         .not_valid_before(min(datetime.now(UTC), expires) - _CLOCK_SKEW)
         .not_valid_after(expires)
         .add_extension(usage, critical=True)
