@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 import time
+from datetime import UTC, datetime
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from ..core.bounds import bounds_text
-from ..core.errors import QuorumError
+from ..core.errors import ComaError, QuorumError
+from ..host.expiry import is_near, notice
 from ..host.text import for_terminal
 from .flags.common import Insecure, Json
 from .live.application import Config, open_client
@@ -24,6 +26,9 @@ def status(
         float,
         typer.Option(min=0, metavar="SECONDS", help="Wait for every site to connect; fail if one does not."),
     ] = 0,
+    require_ready: Annotated[
+        bool, typer.Option("--require-ready", help="Fail unless the federation can answer a case.")
+    ] = False,
     insecure: Insecure = False,
     json: Json = False,
 ) -> None:
@@ -36,6 +41,18 @@ def status(
         _print_status(found)
     if wait and (absent := _absent(found)):
         raise QuorumError(f"after {wait:g} s, these sites are not connected: {', '.join(absent)}")
+    if require_ready and not found.ready:
+        raise ComaError(f"the federation is not ready: {_why_not_ready(found)}")
+
+
+def _why_not_ready(found: Status) -> str:
+    if any(
+        end is not None and end < time.time() for end in (found.certificate_expires, found.authority_expires)
+    ):
+        return "the coordinator's certificate, or the authority's, has expired"
+    if (present := sum(site.state == "connected" for site in found.sites.values())) < found.quorum:
+        return f"{present} of the sites can be asked, and the quorum is {found.quorum}"
+    return "the coordinator's log says why"
 
 
 def _absent(found: Status) -> list[str]:
@@ -53,6 +70,20 @@ def _wait_for_sites(client: CoordinatorClient, deadline: float) -> Status:
     return client.status()
 
 
+def _print_expiry(found: Status) -> None:
+    ends = {"the coordinator": found.certificate_expires, "the authority": found.authority_expires}
+    ends |= {repr(name): site.certificate_expires for name, site in found.sites.items()}
+    known = {whose: datetime.fromtimestamp(end, UTC) for whose, end in ends.items() if end is not None}
+    if known:
+        print()
+        print_table(
+            ["certificate of", "expires"], [[whose, f"{end:%Y-%m-%d}"] for whose, end in known.items()]
+        )
+    for whose, end in known.items():
+        if is_near(end):
+            print(for_terminal(f"Warning: {notice(f'the certificate of {whose}', end)}"))
+
+
 def _print_status(found: Status) -> None:
     sharing = "shared" if found.share_outcomes else "not shared"
     extras = f", bounds {bounds_text(found.bounds)}" if found.bounds else ", by class" * found.by_class
@@ -66,6 +97,7 @@ def _print_status(found: Status) -> None:
     for name, site in found.sites.items():
         if site.problem:
             print(for_terminal(f"{name}: {site.problem}"))
+    _print_expiry(found)
     if found.summary.rounds:
         print()
         print_summary(found.summary.to_dict())

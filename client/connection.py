@@ -15,6 +15,7 @@ from flwr.app import Context, RecordDict
 from flwr.clientapp import ClientApp
 
 from ..core.errors import InputError, ProtocolError
+from ..host.tls import Credentials, Keyring, TlsFiles, as_of_now
 from ..proto import flower
 from ..proto.codec import encode_welcome, query_round
 from ..proto.dialling import open_channel, proxy_trouble
@@ -32,6 +33,7 @@ _REFUSALS = (
     grpc.StatusCode.PERMISSION_DENIED,
     grpc.StatusCode.UNAUTHENTICATED,
 )
+_EXPIRED = "has expired: request a new one"
 _FIRST_PAUSE, _LONGEST_PAUSE = 0.1, 5.0
 _REMINDER_SECONDS = 600.0
 
@@ -40,7 +42,7 @@ def connect(
     app: ClientApp | Site | StoredSite,
     address: str,
     *,
-    credentials: grpc.ChannelCredentials | None = None,
+    credentials: Credentials | TlsFiles = None,
     reconnect: bool = False,
     stop: threading.Event | None = None,
 ) -> None:
@@ -49,7 +51,10 @@ def connect(
     Without `credentials` the stream is plain text. Raises `ProtocolError` with the coordinator's reason
     if the site is refused, and `ConnectionError` if the stream cannot be opened or breaks.
     With `reconnect` it dials again after a pause instead, so that only a refusal or `stop` ends it.
+    Given `TlsFiles`, it takes them up whenever they are renewed on disk.
     """
+    if isinstance(credentials, TlsFiles):
+        credentials = Keyring(credentials)
     dial = partial(_dial, _handler(app), address, credentials, stop := stop or threading.Event())
     if not reconnect:
         dial()
@@ -61,7 +66,7 @@ def connect(
         try:
             dial()
             problem, had_joined = f"the coordinator at {address} ended the stream", True
-        except _NoStream as error:
+        except (_NoStream, _Expired) as error:
             problem, had_joined = str(error), error.had_joined
         now = time.monotonic()
         if had_joined and now - stream_start > pause:
@@ -77,6 +82,12 @@ class _NoStream(ConnectionError):
     had_joined = False
 
 
+class _Expired(ProtocolError):
+    """The one refusal that a renewal, or a clock that is set right, undoes."""
+
+    had_joined = False
+
+
 class _Stream:
     """Reads, answers and writes on gRPC's sending thread, which saves a change of thread for each query."""
 
@@ -89,7 +100,7 @@ class _Stream:
         self.has_joined = False
         self.crash: BaseException | None = None
 
-    def run(self, channel: grpc.Channel, stop: threading.Event) -> Any:
+    def run(self, channel: grpc.Channel, stop: threading.Event, are_stale: Callable[[], bool]) -> Any:
         """Returns the call once it is over, and no query is being answered."""
         ended = threading.Event()
         join: Callable[..., Any] = channel.stream_stream(_JOIN)
@@ -97,7 +108,7 @@ class _Stream:
         try:
             self._calls.put(call)
             call.add_done_callback(lambda _: ended.set())
-            while not (ended.wait(0.1) or stop.is_set()):
+            while not (ended.wait(0.1) or stop.is_set() or are_stale()):
                 pass
         finally:
             self._is_over = True
@@ -130,16 +141,20 @@ class _Stream:
 def _dial(
     handle: Callable[[bytes], bytes],
     address: str,
-    credentials: grpc.ChannelCredentials | None,
+    credentials: Credentials,
     stop: threading.Event,
 ) -> None:
-    stream = _Stream(handle, address)
-    with open_channel(address, credentials) as channel:
-        call = stream.run(channel, stop)
-    if stream.crash is not None:
-        raise stream.crash
+    is_renewed = True
+    while is_renewed:  # a connection keeps the certificate that it began with
+        stream, (current, are_stale) = _Stream(handle, address), as_of_now(credentials)
+        with open_channel(address, current) as channel:
+            call = stream.run(channel, stop, are_stale)
+        if stream.crash is not None:
+            raise stream.crash
+        is_renewed = are_stale() and not stop.is_set() and call.code() != grpc.StatusCode.ABORTED
     if call.code() in _REFUSALS:
-        raise ProtocolError(f"the coordinator at {address} refused this site: {call.details()}")
+        kind = _Expired if (call.details() or "").endswith(_EXPIRED) else ProtocolError
+        raise kind(f"the coordinator at {address} refused this site: {call.details()}")
     if call.code() != grpc.StatusCode.OK and not stop.is_set():
         details = call.details() or call.code().name
         reason = details if stream.has_joined else _explain(details, address, credentials is not None)

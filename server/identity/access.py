@@ -2,7 +2,6 @@
 
 import functools
 from dataclasses import dataclass, field
-from datetime import UTC, datetime
 from typing import Any, Literal, TypeAlias
 
 from cryptography import x509
@@ -10,13 +9,14 @@ from cryptography import x509
 from ...core.checks import check_name
 from ...core.errors import InputError
 from ...host.pem import Identity, identity_of
+from .revocation import as_entry, bars
 
 Role: TypeAlias = Literal["site", "application"]
 
 
 @dataclass(frozen=True, kw_only=True)
 class Access:
-    """A name has the role of the list that holds it. `revoked` holds certificates' serial numbers."""
+    """A name has the role of the list that holds it. `revoked` holds keys and serial numbers."""
 
     sites: list[str]
     applications: list[str] = field(default_factory=list)
@@ -28,7 +28,7 @@ class Access:
             if check_name("a name in [access]", name) in seen:
                 raise InputError(f"{name!r} is in [access] twice: a name has one role, site or application")
             seen.add(name)
-        vars(self)["revoked"] = list(map(_serial, self.revoked))
+        vars(self)["revoked"] = list(map(as_entry, self.revoked))
 
     def objection(self, name: str, role: Role, certificate: Identity | None) -> str | None:
         """Why this peer may not act in this role, if there is a reason."""
@@ -37,10 +37,8 @@ class Access:
                 return (
                     f"the certificate is for {certificate.name!r}, not {name!r}: use the certificate's name"
                 )
-            if certificate.serial in self.revoked:
-                return f"the certificate of {name!r} has been revoked: request a new one"
-            if certificate.expires < datetime.now(UTC):  # a connection can outlive its certificate
-                return f"the certificate of {name!r} has expired: request a new one"
+            if bars(self.revoked, certificate):
+                return f"the certificate of {name!r} has been revoked: request a new one, with --new-key"
         if name in (self.sites if role == "site" else self.applications):
             return None
         if name in (*self.sites, *self.applications):
@@ -58,13 +56,3 @@ def peer_certificate(context: Any) -> Identity | None:
 @functools.lru_cache(maxsize=1024)
 def _read(pem: bytes) -> Identity:
     return identity_of(x509.load_pem_x509_certificate(pem))
-
-
-def _serial(text: str) -> str:
-    try:
-        return f"{int(text.replace(':', ''), 16):x}"
-    except ValueError:
-        raise InputError(
-            f"access.revoked holds serial numbers, as `coma certs show` prints them, not {text!r}; "
-            "to shut out a name, take it off its list"
-        ) from None

@@ -1,10 +1,11 @@
 """An application's connection: it dials, and turns gRPC's statuses into our errors."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 
 import grpc
 
 from ...core.errors import InputError, ProtocolError, StateError
+from ...host.tls import Credentials, as_of_now
 from ...proto.dialling import open_channel, proxy_trouble
 from ...proto.service_codec import SERVICE
 from ...proto.service_status import decode_takes_groups
@@ -18,7 +19,7 @@ _ERRORS: Mapping[grpc.StatusCode, type[Exception]] = {
 
 
 class Channel:
-    def __init__(self, address: str, credentials: grpc.ChannelCredentials | None, timeout: float) -> None:
+    def __init__(self, address: str, credentials: Credentials, timeout: float) -> None:
         self._address = address
         self._credentials = credentials
         self._timeout = timeout
@@ -29,6 +30,8 @@ class Channel:
         self._channel.close()
 
     def call(self, method: str, request: bytes) -> bytes:
+        if self._are_stale():
+            self._dial()
         try:
             return self._methods[method](request, timeout=self._timeout)
         except grpc.RpcError as error:
@@ -58,9 +61,11 @@ class Channel:
 
     def _dial(self) -> None:
         """An earlier channel is left to the collector, since another thread may still be using it."""
-        self._channel = open_channel(self._address, self._credentials)
+        current, are_stale = as_of_now(self._credentials)
+        self._channel = open_channel(self._address, current)
         self._takes_groups = False
         self._methods: dict[str, grpc.UnaryUnaryMultiCallable[bytes, bytes]] = {
             method: self._channel.unary_unary(f"/{SERVICE}/{method}")
             for method in ("Predict", "Observe", "Status")
         }
+        self._are_stale: Callable[[], bool] = are_stale

@@ -8,14 +8,15 @@ from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any, Self
 
-import grpc
 from grpc_health.v1 import health, health_pb2, health_pb2_grpc
 
 from ...core.errors import StateError
 from ...host.checkpoints import background_checkpoints
+from ...host.tls import LOOK_SECONDS, Keyring
 from ...proto.service_codec import SERVICE
 from ...strategies.modes import strategy_for
 from ..identity.access import Access
+from ..identity.watch import HEALTH_SERVICE
 from .calls import CallQueue
 from .config import CoordinatorConfig
 from .durable_run import DurableRun
@@ -37,16 +38,13 @@ class Coordinator:
     It listens on `config.listen`, and keeps its state in `folder`. Without `credentials` it is plain text.
     """
 
-    def __init__(
-        self, config: CoordinatorConfig, folder: Path, credentials: grpc.ServerCredentials | None
-    ) -> None:
+    def __init__(self, config: CoordinatorConfig, folder: Path, credentials: Keyring | None) -> None:
         self.failure: BaseException | None = None
         """What ended the service, if it ended by itself."""
         limit = _MAX_PENDING if config.run.max_pending is None else config.run.max_pending
         strategy = strategy_for(**asdict(replace(config.run, max_pending=limit)), min_sites=0)
         self._queue = CallQueue(config.max_queue)
         self._health = health.aio.HealthServicer()
-        self._access = config.access
         with ExitStack() as stack:
             journal = Journal(folder)
             stack.enter_context(journal.database)
@@ -65,6 +63,7 @@ class Coordinator:
             )
             self._worker = Worker(self.run, self._grid, self._queue, config)
             stack.callback(self._grid.start_task(self._patrol()).cancel)
+            stack.callback(self._grid.start_task(self._follow_certificates()).cancel)
             self._thread = threading.Thread(target=self._work, name="coma-worker", daemon=True)
             self._thread.start()
             stack.callback(self._finish_work)
@@ -87,12 +86,11 @@ class Coordinator:
 
     def set_access(self, access: Access) -> None:
         """It applies at once, to open streams too, even if the journal cannot record it yet."""
-        self._access = access
         self._grid.set_access(access)
         self._queue.wake()
 
-    def _register(self, server: Any) -> None:
-        server.add_generic_rpc_handlers([application_service(self._queue, lambda: self._access)])
+    def _register(self, server: Any, grid: LiveGrid) -> None:
+        server.add_generic_rpc_handlers([application_service(self._queue, grid)])
         health_pb2_grpc.add_HealthServicer_to_server(self._health, server)
 
     def _work(self) -> None:
@@ -111,13 +109,23 @@ class Coordinator:
             except StateError as error:
                 _log.warning("no final snapshot, so the next start replays the journal: %s", error)
 
+    async def _follow_certificates(self) -> None:
+        while True:
+            await asyncio.sleep(LOOK_SECONDS)
+            await asyncio.to_thread(self._grid.certificates.look)
+
     async def _patrol(self) -> None:
         states = health_pb2.HealthCheckResponse
         known: dict[str, bool] = {}
         while True:
             self._grid.patrol()
             working = self._worker.can_write and not self._queue.is_closed
-            for service, is_up in (("", working), (SERVICE, working and self._worker.is_ready)):
+            certificates = self._grid.certificates
+            for service, is_up in (
+                ("", working),
+                (SERVICE, working and self._worker.is_ready and certificates.is_valid),
+                (HEALTH_SERVICE, certificates.all_last(self._grid.access.sites)),
+            ):
                 if known.get(service) != is_up:
                     known[service] = is_up
                     await self._health.set(service, states.SERVING if is_up else states.NOT_SERVING)

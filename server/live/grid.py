@@ -11,10 +11,13 @@ import grpc
 
 from ...core.errors import ProtocolError
 from ...core.run_settings import Settings
+from ...host.pem import Identity
+from ...host.tls import Keyring
 from ...proto.messages import Hello
 from ...proto.service_messages import SiteState
 from ..grpc_grid import GrpcGrid
-from ..identity.access import Access, peer_certificate
+from ..identity.access import Access, Role, peer_certificate
+from ..identity.watch import CertificateWatch, Objection
 
 _log = logging.getLogger(__name__)
 
@@ -27,20 +30,21 @@ class LiveGrid(GrpcGrid):
     def __init__(
         self,
         address: str,
-        credentials: grpc.ServerCredentials | None,
+        keyring: Keyring | None,
         *,
         settings: Settings,
         access: Access,
         patience: float,
-        services: Callable[[Any], None],
+        services: Callable[[Any, "LiveGrid"], None],
     ) -> None:
         self.access = access
+        self.certificates = CertificateWatch(keyring)
         self.refusals: dict[str, str] = {}
         """Why each allowed site was last turned away, until it gets in."""
         self._settings = settings
         self._patience = patience
         self._services = services
-        super().__init__(address, credentials=credentials)
+        super().__init__(address, credentials=keyring.server_credentials() if keyring else None)
 
     def state_of(self, site: str) -> SiteState:
         if site not in self.access.sites:
@@ -71,23 +75,26 @@ class LiveGrid(GrpcGrid):
         for stream in self._streams.values():
             if stream.has_ended:
                 continue
-            if objection := self.access.objection(stream.site, "site", peer_certificate(stream.context)):
-                self._note_refusal(stream.site, objection)
-                stream.end(grpc.StatusCode.PERMISSION_DENIED, objection)
+            if objection := self._barred(stream.site, "site", peer_certificate(stream.context)):
+                self._note_refusal(stream.site, objection[1])
+                stream.end(*objection)
             elif not stream.is_free and time.monotonic() - stream.asked_at > self._patience:
                 reason = f"dropped after {self._patience:g} s without a reply"
                 self._note_refusal(stream.site, reason)
                 stream.end(grpc.StatusCode.DEADLINE_EXCEEDED, reason)
 
+    def objection_to_application(self, certificate: Identity) -> Objection | None:
+        return self._barred(certificate.name, "application", certificate)
+
     def _add_services(self, server: Any) -> None:
-        self._services(server)
+        self._services(server, self)
 
     def _objection(self, hello: Hello, context: Any) -> tuple[grpc.StatusCode, str] | None:
         certificate = peer_certificate(context)
         who = hello.site if certificate is None else certificate.name
-        if objection := self.access.objection(hello.site, "site", certificate):
-            self._note_refusal(who, objection)
-            return grpc.StatusCode.PERMISSION_DENIED, objection
+        if objection := self._barred(hello.site, "site", certificate):
+            self._note_refusal(who, objection[1])
+            return objection
         try:
             hello.check(self._settings)
         except ProtocolError as error:
@@ -95,6 +102,11 @@ class LiveGrid(GrpcGrid):
             return grpc.StatusCode.FAILED_PRECONDITION, str(error)
         self.refusals.pop(who, None)
         return None
+
+    def _barred(self, name: str, role: Role, certificate: Identity | None) -> Objection | None:
+        if reason := self.access.objection(name, role, certificate):
+            return grpc.StatusCode.PERMISSION_DENIED, reason
+        return self.certificates.objection(certificate)
 
     def _note_refusal(self, site: str, reason: str) -> None:
         _log.warning("turned away %r: %s", site, reason)

@@ -10,8 +10,9 @@ import grpc
 from ...core.errors import ProtocolError, StateError
 from ...proto import service_codec as codec
 from ...proto.service_status import encode_status
-from ..identity.access import Access, peer_certificate
+from ..identity.access import peer_certificate
 from .calls import BusyError, Call, CallQueue, ClosedError, Method
+from .grid import LiveGrid
 from .refusals import log_refused_call, log_refused_cases
 
 _METHODS: Mapping[Method, tuple[Callable[[bytes], Any], Callable[[Any], bytes]]] = {
@@ -21,14 +22,14 @@ _METHODS: Mapping[Method, tuple[Callable[[bytes], Any], Callable[[Any], bytes]]]
 }
 
 
-def application_service(queue: CallQueue, access: Callable[[], Access]) -> grpc.GenericRpcHandler:
+def application_service(queue: CallQueue, grid: LiveGrid) -> grpc.GenericRpcHandler:
     async def serve(method: Method, data: bytes, context: Any) -> bytes:
         caller = ""  # over plain text, nobody can be told apart
         if (certificate := peer_certificate(context)) is not None:
             caller = certificate.name
-            if objection := access().objection(caller, "application", certificate):
-                log_refused_call(method, caller, context, grpc.StatusCode.PERMISSION_DENIED, objection)
-                await context.abort(grpc.StatusCode.PERMISSION_DENIED, objection)
+            if objection := grid.objection_to_application(certificate):
+                log_refused_call(method, caller, context, *objection)
+                await context.abort(*objection)
         decode, encode = _METHODS[method]
         loop = asyncio.get_running_loop()
         future: asyncio.Future[Any] = loop.create_future()
@@ -51,7 +52,7 @@ def application_service(queue: CallQueue, access: Callable[[], Access]) -> grpc.
             await context.abort(code, reason)
         if isinstance(result, list):
             log_refused_cases(method, caller, context, result)
-        return encode(result)
+        return encode(grid.certificates.annotate(result) if method == "Status" else result)
 
     handlers: dict[str, Any] = {
         method: grpc.unary_unary_rpc_method_handler(functools.partial(serve, method)) for method in _METHODS
