@@ -18,7 +18,7 @@ from ..core.errors import InputError, ProtocolError
 from ..host.tls import Credentials, Keyring, TlsFiles, as_of_now
 from ..proto import flower
 from ..proto.codec import encode_welcome, query_round
-from ..proto.dialling import open_channel, proxy_trouble
+from ..proto.dialling import explain, open_channel
 from .responder import failure_frame, respond
 from .site import Site
 from .state.stored import StoredSite
@@ -157,37 +157,10 @@ def _dial(
         raise kind(f"the coordinator at {address} refused this site: {call.details()}")
     if call.code() != grpc.StatusCode.OK and not stop.is_set():
         details = call.details() or call.code().name
-        reason = details if stream.has_joined else _explain(details, address, credentials is not None)
+        reason = details if stream.has_joined else explain(details, address, credentials is not None)
         error = _NoStream(f"no stream to the coordinator at {address}: {reason}")
         error.had_joined = stream.has_joined
         raise error
-
-
-def _explain(details: str, address: str, has_tls: bool) -> str:
-    """gRPC's text for a failed dial, in terms of what to check."""
-    if trouble := proxy_trouble(address, has_tls, details):
-        return trouble
-    text = details.lower()
-    if "connection refused" in text:
-        return "nothing listens there: check the address, and that the coordinator is running"
-    if "wrong_version_number" in text:
-        cause = "the coordinator does not speak TLS: check the port, or whether it runs with --insecure"
-    elif "hostname verification" in text or "peer name" in text:
-        cause = "the coordinator's certificate is not for this host name: dial a name that it lists"
-    elif "certificate_verify_failed" in text:
-        cause = "the coordinator's certificate has expired or is from another CA: check the site's CA file"
-    elif not any(
-        sign in text for sign in ("handshake", "socket closed", "reset by peer", "broken pipe", "alert")
-    ):
-        return details
-    elif has_tls:
-        cause = (
-            "the coordinator hung up: check that the site's certificate is from the coordinator's CA "
-            "and has not expired, and that both use TLS"
-        )
-    else:
-        return f"the coordinator hung up, as it does when it expects TLS and gets plain text ({details})"
-    return f"the TLS handshake failed, and it seems that {cause} ({details})"
 
 
 def _handler(app: ClientApp | Site | StoredSite) -> Callable[[bytes], bytes]:

@@ -1,6 +1,7 @@
 """From a site's configuration to its StoredSite."""
 
 import logging
+from collections.abc import Callable
 from dataclasses import asdict, replace
 from datetime import timedelta
 from functools import partial
@@ -22,20 +23,26 @@ _log = logging.getLogger(__name__)
 
 
 def open_site(settings: SiteConfig, config: Path, accept_changes: bool) -> StoredSite:
+    build, built_from = recipe(settings, config)
+    budget, hours = settings.privacy.budget, settings.privacy.budget_hours
+    return StoredSite(
+        settings.state_folder(config),
+        build,
+        built_from=built_from,
+        accept_changes=accept_changes,
+        table=case_table(settings, config),
+        budget=None if budget is None else Budget(budget, timedelta(hours=hours or 24)),
+        round_to=settings.privacy.round_to,
+    )
+
+
+def recipe(settings: SiteConfig, config: Path) -> tuple[Callable[[], Site], dict[str, Any]]:
+    """What builds the site, and whatever that depends on."""
     model, file = _locate_model(settings.model.name, config)
     # A cached model may hold classes from the user's own modules, so these must be found with no fit too.
     for folder in {config.parent, (file or config).parent}:
         search_last(folder.resolve())
-    budget, hours = settings.privacy.budget, settings.privacy.budget_hours
-    return StoredSite(
-        settings.state_folder(config),
-        partial(_build, settings, config, model),
-        built_from=_sources(settings, config) | {"the model's file": file},
-        accept_changes=accept_changes,
-        table=_case_table(settings, config),
-        budget=None if budget is None else Budget(budget, timedelta(hours=hours or 24)),
-        round_to=settings.privacy.round_to,
-    )
+    return partial(_build, settings, config, model), _sources(settings, config) | {"the model's file": file}
 
 
 def _locate_model(spec: str, config: Path) -> tuple[str, Path | None]:
@@ -56,7 +63,7 @@ def _sources(settings: SiteConfig, config: Path) -> dict[str, Any]:
     return sources | {"[data] file": data_file, "[data] max-size": None}
 
 
-def _case_table(settings: SiteConfig, config: Path) -> CaseTable | None:
+def case_table(settings: SiteConfig, config: Path) -> CaseTable | None:
     if (cases := settings.cases) is None:
         return None
     if cases.na_values is None and settings.data is not None:

@@ -41,6 +41,8 @@ class CaseTable:
 
     def __init__(self, cases: Cases, path: Path) -> None:
         self._cases, self._path = cases, path
+        self.first_keys: list[str] = []
+        """A few, to try the model on."""
         self._seen = self._stamp()
         self._table: Lookup | str = self._read()
 
@@ -78,6 +80,7 @@ class CaseTable:
         for note in sheet.notes:
             _log.info("%s: %s", self._path, _as_keys(note, "cases"))
         _log.info("%s holds %s cases", self._path, f"{keys.count():,}")
+        self.first_keys = keys.dropna().head(20).to_list()
         finite = table.replace([float("inf"), -float("inf")], float("nan"))  # as in the site's rows
         return as_lookup(finite.set_axis(keys)[keys.notna().to_numpy()])
 

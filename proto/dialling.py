@@ -1,5 +1,7 @@
 """How a site or an application opens its channel to the coordinator."""
 
+import re
+
 import grpc
 
 from ..host.proxy import proxy_for
@@ -20,6 +22,39 @@ def open_channel(address: str, credentials: grpc.ChannelCredentials | None) -> g
     if proxy.authorization:  # not in the URL, where gRPC cannot take every password
         options.append(("grpc.http_connect_headers", f"Proxy-Authorization:{proxy.authorization}"))
     return grpc.secure_channel(address, credentials, options)
+
+
+def explain(details: str, address: str, has_tls: bool) -> str:
+    """gRPC's text for a failed dial, in terms of what to check."""
+    if trouble := proxy_trouble(address, has_tls, details):
+        return trouble
+    text = details.lower()
+    if "connection refused" in text:
+        return "nothing listens there: check the address, and that the coordinator is running"
+    if "wrong_version_number" in text:
+        cause = "the coordinator does not speak TLS: check the port, or whether it runs with --insecure"
+    elif "hostname verification" in text or "peer name" in text:
+        cause = "the coordinator's certificate is not for this host name: dial a name that it lists"
+    elif "certificate_verify_failed" in text:
+        cause = "the coordinator's certificate has expired or is from another CA: check the CA file"
+    elif not any(
+        sign in text for sign in ("handshake", "socket closed", "reset by peer", "broken pipe", "alert")
+    ):
+        return details
+    elif has_tls:
+        cause = (
+            "the coordinator hung up: check that the certificate here is from the coordinator's CA "
+            "and has not expired, and that both use TLS"
+        )
+    else:
+        return f"the coordinator hung up, as it does when it expects TLS and gets plain text ({details})"
+    return f"the TLS handshake failed, and it seems that {cause} ({details})"
+
+
+def is_silence(details: str) -> bool:
+    """Whether a dial failed because nothing answered, rather than because something turned it away."""
+    signs = "connection refused|resolving|unreachable|no route|timed out|timeout|response code 50[0234]"
+    return re.search(signs, details.rpartition("last error: ")[2], re.IGNORECASE) is not None
 
 
 def proxy_trouble(address: str, has_tls: bool, details: str) -> str | None:

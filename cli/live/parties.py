@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from ...core.errors import InputError
 from ...host.schema import read_config
@@ -15,17 +16,23 @@ if TYPE_CHECKING:
 
 
 def read_party(path: Path) -> CoordinatorConfig | SiteConfig | ApplicationConfig:
+    values = read_toml(path)
+    party: CoordinatorConfig | SiteConfig | ApplicationConfig
+    party = read_config(schema_of(values, path), values, str(path))
+    return party
+
+
+def schema_of(values: Mapping[str, Any], path: Path) -> type[Any]:
     """Any one of a party's own keys tells, so that a file with a mistake gets that party's error."""
     from ...client.config import SiteConfig
     from ...server.live.config import ApplicationConfig, CoordinatorConfig
 
-    values = read_toml(path)
     if values.keys() & {"run", "access", "listen"}:
-        return read_config(CoordinatorConfig, values, str(path))
+        return CoordinatorConfig
     if values.keys() & {"name", "task", "data", "model"}:
-        return read_config(SiteConfig, values, str(path))
+        return SiteConfig
     if "coordinator" in values:
-        return read_config(ApplicationConfig, values, str(path))
+        return ApplicationConfig
     raise InputError(
         f"{path} is not a coordinator's, a site's or an application's file, as `coma init` writes"
     )
