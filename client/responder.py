@@ -8,11 +8,22 @@ from ..core.cases import Cases
 from ..core.errors import ComaError, InputError, ProtocolError
 from ..core.sets import PredictionSet
 from ..proto.codec import decode_request, encode_hello, encode_reply
-from ..proto.messages import Failure, Hello, Outcome, Query, Reply, Welcome
+from ..proto.messages import Failure, Hello, Outcome, Query, Reply, Standing, Welcome
+from .models.inputs import MissingColumnError
 from .site import Site
 from .state.budget import BudgetError
 
 _log = logging.getLogger(__name__)
+
+_STANDINGS = {
+    Standing.IN_STEP: (logging.INFO, "is in step again: the coordinator waits for its sets"),
+    Standing.BACKED_OFF: (
+        logging.WARNING,
+        "keeps missing the deadline, so the coordinator has backed off: unless the quorum needs it, its sets "
+        "do not count until it replies in time. Make the model quicker, or ask for a longer deadline",
+    ),
+    Standing.CATCHING_UP: (logging.INFO, "is catching up on outcomes, and votes only if the quorum needs it"),
+}
 
 
 def respond(site: Site, frame: bytes) -> bytes:
@@ -41,6 +52,9 @@ def answer(site: Site, query: Query) -> Reply:
         site.start(query.settings, query.run_id)
     elif query.settings != site.settings:
         raise ProtocolError("the settings changed within a run")
+    if query.standing:
+        level, text = _STANDINGS[query.standing]
+        _log.log(level, "site %r %s", site.name, text)
     for outcome in query.outcomes:
         if outcome.sequence > site.applied:
             site.applied = outcome.sequence
@@ -59,7 +73,9 @@ def answer(site: Site, query: Query) -> Reply:
         )
         if len(query.cases) > 1 and any(sets := _one_by_one(site, query.cases, query.level)):
             return Reply(query.round, sets)
-        return Reply(query.round, failure=Failure.FEATURES if bad_features else Failure.MODEL)
+        # Where cases come as keys, it is the site's own table that lacks the column.
+        lacks_column = isinstance(error, MissingColumnError) and query.cases.keys is None
+        return Reply(query.round, (), Failure.FEATURES if bad_features else Failure.MODEL, lacks_column)
 
 
 def _apply(site: Site, outcome: Outcome) -> None:

@@ -79,6 +79,14 @@ def as_rows(features: Any) -> Rows:
     """
     if isinstance(features, Rows):
         return features
+    table = as_table(features)
+    return Rows(table.columns, [list(map(as_cell, row)) for row in table.values])
+
+
+def as_table(features: Any) -> Rows:
+    """The shape that `as_rows` reads, with the cells as they were given."""
+    if isinstance(features, Rows):
+        return features
     columns: tuple[Any, ...] = ()
     rows: Any
     if hasattr(features, "columns"):
@@ -96,7 +104,7 @@ def as_rows(features: Any) -> Rows:
     if rows and all(isinstance(row, Mapping) for row in rows):
         columns = tuple(dict.fromkeys(name for row in rows for name in row))
         rows = [[row.get(name) for name in columns] for row in rows]
-    values = [list(map(as_cell, row if _is_row(row) else [row])) for row in rows]
+    values = [row if _is_row(row) else [row] for row in rows]
     if len(widths := set(map(len, values))) > 1:
         raise InputError(f"the rows differ in length: from {min(widths)} to {max(widths)} values")
     if 0 in widths:

@@ -14,10 +14,11 @@ from ..core.run_settings import Settings
 from ..core.sets import as_outcome
 from . import federation_pb2 as pb
 from .limits import MAX_BATCH, MAX_MESSAGE_BYTES, VERSION
-from .messages import Failure, Hello, Outcome, Query, Reply, Welcome
+from .messages import Failure, Hello, Outcome, Query, Reply, Standing, Welcome
 from .values import read_cases, read_label, read_set, write_cases, write_label, write_set
 
 _T = TypeVar("_T")
+_STANDINGS = frozenset(Standing)
 
 
 def reading(decode: Callable[[bytes], _T]) -> Callable[[bytes], _T]:
@@ -57,6 +58,7 @@ def encode_reply(reply: Reply) -> bytes:
     frame = pb.SiteFrame()
     body = frame.reply
     body.round, body.failure = reply.round, cast("pb.Failure", reply.failure)
+    body.lacks_column = reply.lacks_column
     for prediction_set in reply.sets:
         write_set(prediction_set, body.sets.add())
     return frame.SerializeToString()
@@ -66,8 +68,8 @@ def encode_reply(reply: Reply) -> bytes:
 def decode_reply(data: bytes) -> Reply:
     body = _reply_body(data)
     if body.failure:
-        known = body.failure in pb.Failure.values()
-        return Reply(body.round, failure=Failure(body.failure) if known else Failure.INTERNAL)
+        failure = Failure(body.failure) if body.failure in pb.Failure.values() else Failure.INTERNAL
+        return Reply(body.round, (), failure, body.lacks_column and failure == Failure.FEATURES)
     if len(body.sets) > MAX_BATCH:
         raise ProtocolError(f"a reply has more than {MAX_BATCH:,} sets")
     return Reply(body.round, [read_set(message) for message in body.sets])
@@ -88,6 +90,7 @@ def encode_query(query: Query) -> bytes:
     body = frame.query
     body.version, body.run_id, body.round, body.level = VERSION, query.run_id, query.round, query.level
     body.settings.CopyFrom(_write_settings(query.settings))
+    body.standing = cast("pb.Standing", query.standing)
     _write_content(query.outcomes, query.cases, body)
     return frame.SerializeToString()
 
@@ -116,7 +119,9 @@ def decode_request(data: bytes) -> Welcome | Query:
     settings = _read_settings(body.settings.SerializeToString())
     outcomes = [_read_outcome(outcome, settings) for outcome in body.outcomes]
     cases = read_cases(body.cases) if body.HasField("cases") else None
-    return Query(check_name("a run id", body.run_id), body.round, settings, body.level, outcomes, cases)
+    standing = Standing(body.standing) if body.standing in _STANDINGS else Standing.UNCHANGED
+    run_id = check_name("a run id", body.run_id)
+    return Query(run_id, body.round, settings, body.level, outcomes, cases, standing)
 
 
 @reading

@@ -15,6 +15,13 @@ class Failure(int, metaclass=_enum_type_wrapper.EnumTypeWrapper):
     FAILURE_MODEL: _ClassVar[Failure]
     FAILURE_BUDGET: _ClassVar[Failure]
 
+class Standing(int, metaclass=_enum_type_wrapper.EnumTypeWrapper):
+    __slots__ = ()
+    STANDING_UNCHANGED: _ClassVar[Standing]
+    STANDING_IN_STEP: _ClassVar[Standing]
+    STANDING_BACKED_OFF: _ClassVar[Standing]
+    STANDING_CATCHING_UP: _ClassVar[Standing]
+
 class Task(int, metaclass=_enum_type_wrapper.EnumTypeWrapper):
     __slots__ = ()
     TASK_UNSPECIFIED: _ClassVar[Task]
@@ -46,6 +53,10 @@ FAILURE_BAD_QUERY: Failure
 FAILURE_FEATURES: Failure
 FAILURE_MODEL: Failure
 FAILURE_BUDGET: Failure
+STANDING_UNCHANGED: Standing
+STANDING_IN_STEP: Standing
+STANDING_BACKED_OFF: Standing
+STANDING_CATCHING_UP: Standing
 TASK_UNSPECIFIED: Task
 TASK_REGRESSION: Task
 TASK_CLASSIFICATION: Task
@@ -82,14 +93,16 @@ class Hello(_message.Message):
     def __init__(self, version: _Optional[int] = ..., site: _Optional[str] = ..., task: _Optional[_Union[Task, str]] = ..., alpha: _Optional[float] = ...) -> None: ...
 
 class Reply(_message.Message):
-    __slots__ = ("round", "sets", "failure")
+    __slots__ = ("round", "sets", "failure", "lacks_column")
     ROUND_FIELD_NUMBER: _ClassVar[int]
     SETS_FIELD_NUMBER: _ClassVar[int]
     FAILURE_FIELD_NUMBER: _ClassVar[int]
+    LACKS_COLUMN_FIELD_NUMBER: _ClassVar[int]
     round: int
     sets: _containers.RepeatedCompositeFieldContainer[PredictionSet]
     failure: Failure
-    def __init__(self, round: _Optional[int] = ..., sets: _Optional[_Iterable[_Union[PredictionSet, _Mapping]]] = ..., failure: _Optional[_Union[Failure, str]] = ...) -> None: ...
+    lacks_column: bool
+    def __init__(self, round: _Optional[int] = ..., sets: _Optional[_Iterable[_Union[PredictionSet, _Mapping]]] = ..., failure: _Optional[_Union[Failure, str]] = ..., lacks_column: bool = ...) -> None: ...
 
 class PredictionSet(_message.Message):
     __slots__ = ("intervals", "labels")
@@ -128,7 +141,7 @@ class Welcome(_message.Message):
     def __init__(self, version: _Optional[int] = ...) -> None: ...
 
 class Query(_message.Message):
-    __slots__ = ("version", "run_id", "round", "settings", "level", "outcomes", "cases")
+    __slots__ = ("version", "run_id", "round", "settings", "level", "outcomes", "cases", "standing")
     VERSION_FIELD_NUMBER: _ClassVar[int]
     RUN_ID_FIELD_NUMBER: _ClassVar[int]
     ROUND_FIELD_NUMBER: _ClassVar[int]
@@ -136,6 +149,7 @@ class Query(_message.Message):
     LEVEL_FIELD_NUMBER: _ClassVar[int]
     OUTCOMES_FIELD_NUMBER: _ClassVar[int]
     CASES_FIELD_NUMBER: _ClassVar[int]
+    STANDING_FIELD_NUMBER: _ClassVar[int]
     version: int
     run_id: str
     round: int
@@ -143,7 +157,8 @@ class Query(_message.Message):
     level: float
     outcomes: _containers.RepeatedCompositeFieldContainer[Outcome]
     cases: Cases
-    def __init__(self, version: _Optional[int] = ..., run_id: _Optional[str] = ..., round: _Optional[int] = ..., settings: _Optional[_Union[Settings, _Mapping]] = ..., level: _Optional[float] = ..., outcomes: _Optional[_Iterable[_Union[Outcome, _Mapping]]] = ..., cases: _Optional[_Union[Cases, _Mapping]] = ...) -> None: ...
+    standing: Standing
+    def __init__(self, version: _Optional[int] = ..., run_id: _Optional[str] = ..., round: _Optional[int] = ..., settings: _Optional[_Union[Settings, _Mapping]] = ..., level: _Optional[float] = ..., outcomes: _Optional[_Iterable[_Union[Outcome, _Mapping]]] = ..., cases: _Optional[_Union[Cases, _Mapping]] = ..., standing: _Optional[_Union[Standing, str]] = ...) -> None: ...
 
 class Settings(_message.Message):
     __slots__ = ("task", "alpha", "mode", "share_outcomes", "tracker", "gamma", "step_rule", "step", "start")

@@ -40,6 +40,13 @@ class Outcome(NamedTuple):
     missed: Cases | None = None
 
 
+class Standing(IntEnum):
+    UNCHANGED = 0
+    IN_STEP = 1
+    BACKED_OFF = 2
+    CATCHING_UP = 3
+
+
 @dataclass(frozen=True, slots=True)
 class Query:
     run_id: str
@@ -48,6 +55,7 @@ class Query:
     level: float
     outcomes: Sequence[Outcome] = ()
     cases: Cases | None = None
+    standing: Standing = Standing.UNCHANGED
 
 
 class Failure(IntEnum):
@@ -64,6 +72,7 @@ class Reply:
     round: int
     sets: Sequence[PredictionSet | None] = ()
     failure: Failure = Failure.NONE
+    lacks_column: bool = False
 
     @property
     def acknowledges(self) -> bool:

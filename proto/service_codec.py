@@ -1,15 +1,17 @@
 """Predictions and outcomes to and from bytes. Decoding raises `ProtocolError` and nothing else."""
 
 import math
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import suppress
 
+from ..core.cases import Cases
 from ..core.errors import ComaError, ConflictError, InputError, ProtocolError, QuorumError, UnknownCaseError
 from ..core.sets import Intervals, Label, Labels, PredictionSet, sorted_labels
 from . import federation_pb2
 from . import service_pb2 as pb
 from .codec import content_bytes, reading
-from .limits import MAX_PART_BYTES
-from .service_messages import Answer, Request
+from .limits import MAX_MESSAGE_BYTES, MAX_PART_BYTES
+from .service_messages import DEFAULT_RESPONSE_BYTES, Answer, DeferredError, Request, TooLargeError
 from .values import read_cases, read_label, write_cases, write_label
 
 SERVICE = "flwr_coma.v1.Coordinator"
@@ -22,13 +24,17 @@ _CODES: Mapping[type[ComaError], pb.Refusal.Code] = {
     ConflictError: pb.Refusal.CODE_CONFLICT,
     UnknownCaseError: pb.Refusal.CODE_UNKNOWN_CASE,
     QuorumError: pb.Refusal.CODE_NO_QUORUM,
+    DeferredError: pb.Refusal.CODE_DEFERRED,
+    TooLargeError: pb.Refusal.CODE_TOO_LARGE,
 }
 _ERRORS = {code: error for error, code in _CODES.items()}
 _MOST_GROWTH = 5  # a missing value takes 2 bytes in one kind of column, and 8 in another
+_MOST_REASON_BYTES = 4_000  # so that a call's refusals always fit the default response
+_SPARE_BYTES = 200  # more than the refusal that stands for an answer without room, and its framing
 
 
 def encode_predict(request: Request) -> bytes:
-    message = pb.PredictRequest()
+    message = pb.PredictRequest(max_response_bytes=request.max_response_bytes)
     write_cases(request.cases, message.cases)
     for groups in request.groups if any(request.groups) else ():
         message.groups.add(by_column=groups)
@@ -43,32 +49,45 @@ def decode_predict(data: bytes) -> Request:
     cases = read_cases(message.cases)
     if len(message.groups) not in (0, len(cases)):
         raise InputError(f"there are {len(cases):,} cases and groups for {len(message.groups):,}")
-    if (
-        len(data) * _MOST_GROWTH > MAX_PART_BYTES
-        and content_bytes(cases=cases) * _MOST_GROWTH > MAX_PART_BYTES
-    ):
-        for position, case_id in enumerate(cases.ids):
-            if (size := content_bytes(cases=cases.take([position]))) > MAX_PART_BYTES:
-                raise InputError(
-                    f"case {case_id!r} takes {size:,} bytes, and the limit is {MAX_PART_BYTES:,}"
-                )
-    return Request(cases, [dict(groups.by_column) for groups in message.groups] or [{}] * len(cases))
+    if len(data) * _MOST_GROWTH > MAX_PART_BYTES:
+        for _, error in unfit_cases(cases):
+            raise error
+    groups = [dict(groups.by_column) for groups in message.groups] or [{}] * len(cases)
+    room = min(max(message.max_response_bytes, DEFAULT_RESPONSE_BYTES), MAX_MESSAGE_BYTES)
+    return Request(cases, groups, room)
 
 
-def encode_answers(results: Iterable[Answer | ComaError]) -> bytes:
-    response = pb.PredictResponse()
-    for result in results:
-        written = response.results.add()
-        if isinstance(result, ComaError):
-            _write_refusal(result, written.refusal)
+def unfit_cases(cases: Cases) -> Iterator[tuple[int, InputError]]:
+    """The position of each case that no query could carry to the sites, and why."""
+    with suppress(InputError):
+        if content_bytes(cases=cases) * _MOST_GROWTH <= MAX_PART_BYTES:
+            return
+    for position, case_id in enumerate(cases.ids):
+        try:
+            size = content_bytes(cases=cases.take([position]))
+        except InputError as error:
+            yield position, InputError(f"case {case_id!r}: {error}")
             continue
-        response.guarantee, answer = result.guarantee, written.answer
-        answer.case_id, answer.repeated = result.case_id, result.repeated
-        _write_merged(result.set, answer.set)
-        if result.groups:
-            answer.groups.by_column.update(result.groups)
-        for site, weight in result.voters.items():
-            answer.voters.add(site=site, weight=weight, benched=site in result.benched)
+        if size > MAX_PART_BYTES:
+            reason = f"case {case_id!r} takes {size:,} bytes, and the limit is {MAX_PART_BYTES:,}"
+            yield position, InputError(reason)
+
+
+def encode_answers(results: Sequence[Answer | ComaError], most_bytes: int = DEFAULT_RESPONSE_BYTES) -> bytes:
+    """At most `most_bytes`. A result that finds no room is deferred, and the first never is."""
+    guarantee = next((result.guarantee for result in results if isinstance(result, Answer)), "")
+    response = pb.PredictResponse(guarantee=guarantee)
+    room = alone = most_bytes - response.ByteSize() - _SPARE_BYTES
+    room -= _SPARE_BYTES * (len(results) - 1)
+    for result in results:
+        _write_result(result, written := response.results.add())
+        if (size := written.ByteSize()) <= room:
+            room -= size
+        elif size > alone or len(response.results) == 1:
+            reason = f"the answer takes {size:,} bytes: ask for it alone, with a larger max_response_bytes"
+            _write_refusal(TooLargeError(reason), written.refusal)
+        else:
+            _write_refusal(DeferredError("the response is full: send this case again"), written.refusal)
     return response.SerializeToString()
 
 
@@ -91,10 +110,11 @@ def encode_outcomes(outcomes: Iterable[tuple[str, Label]]) -> bytes:
 
 
 @reading
-def decode_outcomes(data: bytes) -> list[tuple[str, Label]]:
+def decode_outcomes(data: bytes) -> list[tuple[str, Label] | InputError]:
+    """An outcome that is no label has its error in its place."""
     observations = pb.ObserveRequest.FromString(data).observations
     _check_call(len(observations), data)
-    return [(observation.case_id, read_label(observation.outcome)) for observation in observations]
+    return list(map(_read_observation, observations))
 
 
 def encode_receipts(results: Iterable[bool | ComaError]) -> bytes:
@@ -122,8 +142,29 @@ def _check_call(count: int, data: bytes) -> None:
         raise InputError(f"a call has {len(data):,} bytes, and the limit is {MAX_CALL_BYTES:,}: split it")
 
 
+def _read_observation(message: pb.Observation) -> tuple[str, Label] | InputError:
+    try:
+        return message.case_id, read_label(message.outcome)
+    except (InputError, ProtocolError) as error:
+        return InputError(f"case {message.case_id!r:.200}: {error}")
+
+
+def _write_result(result: Answer | ComaError, into: pb.PredictResult) -> None:
+    if isinstance(result, ComaError):
+        _write_refusal(result, into.refusal)
+        return
+    answer = into.answer
+    answer.case_id, answer.repeated = result.case_id, result.repeated
+    _write_merged(result.set, answer.set)
+    if result.groups:
+        answer.groups.by_column.update(result.groups)
+    for site, weight in result.voters.items():
+        answer.voters.add(site=site, weight=weight, benched=site in result.benched)
+
+
 def _write_refusal(error: ComaError, into: pb.Refusal) -> None:
-    into.code, into.reason = _CODES[type(error)], str(error)
+    into.code = next(_CODES[kind] for kind in type(error).__mro__ if kind in _CODES)
+    into.reason = str(error).encode(errors="replace")[:_MOST_REASON_BYTES].decode(errors="ignore")
 
 
 def _read_refusal(message: pb.Refusal) -> ComaError:

@@ -6,6 +6,7 @@ from typing import Any, Literal, TypeAlias
 
 from ..core.bounds import Bounds, bounds_json
 from ..core.cases import Cases
+from ..core.errors import ComaError
 from ..core.groups import Groups
 from ..core.run_settings import Mode
 from ..core.scoring.summary import Summary
@@ -14,12 +15,25 @@ from ..core.sets import PredictionSet, Task
 SiteState: TypeAlias = Literal["connected", "late", "disconnected", "removed"]
 
 
+DEFAULT_RESPONSE_BYTES = 4 * 2**20
+"""What any gRPC client can receive without being told to."""
+
+
+class DeferredError(ComaError):
+    """A call ran out of time or of room before it came to this case, which should be sent again."""
+
+
+class TooLargeError(ComaError):
+    """One case's answer is more than the caller can receive."""
+
+
 @dataclass(frozen=True, slots=True)
 class Request:
     """Cases, each with its groups. Only the cases go on to the sites."""
 
     cases: Cases
     groups: Sequence[Groups]
+    max_response_bytes: int = DEFAULT_RESPONSE_BYTES
 
     def __len__(self) -> int:
         return len(self.cases)
@@ -28,7 +42,8 @@ class Request:
         """The cases at these positions, which rise."""
         if len(positions) == len(self):
             return self
-        return Request(self.cases.take(positions), [self.groups[position] for position in positions])
+        groups = [self.groups[position] for position in positions]
+        return Request(self.cases.take(positions), groups, self.max_response_bytes)
 
 
 @dataclass(frozen=True, slots=True)
@@ -58,13 +73,17 @@ class Answer:
 @dataclass(frozen=True, slots=True)
 class SiteStatus:
     state: SiteState
-    """A late site is connected but owes a reply. A removed one is no longer on the allow-list."""
+    """A late site is connected but has missed the deadline. A removed one is no longer on the allow-list."""
     problem: str
     """Why its last reply or its last attempt to join was of no use. Empty if nothing is wrong."""
     backlog: int
     """Outcomes that it has yet to acknowledge."""
     certificate_expires: int | None = None
     """When the certificate that it last joined with ends, in Unix time."""
+    backed_off: bool = False
+    """Whether it has been late so often that callers wait for it only if the quorum needs it."""
+    catching_up: bool = False
+    """Whether the same holds until it has learned its backlog."""
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -76,7 +95,7 @@ class Status:
     share_outcomes: bool
     quorum: int
     ready: bool
-    """Whether a quorum is connected and the journal can be written."""
+    """Whether a quorum is connected and owes no overdue reply, and the journal can be written."""
     guarantee: str
     queued: int
     """Calls that wait for their turn."""

@@ -8,12 +8,14 @@ from typing import ClassVar as _ClassVar, Iterable as _Iterable, Mapping as _Map
 DESCRIPTOR: _descriptor.FileDescriptor
 
 class PredictRequest(_message.Message):
-    __slots__ = ("cases", "groups")
+    __slots__ = ("cases", "groups", "max_response_bytes")
     CASES_FIELD_NUMBER: _ClassVar[int]
     GROUPS_FIELD_NUMBER: _ClassVar[int]
+    MAX_RESPONSE_BYTES_FIELD_NUMBER: _ClassVar[int]
     cases: _federation_pb2.Cases
     groups: _containers.RepeatedCompositeFieldContainer[Groups]
-    def __init__(self, cases: _Optional[_Union[_federation_pb2.Cases, _Mapping]] = ..., groups: _Optional[_Iterable[_Union[Groups, _Mapping]]] = ...) -> None: ...
+    max_response_bytes: int
+    def __init__(self, cases: _Optional[_Union[_federation_pb2.Cases, _Mapping]] = ..., groups: _Optional[_Iterable[_Union[Groups, _Mapping]]] = ..., max_response_bytes: _Optional[int] = ...) -> None: ...
 
 class Groups(_message.Message):
     __slots__ = ("by_column",)
@@ -77,11 +79,15 @@ class Refusal(_message.Message):
         CODE_CONFLICT: _ClassVar[Refusal.Code]
         CODE_UNKNOWN_CASE: _ClassVar[Refusal.Code]
         CODE_NO_QUORUM: _ClassVar[Refusal.Code]
+        CODE_DEFERRED: _ClassVar[Refusal.Code]
+        CODE_TOO_LARGE: _ClassVar[Refusal.Code]
     CODE_UNSPECIFIED: Refusal.Code
     CODE_INVALID: Refusal.Code
     CODE_CONFLICT: Refusal.Code
     CODE_UNKNOWN_CASE: Refusal.Code
     CODE_NO_QUORUM: Refusal.Code
+    CODE_DEFERRED: Refusal.Code
+    CODE_TOO_LARGE: Refusal.Code
     CODE_FIELD_NUMBER: _ClassVar[int]
     REASON_FIELD_NUMBER: _ClassVar[int]
     code: Refusal.Code
@@ -153,7 +159,7 @@ class StatusResponse(_message.Message):
     def __init__(self, task: _Optional[_Union[_federation_pb2.Task, str]] = ..., mode: _Optional[_Union[_federation_pb2.Mode, str]] = ..., share_outcomes: bool = ..., quorum: _Optional[int] = ..., ready: bool = ..., guarantee: _Optional[str] = ..., queued: _Optional[int] = ..., sites: _Optional[_Iterable[_Union[SiteStatus, _Mapping]]] = ..., summary_json: _Optional[str] = ..., takes_groups: bool = ..., bounds: _Optional[_Iterable[float]] = ..., by_class: bool = ..., certificate_expires: _Optional[int] = ..., authority_expires: _Optional[int] = ...) -> None: ...
 
 class SiteStatus(_message.Message):
-    __slots__ = ("site", "state", "problem", "backlog", "certificate_expires")
+    __slots__ = ("site", "state", "problem", "backlog", "certificate_expires", "backed_off", "catching_up")
     class State(int, metaclass=_enum_type_wrapper.EnumTypeWrapper):
         __slots__ = ()
         STATE_UNSPECIFIED: _ClassVar[SiteStatus.State]
@@ -171,9 +177,13 @@ class SiteStatus(_message.Message):
     PROBLEM_FIELD_NUMBER: _ClassVar[int]
     BACKLOG_FIELD_NUMBER: _ClassVar[int]
     CERTIFICATE_EXPIRES_FIELD_NUMBER: _ClassVar[int]
+    BACKED_OFF_FIELD_NUMBER: _ClassVar[int]
+    CATCHING_UP_FIELD_NUMBER: _ClassVar[int]
     site: str
     state: SiteStatus.State
     problem: str
     backlog: int
     certificate_expires: int
-    def __init__(self, site: _Optional[str] = ..., state: _Optional[_Union[SiteStatus.State, str]] = ..., problem: _Optional[str] = ..., backlog: _Optional[int] = ..., certificate_expires: _Optional[int] = ...) -> None: ...
+    backed_off: bool
+    catching_up: bool
+    def __init__(self, site: _Optional[str] = ..., state: _Optional[_Union[SiteStatus.State, str]] = ..., problem: _Optional[str] = ..., backlog: _Optional[int] = ..., certificate_expires: _Optional[int] = ..., backed_off: bool = ..., catching_up: bool = ...) -> None: ...

@@ -31,6 +31,8 @@ def encode_status(status: Status) -> bytes:
                 problem=s.problem,
                 backlog=s.backlog,
                 certificate_expires=s.certificate_expires,
+                backed_off=s.backed_off,
+                catching_up=s.catching_up,
             )
             for name, s in status.sites.items()
         ],
@@ -61,6 +63,8 @@ def decode_status(data: bytes) -> Status:
                 site.problem,
                 site.backlog,
                 certificate_expires=_optional(site, "certificate_expires"),
+                backed_off=site.backed_off,
+                catching_up=site.catching_up,
             )
             for site in message.sites
         },

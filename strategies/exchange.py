@@ -3,7 +3,7 @@
 import logging
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from typing import TypeAlias
+from typing import NamedTuple, TypeAlias
 
 from flwr.app import Message
 from flwr.serverapp import Grid
@@ -15,12 +15,13 @@ from ..core.sets import KINDS, PredictionSet
 from ..proto import flower
 from ..proto.codec import content_bytes, decode_reply, encode_query
 from ..proto.limits import MAX_BATCH, MAX_PART_BYTES
-from ..proto.messages import Outcome, Query, Reply
+from ..proto.messages import Outcome, Query, Reply, Standing
 from .outbox import Outbox
 from .roster import Roster
 
 _log = logging.getLogger(__name__)
 
+NO_REPLY = "no reply in time"
 _FRAMING_BYTES = 40  # more than an outcome's tags, lengths, sequence number and numeric value take
 
 Answers: TypeAlias = list[dict[str, PredictionSet]]
@@ -33,6 +34,28 @@ class Traffic:
 
     messages: int = 0
     bytes: int = 0
+
+
+class Addressee(NamedTuple):
+    site: str
+    node: int
+    most_outcomes: int = MAX_BATCH
+    standing: Standing = Standing.UNCHANGED
+
+
+class Asked(NamedTuple):
+    """One query to one site, and what reading its reply takes."""
+
+    message: Message
+    site: str
+    round: int
+    cases: int
+    outcomes: int
+    last_outcome: int | None
+
+
+class _OtherRound(ProtocolError):
+    """The right reply may still come."""
 
 
 class Exchange:
@@ -48,14 +71,13 @@ class Exchange:
         self._settings = settings
         self._outbox = outbox
         self._round = 0
-        self._asked: dict[int, tuple[str, int | None]] = {}  # by node: the site, and its last outcome sent
-        self._sent: list[Message] = []
+        self._asked: list[Asked] = []
         self._count = 0
         self._answers: Answers = []
 
     def open(self, grid: Grid, cases: Cases, level: float, timeout: float) -> list[Message]:
         """The messages to send. Pass the replies to `close`."""
-        parts = list(_split(cases))
+        parts = list(split_to_fit(cases))
         sites = self.roster.present(grid, timeout)
         for site in sites:
             self._outbox.enrol(site)
@@ -71,6 +93,36 @@ class Exchange:
     def close(self, replies: Iterable[Message]) -> Answers:
         return self._answers + self._read(replies)
 
+    def write(
+        self, addressees: Iterable[Addressee], cases: Cases | None, level: float, timeout: float
+    ) -> list[Asked]:
+        """A query for each site, with its oldest outcomes, for a caller that times the sites itself."""
+        self._round += 1
+        frames: dict[tuple[object, ...], bytes] = {}  # most sites are due the same frame
+        queries, ttl, count = [], flower.ttl_for(timeout), len(cases or ())
+        for site, node, most_outcomes, standing in addressees:
+            outcomes = self._due(site, most_outcomes)
+            key = (standing, *[(outcome.sequence, outcome.missed is None) for outcome in outcomes])
+            if key not in frames:
+                frames[key] = encode_query(
+                    Query(self.run_id, self._round, self._settings, level, outcomes, cases, standing)
+                )
+            message = flower.request(frames[key], node, flower.SETS, round_=self._round, ttl=ttl)
+            last_outcome = outcomes[-1].sequence if outcomes else None
+            queries.append(Asked(message, site, self._round, count, len(outcomes), last_outcome))
+            self.traffic.bytes += len(frames[key])
+        self.traffic.messages += len(queries)
+        return queries
+
+    def read(self, asked: Asked, message: Message) -> Sequence[PredictionSet | None]:
+        """The sets in the reply to a query from `write`. Raises `ProtocolError` if it has none of use."""
+        acknowledged: dict[str, int] = {}
+        try:
+            return self._sets(asked, message, acknowledged)
+        finally:
+            if acknowledged:
+                self._outbox.acknowledge(acknowledged)
+
     def _catch_up(self, grid: Grid, sites: dict[str, int], level: float, timeout: float) -> None:
         """Send outcomes alone to sites whose backlog is too big. One that does not take them is dropped."""
         while True:
@@ -85,8 +137,8 @@ class Exchange:
                 if self._outbox.backlog(site) == backlogs[site]:
                     del sites[site]
 
-    def _due(self, site: str) -> Sequence[Outcome]:
-        outcomes = self._outbox.due(site, MAX_BATCH)
+    def _due(self, site: str, most: int = MAX_BATCH) -> Sequence[Outcome]:
+        outcomes = self._outbox.due(site, most)
         while len(outcomes) > 1 and _may_be_large(outcomes) and content_bytes(outcomes) > MAX_PART_BYTES:
             del outcomes[len(outcomes) // 2 :]
         return outcomes
@@ -94,64 +146,57 @@ class Exchange:
     def _write(
         self, sites: Mapping[str, int], cases: Cases | None, level: float, timeout: float
     ) -> list[Message]:
-        self._round += 1
         self._count = len(cases or ())
-        self._asked = {}
-        frames: dict[tuple[tuple[int, bool], ...], bytes] = {}  # most sites are due the same frame
-        messages, ttl = [], flower.ttl_for(timeout)
-        for site, node in sites.items():
-            outcomes = self._due(site)
-            key = tuple([(outcome.sequence, outcome.missed is None) for outcome in outcomes])
-            if key not in frames:
-                frames[key] = encode_query(
-                    Query(self.run_id, self._round, self._settings, level, outcomes, cases)
-                )
-            messages.append(flower.request(frames[key], node, flower.SETS, round_=self._round, ttl=ttl))
-            self._asked[node] = (site, outcomes[-1].sequence if outcomes else None)
-            self.traffic.bytes += len(frames[key])
-        self.traffic.messages += len(messages)
-        self._sent = list(messages)
-        return messages
+        self._asked = self.write([Addressee(*pair) for pair in sites.items()], cases, level, timeout)
+        return [asked.message for asked in self._asked]
 
     def _read(self, replies: Iterable[Message]) -> Answers:
         answers: Answers = [{} for _ in range(self._count)]
-        acknowledged = {}
-        sent, self._sent = self._sent, []
+        acknowledged: dict[str, int] = {}
+        silent = {asked.message.metadata.dst_node_id: asked for asked in self._asked}
+        sent, self._asked = [asked.message for asked in self._asked], []
         for node, message in flower.by_node(sent, replies):
-            if node not in self._asked:
+            if (asked := silent.get(node)) is None:
                 continue
-            site, last_outcome = self._asked[node]
             try:
-                reply = self._decode(message)
-                if reply.round != self._round:
-                    continue
-                if reply.acknowledges and last_outcome is not None:
-                    acknowledged[site] = last_outcome
-                self._check(reply)
+                sets = self._sets(asked, message, acknowledged)
+            except _OtherRound:
+                continue
             except ProtocolError as error:
-                self._note_problem(site, str(error))
+                self._note_problem(asked.site, str(error))
             else:
-                self.problems.pop(site, None)
-                for answer, prediction_set in zip(answers, reply.sets, strict=True):
+                self.problems.pop(asked.site, None)
+                for answer, prediction_set in zip(answers, sets, strict=True):
                     if prediction_set is not None:
-                        answer[site] = prediction_set
-            del self._asked[node]
-        for site, _ in self._asked.values():
-            self._note_problem(site, "no reply in time")
+                        answer[asked.site] = prediction_set
+            del silent[node]
+        for asked in silent.values():
+            self._note_problem(asked.site, NO_REPLY)
         self._outbox.acknowledge(acknowledged)
         return answers
 
-    def _decode(self, message: Message) -> Reply:
+    def _sets(
+        self, asked: Asked, message: Message, acknowledged: dict[str, int]
+    ) -> Sequence[PredictionSet | None]:
         frame = flower.frame_of(message)
         self.traffic.messages += 1
         self.traffic.bytes += len(frame)
-        return decode_reply(frame)
+        if (reply := decode_reply(frame)).round != asked.round:
+            raise _OtherRound("it replied to another round")
+        if reply.acknowledges and asked.last_outcome is not None:
+            acknowledged[asked.site] = asked.last_outcome
+        self._check(reply, asked.cases)
+        return reply.sets
 
-    def _check(self, reply: Reply) -> None:
+    def _check(self, reply: Reply, count: int) -> None:
+        if reply.lacks_column:
+            raise ProtocolError(
+                "the cases lack a column that its model needs (FEATURES); its own log names it"
+            )
         if reply.failure:
             raise ProtocolError(f"it reported the failure {reply.failure.name}; its own log has the details")
-        if len(reply.sets) != self._count:
-            raise ProtocolError(f"it sent {len(reply.sets)} sets for {self._count} cases")
+        if len(reply.sets) != count:
+            raise ProtocolError(f"it sent {len(reply.sets)} sets for {count} cases")
         if not set(map(type, reply.sets)) <= {KINDS[self._settings.task], type(None)}:
             raise ProtocolError(f"it sent the wrong kind of set for {self._settings.task}")
 
@@ -168,11 +213,12 @@ def _may_be_large(outcomes: Sequence[Outcome]) -> bool:
     return any(missed) or 4 * characters + _FRAMING_BYTES * len(outcomes) > MAX_PART_BYTES
 
 
-def _split(cases: Cases) -> Iterator[Cases]:
+def split_to_fit(cases: Cases) -> Iterator[Cases]:
+    """The cases, in order, in parts that each fit a query."""
     if len(cases) <= MAX_BATCH and (size := content_bytes(cases=cases)) <= MAX_PART_BYTES:
         yield cases
     elif len(cases) == 1:
         raise InputError(f"case {cases.ids[0]!r} takes {size:,} bytes, and the limit is {MAX_PART_BYTES:,}")
     else:
-        yield from _split(cases.take(range(len(cases) // 2)))
-        yield from _split(cases.take(range(len(cases) // 2, len(cases))))
+        yield from split_to_fit(cases.take(range(len(cases) // 2)))
+        yield from split_to_fit(cases.take(range(len(cases) // 2, len(cases))))

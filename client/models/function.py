@@ -10,7 +10,7 @@ from ...core.cases import Rows
 from ...core.checks import check_choice
 from ...core.errors import ComaError, InputError
 from ...core.sets import KINDS, Intervals, Labels, PredictionSet, Task
-from .inputs import as_frame
+from .inputs import MissingColumnError, as_frame
 from .predictor import Issued, Predictor
 
 
@@ -42,7 +42,9 @@ class FunctionPredictor(Predictor):
             answer = self._function(as_frame(rows), alpha)
         except KeyError as error:
             if error.args and isinstance(error.args[0], str) and error.args[0] not in rows.columns:
-                raise InputError(f"the function looked for {error}, which is not a column") from error
+                is_value = any(error.args[0] in row for row in rows.values)  # one that it has no entry for
+                kind = InputError if is_value else MissingColumnError
+                raise kind(f"the function looked for {error}, which is not a column") from error
             raise
         try:
             return [(self._as_set(value), None) for value in _one_each(answer, len(rows))]

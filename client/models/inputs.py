@@ -11,11 +11,16 @@ from ...core.cases import Cell, Rows
 from ...core.errors import InputError
 
 
+class MissingColumnError(InputError):
+    """The cases lack a column that the model needs."""
+
+
 def select(rows: Rows, columns: tuple[str, ...], width: int) -> Rows:
     """The model's columns in its order: by name where both sides have names, and otherwise by position."""
     if not (columns and rows.columns):
         if rows.values and len(rows.values[0]) != width:
-            raise InputError(f"the model takes {width} features, and the cases have {len(rows.values[0])}")
+            kind = MissingColumnError if len(rows.values[0]) < width else InputError
+            raise kind(f"the model takes {width} features, and the cases have {len(rows.values[0])}")
         return rows if rows.columns == columns else Rows(columns, rows.values)
     if rows.columns == columns:
         return rows
@@ -23,7 +28,7 @@ def select(rows: Rows, columns: tuple[str, ...], width: int) -> Rows:
     if any(name not in positions for name in columns):
         positions = _in_any_case(columns, rows.columns) | positions
     if missing := [name for name in columns if name not in positions]:
-        raise InputError(f"the cases have no column {', '.join(map(repr, missing))}")
+        raise MissingColumnError(f"the cases have no column {', '.join(map(repr, missing))}")
     wanted = [positions[name] for name in columns]
     return Rows(columns, [[row[position] for position in wanted] for row in rows.values])
 

@@ -1,21 +1,19 @@
 """An application's end of the service."""
 
-import uuid
 import warnings
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from typing import Any, Self, TypeVar
 
-from ...core.cases import Cases, as_rows
-from ...core.checks import check_name, check_positive
+from ...core.checks import check_positive
 from ...core.errors import ComaError, ComaWarning, InputError, ProtocolError
-from ...core.groups import MOST_GROUPS, Groups, as_groups, check_group_count, split_by_case
-from ...core.sets import Label, as_label
+from ...core.groups import MOST_GROUPS, Groups, check_group_count
 from ...host.tls import TlsFiles, channel_credentials
 from ...proto import service_codec as codec
-from ...proto.service_messages import Answer, Request, Status
+from ...proto.service_messages import Answer, DeferredError, Request, Status
 from ...proto.service_status import decode_status
 from .channel import Channel
 from .config import split_address
+from .screening import screen_cases, screen_outcome
 
 _T = TypeVar("_T")
 
@@ -24,7 +22,8 @@ class CoordinatorClient:
     """Calls a running `coma serve`. It is safe to share between threads. Use it as a context manager.
 
     Give `tls`, or `insecure=True` for plain text. A call that ends in `ConnectionError` or `TimeoutError`
-    may or may not have been served: repeat it with the same case ids.
+    may or may not have been served: repeat it with the same case ids. `timeout` bounds each request to the
+    coordinator, and a method with more cases than fit in that time makes several.
     """
 
     def __init__(
@@ -62,10 +61,8 @@ class CoordinatorClient:
 
         If a case is refused, this raises its error. The others stand, and their ids bring them back.
         """
-        return [
-            _unless_refused(result)
-            for result in self.predict_each(features, keys=keys, ids=ids, groups=groups)
-        ]
+        request, errors = screen_cases(features, keys, ids, groups, strict=True)
+        return list(map(_unless_refused, _among(errors, self._predict(request))))
 
     def predict_each(
         self,
@@ -76,17 +73,8 @@ class CoordinatorClient:
         groups: Any = None,
     ) -> list[Answer | ComaError]:
         """As `predict`, but a refused case has its error in place of its answer."""
-        rows = None if features is None else as_rows(features)
-        wanted, names = _texts("keys", keys), _texts("ids", ids)
-        if names is None:
-            names = [uuid.uuid4().hex for _ in range(len(rows or wanted or ()))]
-        cases = Cases(names, rows, wanted)
-        if groups is None:
-            return self._predict(Request(cases, [{}] * len(cases)))
-        checked = list(map(_groups_or_error, names, split_by_case(groups, len(cases))))
-        sound = {position: own for position, own in enumerate(checked) if not isinstance(own, InputError)}
-        answers = iter(self._predict(Request(cases.take(list(sound)), list(sound.values()))))
-        return [own if isinstance(own, InputError) else next(answers) for own in checked]
+        request, errors = screen_cases(features, keys, ids, groups)
+        return _among(errors, self._predict(request))
 
     def observe(self, case_id: str, outcome: Any) -> bool:
         """Give a case's outcome. A repeat is ignored, and returns False."""
@@ -94,26 +82,36 @@ class CoordinatorClient:
 
     def observe_each(self, outcomes: Mapping[str, Any] | Iterable[tuple[str, Any]]) -> list[bool | ComaError]:
         """Give many outcomes, by case id. A refused one has its error in place of its result."""
-        pairs = [_checked(*pair) for pair in (outcomes.items() if hasattr(outcomes, "items") else outcomes)]
+        checked = list(map(screen_outcome, outcomes.items() if hasattr(outcomes, "items") else outcomes))
+        errors = {position: own for position, own in enumerate(checked) if isinstance(own, InputError)}
+        pairs = [own for own in checked if not isinstance(own, InputError)]
 
         def encode(part: range) -> bytes:
             return codec.encode_outcomes(pairs[part.start : part.stop])
 
-        return self._in_parts("Observe", len(pairs), encode, codec.decode_receipts)
+        return _among(errors, self._in_parts("Observe", len(pairs), encode, codec.decode_receipts))
 
     def status(self) -> Status:
         return decode_status(self._channel.call("Status", b""))
 
     def _predict(self, request: Request) -> list[Answer | ComaError]:
-        def encode(part: range) -> bytes:
-            return codec.encode_predict(request.take(part))
-
         check_group_count(request.groups)
         if any(request.groups):
             self._channel.check_takes_groups()
-        results = self._in_parts("Predict", len(request), encode, codec.decode_answers)
+        results = self._send(request)
+        sent = len(request)
+        while 0 < len(deferred := _deferred(results)) < sent:
+            sent = len(deferred)
+            for position, result in zip(deferred, self._send(request.take(deferred)), strict=True):
+                results[position] = result
         _warn_of_ignored(request.groups, results)
         return results
+
+    def _send(self, request: Request) -> list[Answer | ComaError]:
+        def encode(part: range) -> bytes:
+            return codec.encode_predict(request.take(part))
+
+        return self._in_parts("Predict", len(request), encode, codec.decode_answers)
 
     def _in_parts(
         self,
@@ -122,12 +120,10 @@ class CoordinatorClient:
         encode: Callable[[range], bytes],
         decode: Callable[[bytes], Sequence[_T]],
     ) -> list[_T]:
-        """All parts are encoded first, so that a value that the wire cannot carry stops the whole call."""
         size = codec.MAX_CALL_CASES
         parts = [range(start, min(start + size, count)) for start in range(0, count, size)]
         results: list[_T] = []
-        requests = [fitting for part in parts for fitting in _fitting(part, encode)]
-        for part, request in requests:
+        for part, request in (fitting for whole in parts for fitting in _fitting(whole, encode)):
             results += decode(self._channel.call(method, request))
             if len(results) != part.stop:
                 raise ProtocolError(f"the coordinator at {self.address} sent the wrong number of results")
@@ -142,17 +138,14 @@ def _fitting(part: range, encode: Callable[[range], bytes]) -> Iterator[tuple[ra
         yield from _fitting(part[len(part) // 2 :], encode)
 
 
-def _texts(what: str, values: Iterable[object] | None) -> list[str] | None:
-    if isinstance(values, str):
-        raise InputError(f"{what} come in a list: write [{values!r}]")
-    return None if values is None else list(map(str, values))
+def _among(errors: Mapping[int, ComaError], results: Sequence[_T]) -> list[_T | ComaError]:
+    """The results of what was sent, with the errors of what was not in their positions."""
+    rest = iter(results)
+    return [errors.get(position) or next(rest) for position in range(len(errors) + len(results))]
 
 
-def _groups_or_error(case_id: str, given: Any) -> Groups | InputError:
-    try:
-        return as_groups(given)
-    except InputError as error:
-        return InputError(f"case {case_id!r}: {error}")
+def _deferred(results: Sequence[Answer | ComaError]) -> list[int]:
+    return [position for position, result in enumerate(results) if isinstance(result, DeferredError)]
 
 
 def _warn_of_ignored(sent: Sequence[Groups], results: Sequence[Answer | ComaError]) -> None:
@@ -165,16 +158,6 @@ def _warn_of_ignored(sent: Sequence[Groups], results: Sequence[Answer | ComaErro
             ComaWarning,
             stacklevel=4,
         )
-
-
-def _checked(case_id: object, outcome: Any) -> tuple[str, Label]:
-    name = check_name("a case id", str(case_id))
-    try:
-        return name, as_label(outcome)
-    except InputError:
-        raise InputError(
-            f"case {name!r}: an outcome is a finite number or a label, not {outcome!r}"
-        ) from None
 
 
 def _unless_refused(result: _T | ComaError) -> _T:

@@ -78,7 +78,10 @@ class Worker:
             _log.error("%s", error)
 
     def _observe(self, batch: Sequence[Call]) -> list[bool | ComaError]:
-        return self._run.observe([(call.caller, case, y) for call in batch for case, y in call.content])
+        given = [(call.caller, item) for call in batch for item in call.content]
+        readable = [(caller, *item) for caller, item in given if not isinstance(item, InputError)]
+        results = iter(self._run.observe(readable))
+        return [item if isinstance(item, InputError) else next(results) for _, item in given]
 
     def _predict(self, batch: Sequence[Call]) -> list[Answer | ComaError | None]:
         cases = _joined([call.content.cases for call in batch])

@@ -85,6 +85,7 @@ def test_a_reply_has_no_field_but_the_round_the_sets_and_a_code():
     assert set(leaves(pb.Reply.DESCRIPTOR, "")) == {
         ".round",
         ".failure",
+        ".lacks_column",
         ".sets.intervals.ends",
         ".sets.labels.everything",
         *(f".sets.labels.labels.{kind}" for kind in ("number", "integer", "text", "flag")),

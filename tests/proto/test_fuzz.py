@@ -23,6 +23,7 @@ SCALARS = {
     Field.TYPE_UINT32: st.sampled_from([1, 1, 2**32 - 1]),
     Field.TYPE_UINT64: st.integers(0, 2**64 - 1),
     Field.TYPE_SINT64: st.integers(-(2**63), 2**63 - 1),
+    Field.TYPE_INT64: st.integers(-(2**63), 2**63 - 1),
     Field.TYPE_ENUM: st.integers(-1, 6),
 }
 
