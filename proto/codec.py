@@ -13,6 +13,7 @@ from ..core.errors import InputError, ProtocolError
 from ..core.run_settings import Settings
 from ..core.sets import as_outcome
 from . import federation_pb2 as pb
+from .erasures import read_erasures
 from .limits import MAX_BATCH, MAX_MESSAGE_BYTES, VERSION
 from .messages import Failure, Hello, Outcome, Query, Reply, Standing, Welcome
 from .values import read_cases, read_label, read_set, write_cases, write_label, write_set
@@ -58,7 +59,7 @@ def encode_reply(reply: Reply) -> bytes:
     frame = pb.SiteFrame()
     body = frame.reply
     body.round, body.failure = reply.round, cast("pb.Failure", reply.failure)
-    body.lacks_column = reply.lacks_column
+    body.lacks_column, body.erased = reply.lacks_column, reply.erased
     for prediction_set in reply.sets:
         write_set(prediction_set, body.sets.add())
     return frame.SerializeToString()
@@ -69,10 +70,10 @@ def decode_reply(data: bytes) -> Reply:
     body = _reply_body(data)
     if body.failure:
         failure = Failure(body.failure) if body.failure in pb.Failure.values() else Failure.INTERNAL
-        return Reply(body.round, (), failure, body.lacks_column and failure == Failure.FEATURES)
+        return Reply(body.round, (), failure, body.lacks_column and failure == Failure.FEATURES, body.erased)
     if len(body.sets) > MAX_BATCH:
         raise ProtocolError(f"a reply has more than {MAX_BATCH:,} sets")
-    return Reply(body.round, [read_set(message) for message in body.sets])
+    return Reply(body.round, [read_set(message) for message in body.sets], erased=body.erased)
 
 
 @reading
@@ -92,6 +93,8 @@ def encode_query(query: Query) -> bytes:
     body.settings.CopyFrom(_write_settings(query.settings))
     body.standing = cast("pb.Standing", query.standing)
     _write_content(query.outcomes, query.cases, body)
+    for number, digest in query.erasures:
+        body.erasures.add(number=number, digest=digest)
     return frame.SerializeToString()
 
 
@@ -121,7 +124,7 @@ def decode_request(data: bytes) -> Welcome | Query:
     cases = read_cases(body.cases) if body.HasField("cases") else None
     standing = Standing(body.standing) if body.standing in _STANDINGS else Standing.UNCHANGED
     run_id = check_name("a run id", body.run_id)
-    return Query(run_id, body.round, settings, body.level, outcomes, cases, standing)
+    return Query(run_id, body.round, settings, body.level, outcomes, cases, standing, read_erasures(body))
 
 
 @reading

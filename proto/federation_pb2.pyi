@@ -93,16 +93,18 @@ class Hello(_message.Message):
     def __init__(self, version: _Optional[int] = ..., site: _Optional[str] = ..., task: _Optional[_Union[Task, str]] = ..., alpha: _Optional[float] = ...) -> None: ...
 
 class Reply(_message.Message):
-    __slots__ = ("round", "sets", "failure", "lacks_column")
+    __slots__ = ("round", "sets", "failure", "lacks_column", "erased")
     ROUND_FIELD_NUMBER: _ClassVar[int]
     SETS_FIELD_NUMBER: _ClassVar[int]
     FAILURE_FIELD_NUMBER: _ClassVar[int]
     LACKS_COLUMN_FIELD_NUMBER: _ClassVar[int]
+    ERASED_FIELD_NUMBER: _ClassVar[int]
     round: int
     sets: _containers.RepeatedCompositeFieldContainer[PredictionSet]
     failure: Failure
     lacks_column: bool
-    def __init__(self, round: _Optional[int] = ..., sets: _Optional[_Iterable[_Union[PredictionSet, _Mapping]]] = ..., failure: _Optional[_Union[Failure, str]] = ..., lacks_column: bool = ...) -> None: ...
+    erased: int
+    def __init__(self, round: _Optional[int] = ..., sets: _Optional[_Iterable[_Union[PredictionSet, _Mapping]]] = ..., failure: _Optional[_Union[Failure, str]] = ..., lacks_column: bool = ..., erased: _Optional[int] = ...) -> None: ...
 
 class PredictionSet(_message.Message):
     __slots__ = ("intervals", "labels")
@@ -141,7 +143,7 @@ class Welcome(_message.Message):
     def __init__(self, version: _Optional[int] = ...) -> None: ...
 
 class Query(_message.Message):
-    __slots__ = ("version", "run_id", "round", "settings", "level", "outcomes", "cases", "standing")
+    __slots__ = ("version", "run_id", "round", "settings", "level", "outcomes", "cases", "standing", "erasures")
     VERSION_FIELD_NUMBER: _ClassVar[int]
     RUN_ID_FIELD_NUMBER: _ClassVar[int]
     ROUND_FIELD_NUMBER: _ClassVar[int]
@@ -150,6 +152,7 @@ class Query(_message.Message):
     OUTCOMES_FIELD_NUMBER: _ClassVar[int]
     CASES_FIELD_NUMBER: _ClassVar[int]
     STANDING_FIELD_NUMBER: _ClassVar[int]
+    ERASURES_FIELD_NUMBER: _ClassVar[int]
     version: int
     run_id: str
     round: int
@@ -158,7 +161,16 @@ class Query(_message.Message):
     outcomes: _containers.RepeatedCompositeFieldContainer[Outcome]
     cases: Cases
     standing: Standing
-    def __init__(self, version: _Optional[int] = ..., run_id: _Optional[str] = ..., round: _Optional[int] = ..., settings: _Optional[_Union[Settings, _Mapping]] = ..., level: _Optional[float] = ..., outcomes: _Optional[_Iterable[_Union[Outcome, _Mapping]]] = ..., cases: _Optional[_Union[Cases, _Mapping]] = ..., standing: _Optional[_Union[Standing, str]] = ...) -> None: ...
+    erasures: _containers.RepeatedCompositeFieldContainer[Erasure]
+    def __init__(self, version: _Optional[int] = ..., run_id: _Optional[str] = ..., round: _Optional[int] = ..., settings: _Optional[_Union[Settings, _Mapping]] = ..., level: _Optional[float] = ..., outcomes: _Optional[_Iterable[_Union[Outcome, _Mapping]]] = ..., cases: _Optional[_Union[Cases, _Mapping]] = ..., standing: _Optional[_Union[Standing, str]] = ..., erasures: _Optional[_Iterable[_Union[Erasure, _Mapping]]] = ...) -> None: ...
+
+class Erasure(_message.Message):
+    __slots__ = ("number", "digest")
+    NUMBER_FIELD_NUMBER: _ClassVar[int]
+    DIGEST_FIELD_NUMBER: _ClassVar[int]
+    number: int
+    digest: bytes
+    def __init__(self, number: _Optional[int] = ..., digest: _Optional[bytes] = ...) -> None: ...
 
 class Settings(_message.Message):
     __slots__ = ("task", "alpha", "mode", "share_outcomes", "tracker", "gamma", "step_rule", "step", "start")

@@ -40,6 +40,12 @@ class Outcome(NamedTuple):
     missed: Cases | None = None
 
 
+class Erasure(NamedTuple):
+    number: int
+    digest: bytes
+    """From `case_digest`."""
+
+
 class Standing(IntEnum):
     UNCHANGED = 0
     IN_STEP = 1
@@ -56,6 +62,7 @@ class Query:
     outcomes: Sequence[Outcome] = ()
     cases: Cases | None = None
     standing: Standing = Standing.UNCHANGED
+    erasures: Sequence[Erasure] = ()
 
 
 class Failure(IntEnum):
@@ -73,6 +80,8 @@ class Reply:
     sets: Sequence[PredictionSet | None] = ()
     failure: Failure = Failure.NONE
     lacks_column: bool = False
+    erased: int = 0
+    """The number of the query's last erasure, if all of them are done."""
 
     @property
     def acknowledges(self) -> bool:

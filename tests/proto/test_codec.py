@@ -85,6 +85,7 @@ def test_a_reply_has_no_field_but_the_round_the_sets_and_a_code():
     assert set(leaves(pb.Reply.DESCRIPTOR, "")) == {
         ".round",
         ".failure",
+        ".erased",
         ".lacks_column",
         ".sets.intervals.ends",
         ".sets.labels.everything",

@@ -19,6 +19,7 @@ SCALARS = {
     Field.TYPE_DOUBLE: st.floats() | st.just(0.1),
     Field.TYPE_STRING: st.text(max_size=3)
     | st.sampled_from(["1", "x" * 300, "[]", '{"sites": {"a": 1}}', "[" * 5000]),
+    Field.TYPE_BYTES: st.sampled_from([b"", b"x", b"x" * 32]),
     Field.TYPE_BOOL: st.booleans(),
     Field.TYPE_UINT32: st.sampled_from([1, 1, 2**32 - 1]),
     Field.TYPE_UINT64: st.integers(0, 2**64 - 1),
