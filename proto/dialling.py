@@ -24,7 +24,7 @@ def open_channel(address: str, credentials: grpc.ChannelCredentials | None) -> g
     return grpc.secure_channel(address, credentials, options)
 
 
-def explain(details: str, address: str, has_tls: bool) -> str:
+def explain(details: str, address: str, has_tls: bool, party: str = "site") -> str:
     """gRPC's text for a failed dial, in terms of what to check."""
     if trouble := proxy_trouble(address, has_tls, details):
         return trouble
@@ -36,14 +36,16 @@ def explain(details: str, address: str, has_tls: bool) -> str:
     elif "hostname verification" in text or "peer name" in text:
         cause = "the coordinator's certificate is not for this host name: dial a name that it lists"
     elif "certificate_verify_failed" in text:
-        cause = "the coordinator's certificate has expired or is from another CA: check the CA file"
+        cause = (
+            f"the coordinator's certificate has expired or is from another CA: check the {party}'s CA file"
+        )
     elif not any(
         sign in text for sign in ("handshake", "socket closed", "reset by peer", "broken pipe", "alert")
     ):
         return details
     elif has_tls:
         cause = (
-            "the coordinator hung up: check that the certificate here is from the coordinator's CA "
+            f"the coordinator hung up: check that the {party}'s certificate is from the coordinator's CA "
             "and has not expired, and that both use TLS"
         )
     else:
