@@ -7,6 +7,7 @@ from typing import Any
 from ..core.cases import Cases
 from ..core.errors import ComaError, InputError, ProtocolError
 from ..core.sets import PredictionSet
+from ..host.text import counted
 from ..proto.codec import decode_request, encode_hello, encode_reply
 from ..proto.messages import Failure, Hello, Outcome, Query, Reply, Standing, Welcome
 from .models.inputs import MissingColumnError
@@ -68,9 +69,8 @@ def answer(site: Site, query: Query) -> Reply:
         return Reply(query.round, failure=Failure.BUDGET)
     except Exception as error:
         bad_features = isinstance(error, InputError)
-        _log.error(
-            "site %r cannot answer round %d: %s", site.name, query.round, error, exc_info=not bad_features
-        )
+        text, extra = "site %r cannot answer round %d: %s", _quoting(query.cases)
+        _log.error(text, site.name, query.round, error, exc_info=not bad_features, extra=extra)
         if len(query.cases) > 1 and any(sets := _one_by_one(site, query.cases, query.level)):
             return Reply(query.round, sets)
         # Where cases come as keys, it is the site's own table that lacks the column.
@@ -82,7 +82,8 @@ def _apply(site: Site, outcome: Outcome) -> None:
     try:
         site.observe(outcome.case_id, outcome.value, outcome.missed and _features(site, outcome.missed))
     except Exception as error:  # sending it again would not help, so the round goes on
-        _log.warning("site %r cannot learn from case %r: %s", site.name, outcome.case_id, error)
+        extra = _quoting(outcome.missed, outcome.case_id, outcome.value)
+        _log.warning("site %r cannot learn from case %r: %s", site.name, outcome.case_id, error, extra=extra)
 
 
 def _features(site: Site, case: Cases) -> Any:
@@ -90,14 +91,19 @@ def _features(site: Site, case: Cases) -> Any:
     try:
         return case.features if case.keys is None else site.look_up(case.keys[0])
     except Exception as error:
-        _log.warning("site %r cannot look up case %r: %s", site.name, case.ids[0], error)
+        _log.warning(
+            "site %r cannot look up case %r: %s", site.name, case.ids[0], error, extra=_quoting(case)
+        )
         return None
 
 
 def _predict(site: Site, cases: Cases, level: float) -> Sequence[PredictionSet | None]:
-    if cases.keys is not None:
-        return site.predict_keys(cases.keys, cases.ids, level)
-    return site.predict(cases.features, cases.ids, level)
+    if cases.keys is None:
+        return site.predict(cases.features, cases.ids, level)
+    sets = site.predict_keys(cases.keys, cases.ids, level)
+    if unknown := sum([each is None for each in sets]):
+        _log.warning("site %r has no row for %s", site.name, counted(unknown, "key"))
+    return sets
 
 
 def _one_by_one(site: Site, cases: Cases, level: float) -> list[PredictionSet | None]:
@@ -109,3 +115,12 @@ def _one_by_one(site: Site, cases: Cases, level: float) -> list[PredictionSet | 
         except Exception:
             sets.append(None)
     return sets
+
+
+def _quoting(cases: Cases | None, *more: object) -> dict[str, list[object]]:
+    """What an error about these cases may quote, which a service's log leaves out."""
+    values = list(more)
+    if cases is not None:
+        rows = () if cases.features is None else cases.features.values
+        values += [*cases.ids, *(cases.keys or ()), *(cell for row in rows for cell in row)]
+    return {"case_values": values}

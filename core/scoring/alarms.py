@@ -124,12 +124,11 @@ def warn_of_outlier(case_id: str, outcome: float, bounds: Bounds | None = None, 
     remark = "; if it is a mistake, bounds (--bounds) would refuse the next one"
     if bounds is not None:
         remark = f", since it is within the bounds {bounds_text(bounds)}: check that it is no mistake"
-    warnings.warn(
+    warning = OutlierWarning(
         f"case {case_id!r}: the outcome {outcome:g} is far outside the others and its set. It counts as a "
-        f"miss{remark}",
-        OutlierWarning,
-        stacklevel=stacklevel,
+        f"miss{remark}"
     )
+    warnings.warn(warning.quoting(case_id, outcome), stacklevel=stacklevel)
 
 
 def warn_of_unbounded_sets(alpha: float, *, centralized: bool, stacklevel: int) -> None:

@@ -31,12 +31,11 @@ class Breakdown:
             if key not in self._groups and len(self._groups) < MOST_GROUPS:
                 self._groups[key] = Tally()
                 if len(self._groups) == MOST_GROUPS:
-                    warnings.warn(
+                    warning = ComaWarning(
                         f"the column {key[0]!r} brings this run to {MOST_GROUPS:,} groups, the limit: "
-                        "any new one is ignored",
-                        ComaWarning,
-                        stacklevel=3,
+                        "any new one is ignored"
                     )
+                    warnings.warn(warning.quoting(key[0]), stacklevel=3)
         return dict(key for key in groups.items() if key in self._groups)
 
     def add_prediction(self, prediction: Prediction) -> None:

@@ -115,9 +115,9 @@ def test_warnings_reach_the_log_and_a_restart_does_not_repeat_them(federation):
     client, rng = live.client(), random.Random(0)
     client.predict([[0]] * 201, ids=[*range(200), "typo"])
     client.observe_each({case: rng.gauss(0, 0.6) for case in range(200)} | {"typo": 99999})
-    assert eventually(lambda: live.log("coordinator").count("warning: case 'typo'")) == 1
+    assert eventually(lambda: live.log("coordinator").count("warning: case ***: the outcome *** is far")) == 1
     coordinator.kill()
     coordinator.wait()
     live.start("coordinator")
     eventually(lambda: "201 cases so far" in live.log("coordinator"))
-    assert live.log("coordinator").count("warning: case 'typo'") == 1
+    assert live.log("coordinator").count("is far outside") == 1
