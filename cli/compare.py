@@ -17,7 +17,7 @@ from ..core.scoring.alarms import UnboundedWarning
 from ..host.text import for_terminal
 from .flags import simulation as flags
 from .flags.common import Jobs, Json, MergeFlags, Out
-from .flags.tables import ReadFlags
+from .flags.tables import ReadFlags, timing_notes
 from .output.progress import run_progress
 from .output.run_folder import finish, record, run_folder
 from .output.terminal import print_json, say
@@ -70,7 +70,8 @@ def compare(
     settings = flags.source_settings(data, scenario) | {"mode": mode, "runtime": runtime, "repeats": repeats}
     settings |= flags.given_flags(columns, sites, calibration, streaming, merging, drift, reading)
     with run_folder(out, "compare", settings) as writer:
-        for note in first.notes:
+        assumed = [*first.notes, *timing_notes(streaming.delay, columns.issued, streaming.batch)]
+        for note in assumed:
             say(note)
         results = run_jobs(
             [partial(repeat, merging.seed + number) for number in range(repeats)],
@@ -89,9 +90,10 @@ def compare(
             print("", *map(for_terminal, notes), "", for_terminal(verdict.text), sep="\n")
         histories = {name: history for name in summaries if (history := results[0][name].history)}
         shown = [*FEATURED, *list(histories)[:1]]
-        record(writer, {name: history for name, history in histories.items() if name in shown})
+        histories = {name: history for name, history in histories.items() if name in shown}
+        record(writer, histories, first.split.stream.context.issued)
         notes += [f"Figures are means over {repeats} repeats; the rounds are the first's."] * (repeats > 1)
-        finish(writer, summaries, [*notes, *first.notes], verdict.text)
+        finish(writer, summaries, [*notes, *assumed], verdict.text)
 
 
 def _notes(summaries: Mapping[str, Mapping[str, Any]]) -> list[str]:

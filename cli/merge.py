@@ -11,14 +11,16 @@ from ..core.errors import InputError
 from ..core.groups import as_group_rows, check_group_count
 from ..core.merge_options import MAX_PENDING
 from ..core.policies import taken_by
-from ..host.text import counted
 from .flags.common import Json, MergeFlags, Out
 from .flags.simulation import given_flags
-from .flags.tables import ReadFlags, ReplayFlags, SetFlags
+from .flags.tables import ReadFlags, ReplayFlags, SetFlags, timing_notes
 from .output.run_folder import finish, recorder, run_folder
 from .output.terminal import print_json, print_summary, say
 
 if TYPE_CHECKING:
+    import numpy as np
+    from numpy.typing import NDArray
+
     from ..tables import SetStream
 
 
@@ -49,11 +51,11 @@ def merge(
     arguments |= taken_by(merging.policy, {"loss": "bounded" if stream.unbounded else "size"})
     if delay or replay.issued:
         arguments["max_pending"] = max(MAX_PENDING, len(stream.outcomes))
-    notes = stream.notes + [f"Each outcome is held back for {counted(delay, 'more row')}."] * (delay > 0)
+    timing = timing_notes(delay, replay.issued) * any(outcome is not None for outcome in stream.outcomes)
     settings = {"sets": str(sets), **arguments, **given_flags(replaying, finding), "delay": delay}
     with run_folder(out, "merge", settings) as writer:
-        aggregator = Aggregator(listener=recorder(writer, "coma"), **arguments)
-        for note in notes:
+        aggregator = Aggregator(**arguments)
+        for note in stream.notes + timing * (delay > 0):
             say(f"warning: {note}")
         if (
             writer is None
@@ -63,11 +65,13 @@ def merge(
             outcomes = [math.nan if outcome is None else outcome for outcome in stream.outcomes]
             merged, _ = merge_arrays(stream.lower, stream.upper, stream.sites, outcomes, **arguments)
         else:
-            _merge_rows(stream, aggregator, delay, sets)
+            order = _order(stream, sets)
+            aggregator.listener = recorder(writer, "coma", stream.context.take(order).issued)
+            _merge_rows(stream, order, aggregator, delay)
             merged = aggregator.summary()
         summary = merged.to_dict() | ({"out_of_bounds": stream.out_of_bounds} if merging.bounds else {})
         (print_json if json else print_summary)(summary)
-        finish(writer, {"coma": summary}, notes)
+        finish(writer, {"coma": summary}, stream.notes + timing)
 
 
 def _fits_arrays(stream: "SetStream") -> bool:
@@ -79,11 +83,9 @@ def _fits_arrays(stream: "SetStream") -> bool:
     )
 
 
-def _merge_rows(stream: "SetStream", aggregator: Aggregator, delay: int, path: Path) -> None:
-    """A case's id is its name, or else its place in the file, whatever the order of issue."""
+def _order(stream: "SetStream", path: Path) -> "NDArray[np.intp]":
+    """The rows that hold a set, in order of issue."""
     import numpy as np
-
-    from ..core.schedule import Schedule
 
     answered = stream.answered()
     if not answered.any():
@@ -92,12 +94,18 @@ def _merge_rows(stream: "SetStream", aggregator: Aggregator, delay: int, path: P
         first = stream.row_number(int(answered.argmin()))
         say(f"warning: {path}: skipped {(~answered).sum():,} rows with no set, from row {first}")
     order = stream.context.timing.order() if stream.context.timing else np.arange(len(answered))
-    order = order[answered[order]]
+    return order[answered[order]]
+
+
+def _merge_rows(stream: "SetStream", order: "NDArray[np.intp]", aggregator: Aggregator, delay: int) -> None:
+    """A case's id is its name, or else its place in the file, whatever the order of issue."""
+    from ..core.schedule import Schedule
+
     context, rows = stream.context.take(order), order.tolist()
     groups = None if context.groups is None else as_group_rows(context.groups, len(rows))
     check_group_count(groups or ())
     schedule = Schedule(len(rows), delay, context.timing)
-    ids = stream.ids or [str(row + 1) for row in range(len(answered))]
+    ids = stream.ids or [str(row + 1) for row in range(len(stream.outcomes))]
     for position, row in enumerate(rows):
         aggregator.predict(stream.sets_at(row), ids[row], groups=groups[position] if groups else None)
         for due in schedule.revealed(position, position + 1):

@@ -62,7 +62,7 @@ def _report_live(state: Path, out: Path, json: bool) -> None:
         if not history.strategy.aggregator.rounds:
             raise InputError(f"{state} holds no case yet, so there is nothing to report")
         with RunWriter(out, command="coma serve", settings={"state": state, **history.settings}) as writer:
-            history.retell(writer.recorder("coma"))
+            history.retell(writer.recorder("coma", history.times()))
             summary = plain(history.strategy.aggregator.summary())
             (print_json if json else print_summary)(summary)
             finish(writer, {"coma": summary})

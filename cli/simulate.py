@@ -9,7 +9,7 @@ from ..core.merge_options import MAX_PENDING
 from ..core.run_settings import Mode
 from .flags import simulation as flags
 from .flags.common import Json, MergeFlags, Out
-from .flags.tables import ReadFlags
+from .flags.tables import ReadFlags, timing_notes
 from .output.progress import Watcher, progress
 from .output.run_folder import finish, recorder, run_folder
 from .output.terminal import print_json, print_summary, say
@@ -50,14 +50,17 @@ def simulate(
         **asdict(drift),
     )
     builders = federation.builders(**calibration.arguments(merging.alpha))
-    notes = [*federation.notes, f"Mode: {mode}, which promises {strategy.aggregator.guarantee}."]
+    notes = [*federation.notes, *timing_notes(streaming.delay, columns.issued, streaming.batch)]
+    notes.append(f"Mode: {mode}, which promises {strategy.aggregator.guarantee}.")
     settings = flags.source_settings(data, scenario) | {"mode": mode, "runtime": runtime}
     settings |= flags.given_flags(columns, sites, calibration, streaming, merging, drift, reading)
     with run_folder(out, "simulate", settings) as writer:
         for note in notes:
             say(note)
         with progress("cases", len(stream)) as step:
-            strategy.aggregator.listener = Watcher(step, recorder(writer, mode))
+            strategy.aggregator.listener = Watcher(
+                step, recorder(writer, mode, federation.split.stream.context.issued)
+            )
             summary = simulations.simulate(strategy, builders, runtime=runtime).to_dict()
         if merging.bounds:
             summary["out_of_bounds"] = federation.out_of_bounds

@@ -4,7 +4,10 @@ import json
 import math
 import re
 from collections.abc import Iterable, Sequence
+from datetime import UTC, date, datetime
+from typing import Any
 
+from ..core.errors import InputError
 from ..core.sets import Label, Labels, sorted_labels
 from ..host.text import for_spreadsheet, from_spreadsheet
 
@@ -34,6 +37,19 @@ def labels_cell(labels: Iterable[Label] | None, *, typed: bool) -> str:
 def text_cell(text: str) -> str:
     """Never a formula; a negative number is none."""
     return text if _NUMBER.fullmatch(text) else for_spreadsheet(text)
+
+
+def time_cell(moment: Any) -> str:
+    """ISO 8601, from Python's, numpy's or pandas' dates. A time with a zone is in UTC; no time is blank."""
+    if moment is None or moment != moment:
+        return ""
+    if isinstance(moment, datetime) and moment.tzinfo is not None:
+        return moment.astimezone(UTC).isoformat(timespec="milliseconds")
+    import numpy as np
+
+    if not isinstance(moment, date | np.datetime64):
+        raise InputError(f"a time of issue is a date or a datetime, not {moment!r:.80}")
+    return str(np.datetime_as_string(np.array(moment, "datetime64[us]"), "auto"))
 
 
 def read_labels(cell: str, *, typed: bool) -> Labels:

@@ -1,6 +1,7 @@
 """Reads a rounds file back as arrays, a block of rows at a time."""
 
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, TypeAlias
@@ -14,7 +15,8 @@ from ..core.sets import Intervals, Label, PredictionSet, read_union
 from ..host.text import for_spreadsheet
 from .cells import read_labels
 from .manifest import damaged
-from .recorder import Layout
+from .recorder import ISSUED, Layout
+from .timeline import Timeline
 
 Array: TypeAlias = NDArray[Any]
 
@@ -68,6 +70,24 @@ def read_blocks(path: Path, layout: Layout) -> Iterator[Block]:
         raise damaged(path, str(error).strip()) from None
     if done != layout.count:
         raise damaged(path, f"it has {done} of the run's {layout.count} rounds")
+
+
+def read_timeline(path: Path) -> Timeline | None:
+    """None if the rounds have no dates, or none that can be read. `read_blocks` reports any damage."""
+    starts, times, is_utc = [], [], False
+    with suppress(OSError, ValueError):
+        with pd.read_csv(path, usecols=[ISSUED], dtype=object, chunksize=CELLS_PER_BLOCK // 10) as frames:
+            for frame in frames:
+                cells = frame[ISSUED].dropna()
+                cells = cells[cells != cells.shift()]
+                is_utc |= bool(cells.str.endswith("+00:00").any())
+                moments = pd.to_datetime(cells, format="ISO8601", utc=True, errors="coerce").dropna()
+                moments = moments[moments.dt.year.between(1, 9999)]
+                starts.append(moments.index.to_numpy() + 1)
+                times.append(moments.dt.tz_localize(None).to_numpy("datetime64[us]"))
+        if any(map(len, starts)):
+            return Timeline(np.concatenate(starts), np.concatenate(times), is_utc)
+    return None
 
 
 def _frames(path: Path, layout: Layout) -> Iterator[pd.DataFrame]:

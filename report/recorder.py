@@ -3,6 +3,7 @@
 import csv
 import marshal
 import sqlite3
+from collections.abc import Iterable
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -12,7 +13,9 @@ from ..core.errors import StateError
 from ..core.prediction import Prediction
 from ..core.sets import KINDS, Intervals, Label, PredictionSet, Task, task_of
 from ..host.text import for_spreadsheet
-from .cells import hull_cells, labels_cell, text_cell, union_cell
+from .cells import hull_cells, labels_cell, text_cell, time_cell, union_cell
+
+ISSUED = "issued"
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -37,7 +40,8 @@ class Recorder:
     the rounds wait in a nameless SQLite file, which vanishes with the process however that ends.
     """
 
-    def __init__(self) -> None:
+    def __init__(self, issued: Iterable[Any] = ()) -> None:
+        self._issued, self._dated = iter(issued), False
         self._task: Task = "regression"
         self._count = 0
         self._sites: set[str] = set()
@@ -71,7 +75,9 @@ class Recorder:
         self._groups.update(groups)
         self._ascii &= all(map(str.isascii, groups.values()))
         level = float(prediction.level)
-        row = (self._bare(prediction.set), prediction.set.size, level, votes, benched, groups)
+        when = time_cell(next(self._issued, None))
+        self._dated |= bool(when)
+        row = (self._bare(prediction.set), prediction.set.size, level, votes, benched, groups, when)
         self._store("INSERT INTO rounds VALUES (NULL, ?, ?)", str(prediction.case_id), marshal.dumps(row))
         self._count += 1
 
@@ -138,12 +144,12 @@ class Recorder:
                 ["pieces"] * (site in self._split) + ["weight"] + ["benched"] * (site in self._benched)
             )
             header += [for_spreadsheet(f"{site}_{suffix}") for suffix in suffixes]
-        return header
+        return header + [ISSUED] * self._dated
 
     def _row(
         self, sites: list[str], number: int, case_id: str, stored: bytes, outcome: Any, covered: int | None
     ) -> list[Any]:
-        merged, size, level, votes, benched, groups = marshal.loads(stored)
+        merged, size, level, votes, benched, groups, when = marshal.loads(stored)
         if outcome is not None:
             outcome = marshal.loads(outcome)
             if self._task == "classification":
@@ -156,7 +162,7 @@ class Recorder:
             if site in self._benched:
                 cells.append(int(site in benched))
             row += [None] * len(cells) if weight is None else cells
-        return row
+        return row + [when] * self._dated
 
     def _cells(self, issued: Any, with_union: bool) -> list[Any]:
         if self._task == "classification":

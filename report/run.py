@@ -148,12 +148,13 @@ class Run:
         return next((alpha for alpha in stated if isinstance(alpha, float) and 0 < alpha < 1), None)
 
     def _trace(self, method: str) -> Trace:
-        from .reader import read_blocks
+        from .reader import read_blocks, read_timeline
         from .trace import Trace
 
         if method not in self._traces:
             layout = self._layouts[method]
-            self._traces[method] = Trace(layout, read_blocks(self.folder / layout.file, layout))
+            path = self.folder / layout.file
+            self._traces[method] = Trace(layout, read_blocks(path, layout), read_timeline(path))
         return self._traces[method]
 
 

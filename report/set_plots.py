@@ -22,7 +22,7 @@ _SIZE_COLOURS = (RED, "#dcecf7", "#9ccbea", "#4a9bd0", "#0b4f7c", ORANGE)
 def sets(trace: Trace) -> Figure:
     """The whole run: for intervals, where sets and outcomes lay; for labels, how large the sets were."""
     figure, axes = style.new_plot()
-    style.rounds_axis(axes, 1, trace.count, trace.width)
+    style.rounds_axis(axes, trace, width=trace.width)
     if not trace.count:
         style.nothing_to_show(axes, "No rounds yet")
     else:
@@ -34,7 +34,7 @@ def latest(trace: Trace) -> Figure:
     """The last rounds, one by one."""
     figure, axes = style.new_plot()
     cases = trace.latest
-    style.rounds_axis(axes, cases[0].round if cases else 1, trace.count)
+    style.rounds_axis(axes, trace, cases[0].round if cases else 1)
     if not cases:
         style.nothing_to_show(axes, "No rounds yet")
         return figure
@@ -62,8 +62,12 @@ def _band(axes: Axes, trace: Trace) -> list[tuple[Artist, str]]:
         entries.append((dots, "mean outcome" if binned else "outcome"))
         if binned:
             least, most = (np.repeat(end[:, 2], 2) for end in (trace.extent.low, trace.extent.high))
+            bottom, top = axes.get_ylim()
             spread = axes.fill_between(steps, least, most, color=PALE, alpha=0.7, lw=0, zorder=0.8)
-            entries.append((spread, "range of outcomes"))
+            # A date's cases may differ a thousandfold, as a nation does from its regions.
+            if is_cut := trace.by_date and np.ptp(axes.get_ylim()) > 4 * (top - bottom):
+                axes.set_ylim(bottom, top)
+            entries.append((spread, "range of outcomes" + ", cut" * bool(is_cut)))
     if not entries:
         style.nothing_to_show(axes, "No bounded set and no outcome")
     axes.set_ylabel("Outcome")
@@ -88,7 +92,7 @@ def _size_shares(axes: Axes, trace: Trace) -> list[tuple[Artist, str]]:
         if share.any():
             entries.append((axes.stairs(below + share, edges, baseline=below, fill=True, color=colour), name))
             below = below + share
-    style.rounds_axis(axes, 1, trace.count, trace.width * group)
+    style.rounds_axis(axes, trace, width=trace.width * group)
     axes.set(ylim=(0, 1), ylabel="Share of merged sets")
     axes.yaxis.set_major_formatter(style.percent)
     return entries

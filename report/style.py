@@ -1,6 +1,9 @@
 """The look that all the plots share."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
+from typing import TYPE_CHECKING
 
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
@@ -8,6 +11,9 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
 from ..host.text import for_terminal
+
+if TYPE_CHECKING:
+    from .trace import Trace
 
 # Okabe and Ito's palette, whose colours stay apart under the common kinds of colour blindness.
 BLUE, ORANGE, GREEN, PURPLE, SKY, RED = "#0072B2", "#E69F00", "#009E73", "#CC79A7", "#56B4E9", "#D55E00"
@@ -34,11 +40,19 @@ def new_plot(height: float = 3.0) -> tuple[Figure, Axes]:
     return figure, axes
 
 
-def rounds_axis(axes: Axes, first: int, last: int, width: int = 1) -> None:
-    axes.set_xlim(first - 0.5 if first > 1 or last < 100 else 0, max(first, last) + 0.5)
+def rounds_axis(axes: Axes, trace: Trace, first: int = 1, width: int = 1) -> None:
+    """From the round `first` to the last, marked with dates if the run has some that differ."""
+    last, timeline = max(first, trace.count), trace.timeline
+    axes.set_xlim(first - 0.5 if first > 1 or last < 100 else 0, last + 0.5)
+    bins = "" if width == 1 else " (whole dates to a bin)" if trace.by_date else f" (in bins of {width:,})"
+    rounds, labels = timeline.marks(first, last) if timeline else ([], [])
+    if timeline and len(rounds) > 1:
+        axes.set_xticks([number - 0.5 for number in rounds], labels)
+        axes.set_xlabel(f"Rounds by date{', in UTC' * timeline.is_utc}{bins}")
+        return
     axes.xaxis.set_major_locator(MaxNLocator(4, integer=True, steps=[1, 2, 2.5, 5, 10], min_n_ticks=1))
     axes.xaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:,.0f}"))
-    axes.set_xlabel("Round" if width == 1 else f"Round (in bins of {width:,})")
+    axes.set_xlabel(f"Round, {timeline.days(first, last)}{bins}" if timeline else f"Round{bins}")
 
 
 def percent(share: float, _position: object = None) -> str:

@@ -137,10 +137,9 @@ def _weight_rows(trace: Trace) -> Figure:
         rows.append(mean[:, others].sum(axis=1))
         names.append(_others(trace, others))
     figure, axes = _new_plot(trace, height=max(3.0, 0.6 + 0.15 * len(rows)))
-    extent = (0.5, len(trace.ends) * trace.width + 0.5, len(rows) - 0.5, -0.5)
-    image = axes.imshow(
-        np.array(rows), "Blues", vmin=0, aspect="auto", interpolation="nearest", extent=extent
-    )
+    places = np.arange(len(rows) + 1) - 0.5
+    image = axes.pcolorfast(trace.edges, places, np.array(rows), cmap="Blues", vmin=0)
+    axes.set_ylim(places[-1], places[0])
     axes.set_yticks(range(len(rows)), [style.literal(name, 16) for name in names])
     axes.grid(visible=False)
     scale = figure.colorbar(image, format=FuncFormatter(style.percent), aspect=40, pad=0.03)
@@ -151,7 +150,7 @@ def _weight_rows(trace: Trace) -> Figure:
 
 def _new_plot(trace: Trace, height: float = 3.0) -> tuple[Figure, Axes]:
     figure, axes = style.new_plot(height)
-    style.rounds_axis(axes, 1, trace.count, trace.width)
+    style.rounds_axis(axes, trace, width=trace.width)
     return figure, axes
 
 

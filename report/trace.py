@@ -9,6 +9,7 @@ from ..core.losses import LARGEST_LOSS
 from ..core.scoring.tally import LOCAL_WINDOW
 from .reader import LATEST, Array, Block, Case
 from .recorder import Layout
+from .timeline import Timeline
 
 BINS = 300
 SPELLS_KEPT = 4
@@ -66,11 +67,14 @@ class Binned:
 class Trace:
     """What the plots draw. In `sizes`, `misses` and `local`, column 0 is the merged set."""
 
-    def __init__(self, layout: Layout, blocks: Iterable[Block]) -> None:
+    def __init__(self, layout: Layout, blocks: Iterable[Block], timeline: Timeline | None = None) -> None:
         self.task, self.sites, self.count = layout.task, layout.sites, layout.count
         self.width = max(1, -(-layout.count // BINS))
         self.ends = np.minimum(np.arange(0, layout.count, self.width) + self.width, layout.count)
         """Each bin's last round."""
+        self.timeline, self.by_date = timeline, False
+        if timeline and self.width > 1 and (ends := timeline.whole_dates(self.ends)) is not None:
+            self.ends, self.width, self.by_date = ends, int(np.diff(ends, prepend=0).max()), True
         self.edges = np.append(0, self.ends) + 0.5
         self.middles = (self.edges[:-1] + self.edges[1:]) / 2
         bins, sites = len(self.ends), len(self.sites)
@@ -99,7 +103,7 @@ class Trace:
         return ratio(self.weighted_misses.total.cumsum() - if_uncorrelated, outcomes[:, 0])
 
     def _add(self, block: Block) -> None:
-        bins = (block.rounds - 1) // self.width
+        bins = np.searchsorted(self.ends, block.rounds)
         if block.rounds[0] == 1:
             self.first_level = float(block.levels[0])
         self.sizes.add(bins, np.where(block.sizes > LARGEST_LOSS, np.nan, block.sizes))

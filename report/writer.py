@@ -8,7 +8,7 @@ import re
 import shutil
 import sqlite3
 import tempfile
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import asdict
 from datetime import UTC, datetime
 from os import PathLike
@@ -47,11 +47,14 @@ class RunWriter:
         for recorder in self._recorders.values():
             recorder.close()
 
-    def recorder(self, method: str) -> Listener:
-        """The listener that keeps one method's rounds. The same name gives the same listener."""
+    def recorder(self, method: str, issued: Iterable[Any] | None = None) -> Listener:
+        """The listener that keeps one method's rounds. The same name gives the same listener.
+
+        `issued` has a date or time for each round, or None, and gives the plots their dates.
+        """
         self._check_open()
         if method not in self._recorders:
-            self._recorders[method] = Recorder()
+            self._recorders[method] = Recorder(() if issued is None else issued)
         return self._recorders[method]
 
     def finish(

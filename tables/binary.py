@@ -18,7 +18,7 @@ from .options import ReadOptions
 from .source import check_size
 
 Sieve: TypeAlias = Callable[[list[str]], Mapping[str, Callable[[str], bool]]]
-"""From a file's column names to a test for the cells of some. To save time, rows that fail may be left out."""
+"""From a file's column names to a test for the cells of some. For speed, rows that fail may be left out."""
 
 _FORMULA_WITHOUT_RESULT = re.compile(rb'<c r="(\w+)"(?: s="\d+")?><f>[^<]*</f>(?:<v ?/>|<v></v>)?</c>')
 

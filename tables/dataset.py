@@ -3,7 +3,7 @@
 import os
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -23,7 +23,7 @@ from .options import DETECT, Preparation, ReadOptions
 from .roles import Roles, assign_roles
 from .sheet import PathLike, Sheet, open_sheet
 from .targets import outside, read_targets
-from .timing import warn_of_repeated_dates
+from .timing import rising_dates, warn_of_repeated_dates
 
 _EXTENSIONS = re.compile(r"(?<=.)(\.(csv|tsv|tab|txt|data?|xls[xm]|parquet|pq|gz|bz2|xz|zip))+$", re.I)
 
@@ -87,6 +87,8 @@ def load_datasets(
         order = _order(sheet, roles.order_by) if roles.order_by else np.arange(len(rows))
         if context.timing:
             order = order[context.timing.take(order).order()]
+        else:
+            context = replace(context, dates=rising_dates(sheet, [*roles.order_by, *sheet.names], order))
         outcomes, usable = outcomes.iloc[order], usable.iloc[order]
         if preparation.lags:
             owners = _owners(kept, roles, context)

@@ -122,8 +122,9 @@ class LongRows:
 
     def _clash(self, rows: NDArray[Any], complaint: str) -> InputError:
         first, second = self._sheet.cells.index[rows]
+        case = described(self._keys, rows[0])
         return InputError(
-            f"{self._sheet.source}: rows {first} and {second} are one case ({described(self._keys, rows[0])}) "
+            f"{self._sheet.source}: rows {first} and {second} are one case ({case}) "
             f"and {complaint}: mend one, or add the column that tells them apart to --case"
         )
 

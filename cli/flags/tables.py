@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from ...core.bounds import as_bounds
+from ...host.text import counted
 
 if TYPE_CHECKING:
     from ...tables import Preparation, ReadOptions, Replay
@@ -104,6 +105,14 @@ class ReplayFlags:
             bounds=as_bounds(bounds),
             prompt=delay == 0,
         )
+
+
+def timing_notes(delay: int, issued: str | None, batch: int = 1) -> list[str]:
+    """When outcomes are taken to be known. With `--issued`, reading the file has said so."""
+    if delay:
+        return [f"Each outcome is held back for {counted(delay, 'more row')}."]
+    when = f"straight after its {'row' if batch == 1 else 'batch'}"
+    return [] if issued else [f"Each outcome is taken as known {when} (--delay, or --issued and --known)."]
 
 
 def _long(name: str, metavar: str, text: str) -> Any:

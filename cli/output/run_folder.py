@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from contextlib import AbstractContextManager, nullcontext
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -25,14 +25,16 @@ def run_folder(
     return RunWriter(out, command=f"coma {command}", settings=settings)
 
 
-def recorder(writer: RunWriter | None, method: str) -> Listener | None:
-    return None if writer is None else writer.recorder(method)
+def recorder(writer: RunWriter | None, method: str, issued: Iterable[Any] | None = None) -> Listener | None:
+    return None if writer is None else writer.recorder(method, issued)
 
 
-def record(writer: RunWriter | None, histories: Mapping[str, History]) -> None:
+def record(
+    writer: RunWriter | None, histories: Mapping[str, History], issued: Iterable[Any] | None = None
+) -> None:
     if writer is not None:
         for method, history in histories.items():
-            history.replay(writer.recorder(method))
+            history.replay(writer.recorder(method, issued))
 
 
 def finish(

@@ -1,6 +1,8 @@
 """Reads a coordinator's state without disturbing it, even while it runs."""
 
+from collections.abc import Iterator
 from contextlib import ExitStack
+from datetime import UTC, datetime
 from pathlib import Path
 from typing import Self
 
@@ -40,6 +42,15 @@ class History:
 
     def __exit__(self, *exception: object) -> None:
         self._open.close()
+
+    def times(self) -> Iterator[datetime | None]:
+        """When each prediction was made, in order. None stands for a time that no calendar has."""
+        query = "SELECT time FROM events WHERE kind = 'prediction' ORDER BY number"
+        for (seconds,) in self._journal.database.rows(query, ()):
+            try:
+                yield datetime.fromtimestamp(seconds, UTC)
+            except (OverflowError, OSError, TypeError, ValueError):
+                yield None
 
     def retell(self, listener: Listener) -> None:
         """Give the listener every prediction and outcome, in order."""
