@@ -16,6 +16,7 @@ from ..core.merge_options import MAX_PENDING
 from ..core.run_settings import Settings
 from ..core.sets import KINDS, Intervals, Label, Labels, PredictionSet, as_outcome, set_from_dict
 from ..core.spelling import own_label
+from ..host.bounded_log import bounded_logger
 from .lookup import as_lookup
 from .models.forecasts import Forecast, LabelScores, forecast_from_dict
 from .models.predictor import Issued, Predictor, ScoredPredictor
@@ -23,17 +24,23 @@ from .rounding import Rounding
 from .state.budget import Budget, Spending
 
 _log = logging.getLogger(__name__)
+_expiry_log = bounded_logger(f"{__name__}.expiry")
 
 _FORMAT = "flwr-coma site"
 _VERSION = 1
 _MOST_WARNINGS = 20
 
 
-class _Pending(NamedTuple):
+class Pending(NamedTuple):
+    """What a site keeps of a case until its outcome comes."""
+
     set: PredictionSet
     forecast: Forecast | None
     row: Rows | None
     ticket: int
+
+
+_Pending = Pending  # its name in the pickle of a released Site
 
 
 class Site:
@@ -49,7 +56,7 @@ class Site:
         round_to: Round the ends of each interval outward to multiples of this.
     """
 
-    _pending: OrderedDict[str, _Pending]
+    _pending: OrderedDict[str, Pending]
 
     def __init__(
         self,
@@ -155,7 +162,7 @@ class Site:
             "settings": asdict(self.settings),
             "tracker": self._tracker and self._tracker.export_state(),
             "clock": asdict(self._clock),
-            "pending": [[case, p.ticket, *store_answer(*p[:3])] for case, p in self._pending.items()],
+            "pending": [[case, *store_pending(pending)] for case, pending in self._pending.items()],
             "spending": self._spending.export_state(),
             "predictor": self.predictor.export_state(),
         }
@@ -168,9 +175,7 @@ class Site:
             if self._tracker is not None:
                 self._tracker.restore_state(state["tracker"])
             self._clock = LagClock(**state["clock"])
-            self._pending = OrderedDict(
-                (case, _Pending(*read_answer(*rest), ticket)) for case, ticket, *rest in state["pending"]
-            )
+            self._pending = OrderedDict((case, read_pending(rest)) for case, *rest in state["pending"])
             self._spending.restore_state(state["spending"])
             self.predictor.restore_state(state["predictor"])
 
@@ -191,11 +196,12 @@ class Site:
         self._spending.charge(budget, questions)
 
     def _keep(self, case_id: str, issued: Issued, row: Rows | None) -> None:
-        earlier = self._pending.get(case_id)
+        earlier = self._pending.pop(case_id, None)
         ticket = self._clock.issue() if earlier is None else earlier.ticket
-        self._pending[case_id] = _Pending(*issued, row, ticket)
+        self._pending[case_id] = Pending(*issued, row, ticket)
         if len(self._pending) > MAX_PENDING:
             self._pending.popitem(last=False)
+            log_expiry(self.name, 1, MAX_PENDING)
 
     def _own_label(self, outcome: Label, issued: Labels, forecast: Forecast | None) -> Label:
         known = forecast.scores if isinstance(forecast, LabelScores) else issued.labels
@@ -242,13 +248,24 @@ def _questions(ids: Sequence[str], rows: Rows, level: float) -> list[Any]:
     return [(case_id, rows.columns, tuple(row), level) for case_id, row in zip(ids, rows.values, strict=True)]
 
 
-def store_answer(issued: PredictionSet, forecast: Forecast | None, row: Rows | None) -> list[Any]:
-    """What a site keeps of a case until its outcome comes, as JSON values."""
-    return [issued.to_dict(), forecast and forecast.to_dict(), row and store_rows(row)]
+def log_expiry(site: str, count: int, limit: int) -> None:
+    text = (
+        "site %r drops the oldest %d of its waiting cases, to keep at most %d: it cannot learn their outcomes"
+    )
+    _expiry_log.warning(text, site, count, limit)
 
 
-def read_answer(issued: Any, forecast: Any, row: Any) -> tuple[PredictionSet, Forecast | None, Rows | None]:
-    return set_from_dict(issued), forecast and forecast_from_dict(forecast), row and read_rows(row)
+def store_pending(pending: Pending) -> list[Any]:
+    """As JSON values."""
+    issued, forecast, row, ticket = pending
+    return [ticket, issued.to_dict(), forecast and forecast.to_dict(), row and store_rows(row)]
+
+
+def read_pending(stored: Sequence[Any]) -> Pending:
+    ticket, issued, forecast, row = stored
+    return Pending(
+        set_from_dict(issued), forecast and forecast_from_dict(forecast), row and read_rows(row), ticket
+    )
 
 
 def store_rows(rows: Rows) -> list[Any]:

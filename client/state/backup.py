@@ -8,7 +8,8 @@ from pathlib import Path
 from ...core.errors import ComaWarning, StateError
 from ...host.backups import State
 from ...host.database import Database
-from .database import open_database, unpack
+from .database import open_database
+from .packing import unpack
 
 _read = partial(open_database, read_only=True)
 
@@ -26,7 +27,7 @@ def _models(database: Database) -> list[str]:
 def _describe(name: str, folder: Path) -> str:
     with _read(folder) as database:
         for (identity,) in database.execute("SELECT identity FROM site"):
-            if (owner := unpack(identity, database)["name"]) != name:
+            if (owner := unpack(identity, database.path)["name"]) != name:
                 raise StateError(f"it belongs to the site {owner!r}, not to {name!r}")
         if not all((folder / model).exists() for model in _models(database)):
             warnings.warn("a model's cache is missing: the site will fit it again", ComaWarning, stacklevel=1)

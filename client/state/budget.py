@@ -2,17 +2,19 @@
 
 import hashlib
 import math
-import time
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from datetime import timedelta
+from functools import cached_property
 from typing import Any
 
 from ...core.checks import check_count
 from ...core.errors import ComaError, InputError
-from ...core.merge_options import MAX_PENDING
+from .clock import SteadyClock
 
 _SLOTS = 100  # spending is counted in this many slots to a period, which bounds the memory
+_UNDATED = 1e18  # the slot for what is spent while the time is not known
+_MOST_PAID = 5000  # a question is repeated when its reply was lost, so only the latest matter
 
 
 class BudgetError(ComaError):
@@ -41,14 +43,15 @@ class Spending:
         self.paid: set[str] = set()
         """Digests of the questions whose answers would still be the same."""
 
-    def charge(self, budget: Budget, questions: Iterable[Any]) -> tuple[float, set[str]]:
-        """Pay for all the questions or for none. Returns the slot, and the digests of the new ones."""
+    @cached_property
+    def clock(self) -> SteadyClock:
+        return SteadyClock()
+
+    def charge(self, budget: Budget, questions: Iterable[Any]) -> set[str]:
+        """Pay for all the questions or for none. Returns the digests of the new ones."""
         asked = {hashlib.blake2b(ascii(q).encode(), digest_size=16).hexdigest() for q in questions}
-        new = asked - self.paid
-        now, period = time.time(), budget.period.total_seconds()
-        slot = math.ceil(now * _SLOTS / period) * period / _SLOTS
-        if new:
-            self.slots = {end: count for end, count in self.slots.items() if end > now - period}
+        if new := asked - self.paid:
+            slot = self.advance(budget)
             left = max(0, budget.cases - sum(self.slots.values()))
             if len(new) > left:
                 raise BudgetError(
@@ -56,19 +59,25 @@ class Spending:
                     f"and the query needs {len(new):,}"
                 )
             self.slots[slot] = self.slots.get(slot, 0) + len(new)
-            if len(self.paid) > MAX_PENDING:
+            if len(self.paid) > _MOST_PAID:
                 self.paid &= asked
             self.paid |= new
-        return slot, new
+        return new
 
-    def include(self, slots: Iterable[tuple[float, int]]) -> None:
-        """Take in a record of spending. An older record never gives anything back."""
-        for end, count in slots:
-            self.slots[end] = max(count, self.slots.get(end, 0))
+    def advance(self, budget: Budget) -> float:
+        """Drop the slots that are over, and move any that lie ahead into the present one. Returns that."""
+        now, period = self.clock.now(), budget.period.total_seconds()
+        slot = math.ceil(now * _SLOTS / period) * period / _SLOTS if self.clock.is_running else _UNDATED
+        kept = {end: count for end, count in self.slots.items() if now - period < end < slot}
+        if present := sum(count for end, count in self.slots.items() if end >= slot):
+            kept[slot] = present
+        self.slots = kept
+        return slot
 
     def export_state(self) -> dict[str, Any]:
         return {"slots": [list(slot) for slot in self.slots.items()], "paid": sorted(self.paid)}
 
     def restore_state(self, state: Mapping[str, Any]) -> None:
-        self.include(state["slots"])
+        for end, count in state["slots"]:  # an older record never gives anything back
+            self.slots[end] = max(count, self.slots.get(end, 0))
         self.paid = set(state["paid"])

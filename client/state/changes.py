@@ -1,57 +1,69 @@
 """A site that notes its changes, so that they can be stored and made again."""
 
-from collections.abc import Iterable, Sequence
+from collections import OrderedDict
+from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
 from typing import Any
 
 from ...core.cases import Rows, as_rows
 from ..models.predictor import Issued
-from ..site import Site, read_answer, read_rows, store_answer, store_rows
-from .budget import Budget
+from ..site import Pending, Site, read_pending, read_rows, store_pending, store_rows
+from .budget import Budget, Spending
 
 
 class RecordingSite(Site):
-    """Notes answers rather than questions, so a replay asks neither the model, the table nor the clock."""
+    """Notes answers rather than questions, so a replay asks neither the model, the table nor the clock.
+
+    It holds only the waiting cases that it is lent for one query.
+    """
 
     def __init__(self, *arguments: Any, **options: Any) -> None:
         super().__init__(*arguments, **options)
         self.forget_changes()
 
+    @property
+    def spending(self) -> Spending:
+        return self._spending
+
+    def lend(self, waiting: Mapping[str, Pending]) -> None:
+        self._pending = OrderedDict(waiting)
+
+    def take_back(self) -> Mapping[str, Pending]:
+        """The lent cases that still wait, and the new ones."""
+        waiting, self._pending = self._pending, OrderedDict()
+        return waiting
+
     def forget_changes(self) -> None:
         self.changes: list[list[Any]] = []
-        self.spent: dict[float, int] = {}
-        self.oldest_slot = 0.0
         self.is_replayable = True
 
     def observe(self, case_id: str, outcome: Any, missed: Any = None) -> None:
-        rows = None if missed is None or case_id in self._pending else as_rows(missed)
-        self.changes.append(["outcome", case_id, outcome, rows and store_rows(rows)])
+        pending = self._pending.get(case_id)
+        rows = None if missed is None or pending else as_rows(missed)
+        self.changes.append(
+            ["outcome", case_id, outcome, rows and store_rows(rows), pending and store_pending(pending)]
+        )
         super().observe(case_id, outcome, rows)
 
     def replay(self, changes: Iterable[Sequence[Any]]) -> None:
         for kind, *details in changes:
             if kind == "outcome":
-                case_id, outcome, missed = details
+                case_id, outcome, missed, pending = details
+                self.lend({case_id: read_pending(pending)} if pending else {})
                 with suppress(Exception):  # it failed the first time too, and was reported then
                     super().observe(case_id, outcome, missed and read_rows(missed))
-            elif kind == "answer":
-                issued, forecast, row = read_answer(*details[1:])
-                super()._keep(details[0], (issued, forecast), row)
+            elif kind == "issued":
+                self._clock.issue()
             else:
                 self._spending.paid.update(details)
 
-    def include_spending(self, slots: Iterable[tuple[float, int]]) -> None:
-        self._spending.include(slots)
-
     def _charge(self, budget: Budget, questions: Iterable[Any]) -> None:
-        slot, paid = self._spending.charge(budget, questions)
-        if paid:
+        if paid := self._spending.charge(budget, questions):
             self.changes.append(["paid", *paid])
-            self.spent[slot] = self._spending.slots[slot]
-            self.oldest_slot = min(self._spending.slots)
 
     def _keep(self, case_id: str, issued: Issued, row: Rows | None) -> None:
-        self.changes.append(["answer", case_id, *store_answer(*issued, row)])
+        if case_id not in self._pending:
+            self.changes.append(["issued"])
         super()._keep(case_id, issued, row)
 
     def _issue(self, rows: Rows, level: float) -> Sequence[Issued]:

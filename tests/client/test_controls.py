@@ -12,7 +12,7 @@ from sklearn.linear_model import LinearRegression, LogisticRegression
 
 from flwr_coma.client import Budget, BudgetError, Site, SplitConformal, StoredSite
 from flwr_coma.client.rounding import Rounding
-from flwr_coma.client.state import budget
+from flwr_coma.client.state import clock as steady
 from flwr_coma.core.cases import Cases
 from flwr_coma.core.errors import InputError
 from flwr_coma.core.run_settings import Settings
@@ -27,7 +27,8 @@ SHARED_LEVEL = Settings(mode="centralized")
 @pytest.fixture
 def clock(monkeypatch):
     clock = SimpleNamespace(now=1e9, time=lambda: clock.now)
-    monkeypatch.setattr(budget, "time", clock)
+    monkeypatch.setattr(steady, "time", clock)
+    monkeypatch.setattr(steady, "uptime", clock.time)
     return clock
 
 

@@ -1,5 +1,8 @@
 """Speaks to one site as a coordinator would, frame by frame."""
 
+import sqlite3
+from contextlib import closing
+
 from flwr_coma.client import Site, StoredSite
 from flwr_coma.client.responder import respond
 from flwr_coma.core.cases import Cases, as_rows
@@ -19,6 +22,11 @@ def query(ids=(), features=None, *, keys=None, outcomes=(), run="run", settings=
 
 def ask(site, frame):
     return decode_reply(site.respond(frame) if isinstance(site, StoredSite) else respond(site, frame))
+
+
+def sql(folder, statement):
+    with closing(sqlite3.connect(folder / "site.sqlite", isolation_level=None)) as database:
+        return database.execute(statement).fetchall()
 
 
 def stream(count, **options):

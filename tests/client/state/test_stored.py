@@ -4,11 +4,9 @@ import random
 import resource
 import shutil
 import signal
-import sqlite3
 import subprocess
 import sys
 import time
-from contextlib import closing
 from unittest.mock import Mock
 
 import pytest
@@ -24,7 +22,7 @@ from flwr_coma.proto import flower
 from flwr_coma.proto.codec import decode_reply
 from flwr_coma.proto.messages import Failure
 from support.paths import FIXTURES
-from support.site_queries import ask, query, stream, zero_site
+from support.site_queries import ask, query, sql, stream, zero_site
 from support.sites import linear_data
 
 REFITS = {"refit_every": 7, "refit_window": 60, "window": 25}
@@ -37,11 +35,6 @@ def builder(model="linear", **options):
     return Mock(
         side_effect=lambda: Site("ward", make_predictor(model, "regression", *linear_data(80, 0), **options))
     )
-
-
-def sql(folder, statement):
-    with closing(sqlite3.connect(folder / "site.sqlite", isolation_level=None)) as database:
-        return database.execute(statement).fetchall()
 
 
 @pytest.mark.parametrize(
@@ -230,7 +223,9 @@ def test_an_answer_that_cannot_be_stored_is_not_given_and_the_site_recovers(tmp_
             assert ask(site, frame) == ask(undisturbed, frame)
 
 
-@pytest.mark.parametrize("column", ["runs SET state", "changes SET content", "site SET identity"])
+@pytest.mark.parametrize(
+    "column", ["runs SET state", "changes SET content", "site SET identity", "gauges SET clock"]
+)
 def test_damage_inside_a_value_is_noticed(tmp_path, column):
     with StoredSite(tmp_path, builder()) as site:
         for frame in stream(3):

@@ -1,0 +1,35 @@
+"""A site's folder from each release is migrated whole."""
+
+import json
+
+import pytest
+from release.site_folder import opened
+
+from flwr_coma.client import read_audit
+from flwr_coma.core.run_settings import Settings
+from support.site_queries import ask, query, sql
+
+pytestmark = pytest.mark.slow
+
+
+def test_every_run_keeps_its_waiting_cases_and_what_it_learned(each_release, tmp_path):
+    stored = json.loads(each_release.python("-m", "release.site_folder", tmp_path))
+    assert sql(tmp_path, "SELECT count(DISTINCT run) FROM changes") == [(2,)]
+    assert [record.to_dict() for record in read_audit(tmp_path)] == stored["audit"]
+    assert sql(tmp_path, "SELECT version FROM format") == [(1,)]
+    with opened(tmp_path) as site:
+        for then in stored["states"]:
+            run = {"run": then["run_id"], "settings": Settings(**then["settings"])}
+            ask(site, query(**run))
+            now = site.export_state()
+            assert len(now["pending"]) == 130
+            for key in ("applied", "clock", "pending"):
+                assert now[key] == then[key]
+            assert now["tracker"].items() >= then["tracker"].items()
+            assert now["predictor"].items() >= then["predictor"].items()
+            assert sum(count for _, count in now["spending"]["slots"]) == 660
+            ask(site, query(outcomes=[(now["applied"] + 1, now["pending"][0][0], 0.0)], **run))
+            assert site.export_state()["predictor"]["learned"] == then["predictor"]["learned"] + 1
+    assert [record.to_dict() for record in read_audit(tmp_path)] == stored["audit"]
+    with pytest.raises(AssertionError, match="has version 2"):
+        each_release.python("-m", "release.site_folder", tmp_path)
