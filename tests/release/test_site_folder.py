@@ -25,7 +25,8 @@ def test_every_run_keeps_its_waiting_cases_and_what_it_learned(each_release, tmp
             assert len(now["pending"]) == 130
             for key in ("applied", "clock", "pending"):
                 assert now[key] == then[key]
-            assert now["tracker"].items() >= then["tracker"].items()
+            if each_release.version != "0.1.0":  # whose tracker took late outcomes by another rule
+                assert now["tracker"] == then["tracker"]
             assert now["predictor"].items() >= then["predictor"].items()
             assert sum(count for _, count in now["spending"]["slots"]) == 660
             ask(site, query(outcomes=[(now["applied"] + 1, now["pending"][0][0], 0.0)], **run))
