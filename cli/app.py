@@ -16,6 +16,7 @@ from ..host.quiet import QUIET_ENVIRONMENT
 from . import (
     backup,
     certs,
+    check,
     compare,
     demo,
     hub,
@@ -65,7 +66,15 @@ for command in (
     report.report,
 ):
     app.command(rich_help_panel=_ONE_MACHINE)(expand_groups(command))
-for command in (init.init, serve.serve, site.site, predict.predict, observe.observe, status.status):
+for command in (
+    init.init,
+    check.check,
+    serve.serve,
+    site.site,
+    predict.predict,
+    observe.observe,
+    status.status,
+):
     app.command(rich_help_panel=_LIVE)(expand_groups(command))
 for command in (backup.backup, backup.restore):
     app.command(rich_help_panel=_UPKEEP)(expand_groups(command))

@@ -175,7 +175,11 @@ def _create(path: Path, name: str, version: int, schema: str) -> None:
 
 def _connect(path: Path, read_only: bool) -> sqlite3.Connection:
     mode = "ro" if read_only else "rw"
-    if read_only and not os.access(path.parent, os.W_OK) and not sibling(path, "-wal").exists():
-        mode += "&immutable=1"  # such as a backup on a read-only disk, where SQLite cannot make its index
+    if read_only and not sibling(path, "-wal").exists():
+        # Only a connection that may write removes, as it closes, the empty log that it has made.
+        # On a read-only disk, such as a backup's, SQLite cannot make one.
+        mode = "rw" if os.access(path.parent, os.W_OK) else "ro&immutable=1"
     uri = f"{path.resolve().as_uri()}?mode={mode}"
-    return sqlite3.connect(uri, uri=True, isolation_level=None, check_same_thread=False)
+    connection = sqlite3.connect(uri, uri=True, isolation_level=None, check_same_thread=False)
+    connection.execute(f"PRAGMA query_only = {read_only:d}")
+    return connection

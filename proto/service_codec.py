@@ -5,6 +5,7 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
 
 from ..core.cases import Cases
+from ..core.checks import check_positive
 from ..core.errors import ComaError, ConflictError, InputError, ProtocolError, QuorumError, UnknownCaseError
 from ..core.sets import Intervals, Label, Labels, PredictionSet, sorted_labels
 from . import federation_pb2
@@ -133,6 +134,15 @@ def decode_receipts(data: bytes) -> list[bool | ComaError]:
         result.applied if result.HasField("applied") else _read_refusal(result.refusal)
         for result in pb.ObserveResponse.FromString(data).results
     ]
+
+
+def encode_deadline(seconds: float) -> bytes:
+    return pb.CheckSiteResponse(deadline=seconds).SerializeToString()
+
+
+@reading
+def decode_deadline(data: bytes) -> float:
+    return check_positive("the deadline", pb.CheckSiteResponse.FromString(data).deadline)
 
 
 def _check_call(count: int, data: bytes) -> None:

@@ -122,6 +122,12 @@ class ObserveResult(_message.Message):
     refusal: Refusal
     def __init__(self, applied: bool = ..., refusal: _Optional[_Union[Refusal, _Mapping]] = ...) -> None: ...
 
+class CheckSiteResponse(_message.Message):
+    __slots__ = ("deadline",)
+    DEADLINE_FIELD_NUMBER: _ClassVar[int]
+    deadline: float
+    def __init__(self, deadline: _Optional[float] = ...) -> None: ...
+
 class StatusRequest(_message.Message):
     __slots__ = ()
     def __init__(self) -> None: ...

@@ -3,6 +3,7 @@
 import grpc
 import warnings
 
+from flwr_coma.proto import federation_pb2 as flwr__coma_dot_proto_dot_federation__pb2
 from flwr_coma.proto import service_pb2 as flwr__coma_dot_proto_dot_service__pb2
 
 GRPC_GENERATED_VERSION = '1.67.1'
@@ -50,6 +51,11 @@ class CoordinatorStub(object):
                 request_serializer=flwr__coma_dot_proto_dot_service__pb2.StatusRequest.SerializeToString,
                 response_deserializer=flwr__coma_dot_proto_dot_service__pb2.StatusResponse.FromString,
                 _registered_method=True)
+        self.CheckSite = channel.unary_unary(
+                '/flwr_coma.v1.Coordinator/CheckSite',
+                request_serializer=flwr__coma_dot_proto_dot_federation__pb2.SiteFrame.SerializeToString,
+                response_deserializer=flwr__coma_dot_proto_dot_service__pb2.CheckSiteResponse.FromString,
+                _registered_method=True)
 
 
 class CoordinatorServicer(object):
@@ -76,6 +82,13 @@ class CoordinatorServicer(object):
         context.set_details('Method not implemented!')
         raise NotImplementedError('Method not implemented!')
 
+    def CheckSite(self, request, context):
+        """The one call for sites. It takes a Hello, and fails as Join would, but opens no stream and displaces none.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
 
 def add_CoordinatorServicer_to_server(servicer, server):
     rpc_method_handlers = {
@@ -93,6 +106,11 @@ def add_CoordinatorServicer_to_server(servicer, server):
                     servicer.Status,
                     request_deserializer=flwr__coma_dot_proto_dot_service__pb2.StatusRequest.FromString,
                     response_serializer=flwr__coma_dot_proto_dot_service__pb2.StatusResponse.SerializeToString,
+            ),
+            'CheckSite': grpc.unary_unary_rpc_method_handler(
+                    servicer.CheckSite,
+                    request_deserializer=flwr__coma_dot_proto_dot_federation__pb2.SiteFrame.FromString,
+                    response_serializer=flwr__coma_dot_proto_dot_service__pb2.CheckSiteResponse.SerializeToString,
             ),
     }
     generic_handler = grpc.method_handlers_generic_handler(
@@ -177,6 +195,33 @@ class Coordinator(object):
             '/flwr_coma.v1.Coordinator/Status',
             flwr__coma_dot_proto_dot_service__pb2.StatusRequest.SerializeToString,
             flwr__coma_dot_proto_dot_service__pb2.StatusResponse.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def CheckSite(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(
+            request,
+            target,
+            '/flwr_coma.v1.Coordinator/CheckSite',
+            flwr__coma_dot_proto_dot_federation__pb2.SiteFrame.SerializeToString,
+            flwr__coma_dot_proto_dot_service__pb2.CheckSiteResponse.FromString,
             options,
             channel_credentials,
             insecure,

@@ -23,6 +23,7 @@ from .durable_run import DurableRun
 from .grid import LiveGrid
 from .journal import Journal
 from .service import application_service
+from .site_check import site_check_service
 from .worker import Worker
 
 _log = logging.getLogger(__name__)
@@ -44,6 +45,7 @@ class Coordinator:
         limit = _MAX_PENDING if config.run.max_pending is None else config.run.max_pending
         strategy = strategy_for(**asdict(replace(config.run, max_pending=limit)), min_sites=0)
         self._queue = CallQueue(config.max_queue)
+        self._deadline = config.deadline
         self._health = health.aio.HealthServicer()
         with ExitStack() as stack:
             journal = Journal(folder)
@@ -91,6 +93,8 @@ class Coordinator:
 
     def _register(self, server: Any, grid: LiveGrid) -> None:
         server.add_generic_rpc_handlers([application_service(self._queue, grid)])
+        checks = site_check_service(grid, self.run.strategy.settings, self._deadline)
+        server.add_generic_rpc_handlers([checks])
         health_pb2_grpc.add_HealthServicer_to_server(self._health, server)
 
     def _work(self) -> None:

@@ -1,0 +1,1 @@
+"""What `coma check` looks at. Nothing here writes to a party's state."""

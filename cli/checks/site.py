@@ -1,0 +1,93 @@
+"""A site's data, model and state. The model is tried in memory, so no budget is spent and no audit kept."""
+
+import sys
+from contextlib import redirect_stdout
+from pathlib import Path
+
+import pandas as pd
+
+from ...client.config import SiteConfig
+from ...client.from_config import case_table, recipe
+from ...client.models.predictor import Predictor
+from ...client.state.inspection import inspect_folder
+from ...client.table_files import read_data
+from ...core.cases import Rows, as_rows
+from ...host.text import counted
+from ...host.toml_file import beside
+from ...tables import ReadOptions
+from ...tables.columns import Column, as_series
+from ...tables.sheet import open_sheet
+from .findings import Findings
+from .folder import has_database
+from .speed import MOST_CASES, check_speed
+
+
+def check_site(
+    settings: SiteConfig, config: Path, findings: Findings, *, cases: Path | None, deadline: float | None
+) -> None:
+    if settings.privacy.budget == 0:
+        findings.add("settings", "warning", "privacy.budget is 0, so the site answers no case")
+    samples = {
+        "its own rows": _own_rows(settings, config, findings),
+        "its table of cases": _table_rows(settings, config, findings),
+        str(cases): cases and _given_rows(cases, findings),
+    }
+    alpha = settings.alpha or 0.1
+    with redirect_stdout(sys.stderr):  # a user's model may print
+        if (predictor := _predictor(settings, config, alpha, findings)) is not None:
+            rows = {source: sample for source, sample in samples.items() if sample}
+            check_speed(predictor, alpha, rows, deadline, findings)
+
+
+def _own_rows(settings: SiteConfig, config: Path, findings: Findings) -> Rows | None:
+    if (data := settings.data) is None:
+        return None
+    with findings.about("data"):
+        dataset = read_data(data, path := beside(config, data.file), settings.task)
+        for note in dataset.notes:
+            findings.add("data", "note", note)
+        shape = f"{counted(len(dataset.outcomes), 'row')} of {counted(dataset.features.shape[1], 'feature')}"
+        findings.add("data", "ok", f"{path} has {shape}, to predict {dataset.target!r}")
+        return as_rows(dataset.features.head(MOST_CASES))
+    return None
+
+
+def _table_rows(settings: SiteConfig, config: Path, findings: Findings) -> Rows | None:
+    with findings.about("cases"):
+        if (table := case_table(settings, config)) is not None:
+            findings.add("cases", "ok", "the table of cases can be read")
+            return as_rows([table(key) for key in table.first_keys])
+    return None
+
+
+def _given_rows(path: Path, findings: Findings) -> Rows | None:
+    with findings.about("cases"):
+        sheet = open_sheet(path, ReadOptions())
+        columns = {name: as_series(Column(sheet, name).typed()) for name in sheet.names}
+        return as_rows(pd.DataFrame(columns).head(MOST_CASES))
+    return None
+
+
+def _predictor(settings: SiteConfig, config: Path, alpha: float, findings: Findings) -> Predictor | None:
+    """The model that a start would use: the stored one, or else a new fit."""
+    with findings.about("model"):
+        build, built_from = recipe(settings, config)
+        predictor = None
+        with findings.about("state"):
+            if has_database((folder := settings.state_folder(config)) / "site.sqlite", findings):
+                is_readable = all(path.is_file() for path in built_from.values() if isinstance(path, Path))
+                changes, predictor = inspect_folder(folder, built_from if is_readable else None)
+                for change in changes:
+                    text = f"{change} since the stored model was built: undo that, or use --accept-changes"
+                    findings.add("state", "trouble", text)
+                if not findings.count("trouble", "state"):
+                    findings.add("state", "ok", f"{folder} opens")
+        if predictor is None and findings.count("trouble", "data"):
+            findings.add("model", "note", "not fitted, since that needs the data mended")
+            return None
+        how = "can be built" if predictor is None else "loads from the state folder"
+        predictor = predictor or build().predictor
+        predictor.check_ready(alpha, f"site {settings.name!r}")
+        findings.add("model", "ok", f"{settings.model.name} {how}")
+        return predictor
+    return None

@@ -1,0 +1,27 @@
+"""What a start would find in a site's state folder, read without a lock and without a change."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from ..models.predictor import Predictor
+from .database import open_database
+from .fingerprint import differences, fingerprint
+from .model_cache import ModelCache
+from .packing import unpack
+
+
+def inspect_folder(folder: Path, built_from: Mapping[str, Any] | None) -> tuple[list[str], Predictor | None]:
+    """How `built_from` differs from what was stored; and if it does not, the cached model, if that opens."""
+    with open_database(folder, read_only=True) as database, database.transaction():
+        if not (stored := database.execute("SELECT identity, model, run FROM site")):
+            return [], None
+        ((identity, first_model, run),) = stored
+        then = unpack(identity, database.path)["built_from"]
+        latest = database.execute("SELECT model FROM runs WHERE id = ? AND model IS NOT NULL", (run,))
+    if built_from is None:
+        return [], None
+    if changes := differences(then, fingerprint(built_from)):
+        return changes, None
+    cache = ModelCache(folder)
+    return [], cache.load(latest[0][0] if latest else None) or cache.load(first_model)
