@@ -7,7 +7,7 @@ from typing import Any, Self, TypeVar
 from ...core.checks import check_positive
 from ...core.errors import ComaError, ComaWarning, InputError, ProtocolError
 from ...core.groups import MOST_GROUPS, Groups, check_group_count
-from ...host.tls import TlsFiles, channel_credentials
+from ...host.tls import Keyring, TlsFiles
 from ...proto import service_codec as codec
 from ...proto.service_messages import Answer, DeferredError, Request, Status
 from ...proto.service_status import decode_status
@@ -36,7 +36,7 @@ class CoordinatorClient:
             )
         self.address = address
         timeout = min(check_positive("timeout", timeout), 1e8)
-        self._channel = Channel(address, None if tls is None else channel_credentials(tls), timeout)
+        self._channel = Channel(address, None if tls is None else Keyring(tls), timeout)
 
     def __enter__(self) -> Self:
         return self
