@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import copy
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping, Sequence
 from typing import Any, Unpack
 
 from .checks import check_name, reading_state
@@ -129,6 +129,22 @@ class Aggregator:
         if isinstance(prediction.set, Intervals):
             self._alarms.check_outcome(case_id, float(outcome), prediction.set)
         return True
+
+    def forget(self, cases: Sequence[tuple[Prediction, Sequence[Label]]], shared: Collection[Label]) -> None:
+        """Drop these cases' ids, and the groups and outcomes that point to them. What they taught stays.
+
+        Each comes with any outcomes given for it. `shared` are outcomes that other recent cases have too.
+        """
+        groups: list[tuple[str, str]] = []
+        outcomes: set[Label] = set()
+        for prediction, given in cases:
+            self.ledger.discard(prediction.case_id)
+            groups += self._scores.groups.forget_groups(prediction.groups)
+            is_label = not isinstance(prediction.set, Intervals)
+            outcomes.update(y for y in given if not is_label or self._scores.groups.forget_class(y))
+        outcomes.difference_update(shared)
+        self._policy.forget(groups, outcomes)
+        self._alarms.forget(outcomes)
 
     def check_case(self, case_id: str) -> None:
         """Raise what `predict` would for this id, and change nothing."""

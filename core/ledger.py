@@ -57,6 +57,11 @@ class Ledger:
         prediction, ticket, memo = self.cases.settle(case_id, outcome)
         return prediction, memo, min(self._clock.settle(ticket), self.max_pending)
 
+    def discard(self, case_id: str) -> None:
+        """A case that waits counts as expired, since it will never have an outcome."""
+        self.expired += case_id in self.cases
+        self.cases.discard(case_id)
+
     def export_state(self) -> dict[str, Any]:
         return {"expired": self.expired, "clock": asdict(self._clock), **self.cases.export_state()}
 

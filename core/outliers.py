@@ -2,7 +2,7 @@
 
 from bisect import bisect_left, bisect_right
 from collections import deque
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from typing import Any
 
 MOST_OUTLIERS = 11
@@ -49,6 +49,9 @@ class Recurrence:
         self._count += 1
         if is_far:
             self._far.append((self._count, value))
+
+    def forget(self, values: Collection[object]) -> None:
+        self._far = deque((entry for entry in self._far if entry[1] not in values), self._far.maxlen)
 
     @property
     def keeps_coming(self) -> bool:

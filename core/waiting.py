@@ -32,6 +32,9 @@ class CaseStore(Protocol):
     def settle(self, case_id: str, outcome: Label) -> Waiting:
         """Take out a case that waits, and remember its outcome for a while."""
 
+    def discard(self, case_id: str) -> None:
+        """Keep nothing of a case, whether it waits, is settled or is unknown."""
+
     def recent_outcome(self, case_id: str) -> Label | None: ...
 
     def export_state(self) -> dict[str, Any]:
@@ -67,6 +70,10 @@ class CasesInMemory:
         if len(self._settled) > self._remembered:
             self._settled.popitem(last=False)
         return self._pending.pop(case_id)
+
+    def discard(self, case_id: str) -> None:
+        self._pending.pop(case_id, None)
+        self._settled.pop(case_id, None)
 
     def recent_outcome(self, case_id: str) -> Label | None:
         return self._settled.get(case_id)

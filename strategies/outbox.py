@@ -6,7 +6,7 @@ from typing import Any
 from ..core.cases import Cases
 from ..core.sets import Label
 from ..proto.messages import Outcome
-from .outcome_log import LogInMemory, OutcomeLog
+from .outcome_log import ErasureLog, LogInMemory, OutcomeLog
 
 
 class Outbox:
@@ -14,6 +14,8 @@ class Outbox:
 
     def __init__(self, capacity: int) -> None:
         self.log: OutcomeLog = LogInMemory(capacity, {"log": (), "missed": ()})
+        self.erasures: ErasureLog | None = None
+        """Only a live run has any."""
         self.last = 0
         """The sequence number of the latest outcome."""
         self._capacity = capacity

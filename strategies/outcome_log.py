@@ -7,7 +7,7 @@ from typing import Any, Protocol, TypeAlias
 
 from ..core.cases import Cases
 from ..core.sets import Label
-from ..proto.messages import Outcome
+from ..proto.messages import Erasure, Outcome
 
 Entry: TypeAlias = tuple[Outcome, frozenset[str]]
 """An outcome, and the sites that missed its case."""
@@ -30,6 +30,14 @@ class OutcomeLog(Protocol):
 
     def export_state(self) -> dict[str, Any]:
         """What `LogInMemory` takes back. It leaves out what the log keeps safe by itself."""
+
+
+class ErasureLog(Protocol):
+    """The cases that each site must be told to erase."""
+
+    def due(self, site: str, most: int) -> Sequence[Erasure]: ...
+
+    def acknowledge(self, site: str, number: int) -> None: ...
 
 
 class LogInMemory:

@@ -76,6 +76,10 @@ class Policy(Protocol):
     @abstractmethod
     def observe(self, feedback: Feedback) -> None: ...
 
+    def forget(self, groups: Collection[tuple[str, str]], outcomes: Collection[Label]) -> None:
+        """Keep no copy of these groups (a column and a value) or of these outcomes: their cases are erased."""
+        return
+
     def figures(self) -> dict[str, float | None]:
         """The summary's regret, which only a policy that competes with the smallest site has."""
         return {"regret": None, "regret_bound": None}

@@ -1,7 +1,7 @@
 """What the user must hear of: an outcome far outside the others, and sets that are often unbounded."""
 
 import warnings
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import asdict, dataclass, field
 from typing import Any
 
@@ -10,7 +10,7 @@ from ..errors import ComaWarning
 from ..losses import LARGEST_LOSS
 from ..merge_options import MergeOptions
 from ..prediction import Prediction
-from ..sets import Intervals, PredictionSet
+from ..sets import Intervals, Label, PredictionSet
 
 BLOCK = 500
 """An outcome is compared with those of its own block of this many, and of the block before."""
@@ -91,6 +91,12 @@ class Alarms:
     def check_outcome(self, case_id: str, outcome: float, issued: Intervals) -> None:
         if self._range.add(outcome, issued):
             warn_of_outlier(case_id, outcome, self._options.bounds, stacklevel=4)
+
+    def forget(self, outcomes: Collection[Label]) -> None:
+        """The range shrinks to its other end, and the next outcomes widen it again."""
+        for ends in (self._range.ends, self._range.block_ends):
+            kept = [end for end in ends if end not in outcomes]
+            ends[:] = kept[:1] + kept[-1:]
 
     def check_sets(self, prediction: Prediction, *, centralized: bool) -> None:
         """A set that a policy widened by itself is not counted: the cures would not apply."""

@@ -2,6 +2,7 @@
 
 import math
 import warnings
+from collections import Counter
 from collections.abc import Mapping
 from typing import Any
 
@@ -24,6 +25,8 @@ class Breakdown:
         self._alpha = alpha
         self._groups: dict[tuple[str, str], Tally] = {}
         self._classes: dict[str, Tally] = {}
+        self._forgotten: Counter[tuple[str, ...]] = Counter()
+        """How many of its cases each group, and each class, has had erased."""
 
     def admit(self, groups: Groups) -> Groups:
         """Those of a case's groups that are known or that there is room for."""
@@ -54,6 +57,20 @@ class Breakdown:
         for tally in tallies:
             tally.add_outcome(prediction.set, outcome, miss, self._alpha)
 
+    def forget_groups(self, groups: Groups) -> list[tuple[str, str]]:
+        """Count an erased case. The groups that it was the last of are dropped, and returned."""
+        emptied = [key for key in groups.items() if self._is_last(key, self._groups.get(key))]
+        for key in emptied:
+            self._groups.pop(key, None)
+        return emptied
+
+    def forget_class(self, outcome: Label) -> bool:
+        """Likewise for its outcome."""
+        name = value_text(outcome)
+        if is_last := self._is_last((name,), self._classes.get(name)):
+            self._classes.pop(name, None)
+        return is_last
+
     def figures(self) -> dict[str, Any]:
         """The `groups` and `classes` of a `Summary`."""
         groups: dict[str, dict[str, GroupSummary]] = {}
@@ -71,11 +88,19 @@ class Breakdown:
         return {
             "groups": [[*key, tally.export_state()] for key, tally in self._groups.items()],
             "classes": {name: tally.export_state() for name, tally in self._classes.items()},
-        }
+        } | ({"forgotten": [[*key, n] for key, n in self._forgotten.items()]} if self._forgotten else {})
 
     def restore_state(self, state: Mapping[str, Any]) -> None:
         self._groups = {(column, value): Tally.from_state(t) for column, value, t in state.get("groups", ())}
         self._classes = {name: Tally.from_state(tally) for name, tally in state.get("classes", {}).items()}
+        self._forgotten = Counter({tuple(key): int(n) for *key, n in state.get("forgotten", ())})
+
+    def _is_last(self, key: tuple[str, ...], tally: Tally | None) -> bool:
+        self._forgotten[key] += 1
+        if tally is not None and self._forgotten[key] < tally.rounds:
+            return False
+        del self._forgotten[key]
+        return True
 
     def _summary(self, tally: Tally, among: int) -> GroupSummary:
         return GroupSummary(**tally.figures(), under_covers=is_short(tally, self._alpha, among))

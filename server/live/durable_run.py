@@ -1,6 +1,7 @@
 """A strategy whose every change is in the journal, and whose memory is never ahead of it."""
 
-from collections.abc import Iterator, Sequence
+import sqlite3
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import asdict
 from typing import Any, NamedTuple
@@ -19,6 +20,7 @@ from ..identity.access import Access
 from .digest import digest
 from .journal import Event, Journal
 from .replay import attach, keep_only, replay
+from .store.erasures import Erasures
 
 _log = bounded_logger(__name__)
 
@@ -46,7 +48,8 @@ class DurableRun:
         """False while memory holds a change that the journal may not."""
         self._journal = journal
         self._access: Access | None = None
-        self._cases = attach(strategy, journal, 0)
+        self.erasures = Erasures(journal.database)
+        self._attach(0)
         if journal.has_cases:
             self.restore()
         self.snapshot()  # later events are replayed under the limit that it holds
@@ -65,7 +68,7 @@ class DurableRun:
             cure = "put the setting back, or choose a new state folder to begin a new run"
             hint = f"; {cure}" if str(error).startswith("the stored run has") else ""
             raise StateError(f"{self._journal.database.path}: {error}{hint}") from None
-        self._cases = attach(self.strategy, self._journal, state["waiting"])
+        self._attach(state["waiting"])
         self.strategy.aggregator.ledger.max_pending = stored_limit
         replay(self.strategy, events)
         self.strategy.aggregator.ledger.max_pending = limit
@@ -74,9 +77,14 @@ class DurableRun:
     def snapshot(self) -> None:
         """Its cost depends on the events since the last one, and not on how many cases wait."""
         assert self.is_sound
-        waiting = len(self._cases)
-        self._journal.save_snapshot(self.strategy.export_state() | {"waiting": waiting}, self._cases.write)
-        self._cases = attach(self.strategy, self._journal, waiting)
+        self._save(lambda _: None)
+
+    @contextmanager
+    def rewriting(self, write: Callable[[sqlite3.Connection], None]) -> Iterator[None]:
+        """For a change to memory that no event can replay. A snapshot follows, and commits with `write`."""
+        with self._changing():
+            yield
+            self._save(write)
 
     def snapshot_if_due(self) -> None:
         if self._journal.snapshot_is_due:
@@ -147,6 +155,19 @@ class DurableRun:
                 self._journal.append(events)
         return results
 
+    def _attach(self, waiting: int) -> None:
+        self._cases = attach(self.strategy, self._journal, waiting)
+        self.strategy.outbox.erasures = self.erasures
+
+    def _save(self, also: Callable[[sqlite3.Connection], None]) -> None:
+        def write(connection: sqlite3.Connection) -> None:
+            self._cases.write(connection)
+            also(connection)
+
+        waiting = len(self._cases)
+        self._journal.save_snapshot(self.strategy.export_state() | {"waiting": waiting}, write)
+        self._attach(waiting)
+
     @contextmanager
     def _changing(self) -> Iterator[None]:
         self.is_sound = False
@@ -164,7 +185,7 @@ class DurableRun:
                 raise ConflictError(f"case {case_id!r} already has the outcome {earlier!r}, not {outcome!r}")
             return False
         if self._journal.find("prediction", case_id) is None:
-            raise UnknownCaseError(f"case {case_id!r} was never predicted")
+            raise UnknownCaseError(f"case {case_id!r} was never predicted, or has been erased")
         raise UnknownCaseError(f"case {case_id!r} has expired: more than max-pending cases were waiting")
 
     def _answer(self, prediction: Prediction, *, repeated: bool) -> Answer:

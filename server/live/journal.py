@@ -22,7 +22,7 @@ LEAST_TAIL_BYTES = 2**18
 _ROW_BYTES = 100  # what an event counts for besides its body, since even a short one takes time to replay
 _COLUMNS = "number, kind, case_id, caller, body, checksum"
 
-Kind: TypeAlias = Literal["start", "access", "prediction", "outcome", "recovery"]
+Kind: TypeAlias = Literal["start", "access", "prediction", "outcome", "recovery", "erasure", "erased"]
 
 
 class Event(NamedTuple):
@@ -49,7 +49,14 @@ class Journal:
 
     @property
     def has_cases(self) -> bool:
-        return bool(self.database.execute("SELECT 1 FROM events WHERE kind = 'prediction' LIMIT 1"))
+        """Or has had: the latest events that were erased always stay, as blanks."""
+        query = "SELECT 1 FROM events WHERE kind IN ('prediction', 'erased') LIMIT 1"
+        return bool(self.database.execute(query))
+
+    @property
+    def latest(self) -> int:
+        """The number of the last event."""
+        return int(self.database.execute("SELECT coalesce(max(number), 0) FROM events")[0][0])
 
     @property
     def snapshot_is_due(self) -> bool:
@@ -57,14 +64,18 @@ class Journal:
 
     def append(self, events: Sequence[Event]) -> None:
         """All are on disk when this returns, or none is."""
+        with self.database.transaction() as connection:
+            self.insert(connection, events)
+
+    def insert(self, connection: sqlite3.Connection, events: Sequence[Event]) -> None:
+        """Append them as a part of a larger transaction."""
         now, rows = time.time(), []
         for kind, body, case_id, caller, sequence in events:
             text = to_json(body)
             own_sum = checksum(kind, case_id, text)
             rows.append((now, kind, case_id, caller, text, own_sum, bucket(case_id), sequence))
             self._tail_bytes += len(text) + _ROW_BYTES
-        with self.database.transaction() as connection:
-            connection.executemany("INSERT INTO events VALUES (NULL, ?, ?, ?, ?, ?, ?, ?, ?)", rows)
+        connection.executemany("INSERT INTO events VALUES (NULL, ?, ?, ?, ?, ?, ?, ?, ?)", rows)
 
     def find(self, kind: Kind, case_id: str, *, holding: str = "") -> Mapping[str, Any] | None:
         """The body of a case's latest event of this kind, however old, if its JSON is `holding` that text."""
@@ -85,9 +96,12 @@ class Journal:
 
     def events(self, after: int = 0) -> Iterator[Event]:
         query = f"{self._select} WHERE number > ? ORDER BY number"
-        for expected, row in enumerate(self.database.rows(query, (after,)), start=after + 1):
-            if row[0] != expected:
+        # Retention leaves gaps, but only among the oldest.
+        cleared = self.database.execute("SELECT events FROM cleared")[0][0] if self.is_current else 0
+        for row in self.database.rows(query, (after,)):
+            if row[0] > (expected := max(after, cleared) + 1):
                 raise self.damaged(f"event {expected} is missing")
+            after = row[0]
             yield self._event(*row)
 
     def save_snapshot(self, state: Mapping[str, Any], also: Callable[[sqlite3.Connection], None]) -> None:

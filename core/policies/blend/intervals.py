@@ -6,7 +6,7 @@ from collections.abc import Collection, Mapping, Sequence
 from typing import Any, TypedDict, cast
 
 from ...merge_options import MergeOptions
-from ...sets import Intervals, interval
+from ...sets import Intervals, Label, interval
 from ..protocol import Ballot, Feedback, Merged
 from .bench import Bench
 from .calibration import Calibration, group_keys
@@ -112,6 +112,14 @@ class IntervalBlend(Learner):
             self._restart_if_lost(memo, outcome)
         else:
             self._calibration.count(feedback.miss, groups, feedback.lag)
+
+    def forget(self, groups: Collection[str], outcomes: Collection[Label]) -> None:
+        for key in groups:
+            self._calibration.drop(key)
+            self._centre.groups.pop(key, None)
+            self._spread.groups.pop(key, None)
+        self._history.outcomes = [y for y in self._history.outcomes if y not in outcomes]
+        self._shift.forget(outcomes)
 
     def _late_memo(self, sets: Mapping[str, Intervals], groups: Sequence[str], outcome: float) -> Memo | None:
         """For a case that was merged before y had a scale, as when the sites send one and the same point."""

@@ -65,6 +65,11 @@ class LabelBlend:
             groups.append(model.known[outcome].key)
         self._calibration.update(least, feedback.miss, groups, feedback.lag)
 
+    def forget(self, groups: Collection[str], outcomes: Collection[Label]) -> None:
+        records = [self._model.forget(label) for label in outcomes if label in self._model.known]
+        for key in (*groups, *(record.key for record in records)):
+            self._calibration.drop(key)
+
     def export_state(self) -> dict[str, Any]:
         return {
             "model": self._model.export_state(),

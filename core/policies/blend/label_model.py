@@ -103,6 +103,11 @@ class LabelModel:
         """Forget the trust of all other sites."""
         self._trust = {site: trust for site, trust in self._trust.items() if site in sites}
 
+    def forget(self, label: Label) -> Known:
+        forgotten = self.known.pop(label)
+        self._surprises -= forgotten.surprises
+        return forgotten
+
     def export_state(self) -> dict[str, Any]:
         return {
             "outcomes": self._outcomes,
@@ -144,11 +149,7 @@ class LabelModel:
             for each in known.values():
                 each.surprises = (each.surprises + 1) // 2
             self._surprises = sum(each.surprises for each in known.values())
-        if len(known) <= MOST_KNOWN:
-            return None
-        forgotten = known.pop(next(iter(known)))
-        self._surprises -= forgotten.surprises
-        return forgotten
+        return self.forget(next(iter(known))) if len(known) > MOST_KNOWN else None
 
 
 def score(probability: float) -> float:

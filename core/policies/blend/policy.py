@@ -5,8 +5,9 @@ from typing import Any
 
 from ...levels import ACI
 from ...merge_options import MergeOptions
-from ...sets import Labels
+from ...sets import Label, Labels
 from ..protocol import Ballot, Feedback, Merged, Policy
+from .calibration import group_keys
 from .intervals import IntervalBlend
 from .label_blend import LabelBlend
 
@@ -46,6 +47,9 @@ class BlendPolicy(Policy):
 
     def observe(self, feedback: Feedback) -> None:
         self._model.observe(feedback)
+
+    def forget(self, groups: Collection[tuple[str, str]], outcomes: Collection[Label]) -> None:
+        self._model.forget([key for column, value in groups for key in group_keys({column: value})], outcomes)
 
     def export_state(self) -> dict[str, Any]:
         return {"labels" if isinstance(self._model, LabelBlend) else "intervals": self._model.export_state()}

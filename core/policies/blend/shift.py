@@ -2,6 +2,7 @@
 
 import math
 import sys
+from collections.abc import Collection
 from statistics import fmean
 
 from .consensus import median
@@ -41,6 +42,12 @@ class Shift(Learner):
         for latest in (self.residuals, self.lengths, self.log_widths):
             del latest[: CHECK_EVERY if level is None else None]
         return level
+
+    def forget(self, outcomes: Collection[object]) -> None:
+        """Where the sites' middle is 0, a residual is the outcome itself."""
+        for index in reversed(range(len(self.residuals))):
+            if self.residuals[index] in outcomes:
+                del self.residuals[index], self.lengths[index], self.log_widths[index]
 
     def _check(self, rounding: float) -> float | None:
         residuals = self.residuals

@@ -2,7 +2,7 @@
 
 import math
 from collections import deque
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from itertools import islice
 from statistics import median_low
 from typing import Any
@@ -10,7 +10,7 @@ from typing import Any
 from ...losses import LARGEST_LOSS
 from ...outliers import GAP, Recurrence, inlier_range
 from ...scoring.tally import interval_score
-from ...sets import Intervals, PredictionSet
+from ...sets import Intervals, Label, PredictionSet
 from ...vote import TIE, above
 
 RECENT_OUTCOMES = 100
@@ -73,6 +73,10 @@ class IntervalVote:
             if self._recurrence.keeps_coming:
                 lowest, highest = ordered[0], ordered[-1]
             self._longest = min(ABSURD * (highest - lowest), LARGEST_LOSS) or LARGEST_LOSS
+
+    def forget(self, outcomes: Collection[Label]) -> None:
+        self._outcomes = deque((y for y in self._outcomes if y not in outcomes), RECENT_OUTCOMES)
+        self._recurrence.forget(outcomes)
 
     def export_state(self) -> dict[str, Any]:
         return {

@@ -1,7 +1,7 @@
 """A vote on labels that a margin can widen or narrow."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from typing import Any
 
 from ...losses import MOST_LABELS
@@ -51,6 +51,9 @@ class LabelVote:
     def remember(self, outcome: Label, score: float) -> None:
         if score >= 1 and (outcome in self._unsent or len(self._unsent) < MOST_LABELS):
             self._unsent[outcome] = self._unsent.get(outcome, 0) + 1
+
+    def forget(self, outcomes: Collection[Label]) -> None:
+        self._unsent = {label: count for label, count in self._unsent.items() if label not in outcomes}
 
     def export_state(self) -> dict[str, Any]:
         return {"unsent": [list(entry) for entry in self._unsent.items()]}

@@ -7,7 +7,7 @@ from typing import Any, Protocol
 from ...levels import ACI
 from ...losses import loss_for
 from ...merge_options import MergeOptions
-from ...sets import Intervals, PredictionSet
+from ...sets import Intervals, Label, PredictionSet
 from ..miss_budget import MissBudget
 from ..protocol import Ballot, Feedback, Merged, Policy
 from .bench import Bench
@@ -112,6 +112,10 @@ class RobustPolicy(Policy):
             team.margin.retract(max(found.values()))  # those scores say nothing of the sites that are left
         if self._aci is not None:
             steer(self._aci, score > 0, feedback.lag)
+
+    def forget(self, groups: Collection[tuple[str, str]], outcomes: Collection[Label]) -> None:
+        self._intervals.forget(outcomes)
+        self._labels.forget(outcomes)
 
     def export_state(self) -> dict[str, Any]:
         return {name: part.export_state() for name, part in self._parts().items()}

@@ -66,6 +66,11 @@ class StoredCases:
         self._removed.add(event)
         return Waiting(Prediction.from_dict(issued), *json.loads(note))
 
+    def discard(self, case_id: str) -> None:
+        self._settled.pop(case_id, None)
+        if self._added.pop(case_id, None) is None and (row := self._row(case_id)):
+            self._removed.add(row[0])
+
     def recent_outcome(self, case_id: str) -> Label | None:
         """Of those since the snapshot. The journal answers for the rest."""
         return self._settled.get(case_id)

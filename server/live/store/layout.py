@@ -28,6 +28,11 @@ CREATE TABLE events (
 CREATE INDEX buckets ON events (bucket) WHERE bucket IS NOT NULL;
 CREATE UNIQUE INDEX sequences ON events (sequence) WHERE sequence IS NOT NULL;
 CREATE TABLE waiting (event INTEGER PRIMARY KEY, note TEXT NOT NULL, checksum INTEGER NOT NULL);
+CREATE TABLE erasures (number INTEGER PRIMARY KEY, digest BLOB);
+CREATE TABLE erased_at (site TEXT PRIMARY KEY, number INTEGER NOT NULL);
+-- The last erasure that every site has, and the last event that retention has reached, with its time.
+CREATE TABLE cleared (erasures INTEGER NOT NULL, events INTEGER NOT NULL, time REAL NOT NULL);
+INSERT INTO cleared VALUES (0, 0, 0);
 """
 SCHEMA = f"""{CASE_TABLES}
 CREATE TABLE snapshot (id INTEGER PRIMARY KEY CHECK (id = 1), after INTEGER NOT NULL, state BLOB NOT NULL);
