@@ -29,9 +29,9 @@ _CASES: Mapping[type[ComaError], tuple[str, str]] = {
 
 
 def log_refused_call(method: str, caller: str, context: Any, code: grpc.StatusCode, reason: str = "") -> None:
-    """`reason` is used only for a caller who is not allowed, since it is then about the caller."""
+    """`reason` is an objection to the caller itself. Never pass one that is about the call's content."""
     event, why = _CALLS.get(code, ("failed", "the coordinator failed"))
-    if code == grpc.StatusCode.PERMISSION_DENIED:
+    if reason:
         event, why = "not-allowed", reason
     _write(caller, context, f"a call of {method}", why, event, 1)
 
