@@ -138,14 +138,14 @@ def everything(
     That suits a trial. Between institutions use request and sign, so that no key travels.
     """
     from ..host.pem import fingerprint
-    from ..server.identity.authority import new_request
+    from ..server.identity.authority import new_request, spelled
     from ..server.identity.records import has_leaked, last_issued, read_authority
     from ..server.live.config import ApplicationConfig, CoordinatorConfig, split_address
 
     access = read_config_file(CoordinatorConfig, folder / COORDINATOR / "coordinator.toml").access
     dialled = read_config_file(ApplicationConfig, folder / APPLICATION / "application.toml").coordinator
     earlier = _hosts(last_issued(folder / AUTHORITY, COORDINATOR))
-    hosts = list(dict.fromkeys([split_address(dialled)[0], *LOOPBACK, *earlier]))
+    hosts = list(dict.fromkeys(map(spelled, [split_address(dialled)[0], *LOOPBACK, *earlier])))
     names = [file_safe(name) for name in (COORDINATOR, *access.applications, *access.sites)]
     if not (folder / AUTHORITY / "ca.crt").exists():
         authority(folder / AUTHORITY)

@@ -82,7 +82,7 @@ def test_a_renewal_drops_no_host_unasked(live):
     assert renew(live, "coordinator", "--host", "hub.test", "--host", "[0::1]", "--host", "b.test").code == 0
     live.tls("coordinator").certificate.unlink()
     assert coma("certs", "all", live.folder).code == 0
-    assert {"hub.test", "b.test", "127.0.0.1"} <= set(hosts())
+    assert hosts() == ["127.0.0.1", "localhost", "::1", "hub.test", "b.test"]
 
 
 def test_revoking_a_key_or_a_serial_number_bars_every_certificate_for_the_key(live):
