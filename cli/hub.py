@@ -58,18 +58,18 @@ def hub(
     from ..hubs.remarks import left_out_line
     from ..hubs.run import HubOptions, merge_hub
 
+    config = read_config(folder)
+    writer = None if out is None else HubWriter(out, name, config)
     options = HubOptions(
         outcomes=outcomes,
         exclude=[model.strip() for entry in exclude or () for model in entry.split(",") if model.strip()],
         target=target,
-        name=name,
+        own_names=[name, *(writer.earlier_names if writer else ())],
         reporting_delay=reporting_delay,
         ignore_as_of=ignore_as_of,
         horizon_unit=horizon_unit,
         bounds=None if bounds is None else as_bounds(bounds) or (-float("inf"), float("inf")),
     )
-    config = read_config(folder)
-    writer = None if out is None else HubWriter(out, name, config)
     merged = merge_hub(folder, config, options, progress, _choose_target)
     for entry in merged.summary["left_out"].values():
         say(f"left out: {left_out_line(entry)}")

@@ -2,7 +2,8 @@
 
 import io
 import re
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import replace
 from datetime import date
 from pathlib import Path
@@ -12,7 +13,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from ..core.errors import InputError
-from ..host.text import for_terminal
+from ..host.text import for_terminal, from_spreadsheet
 from ..tables.columns import Column
 from ..tables.dates import looks_like_date
 from ..tables.missing import MISSING
@@ -42,6 +43,22 @@ def read_cells(path: Path) -> Sheet:
     if cells is None:
         return open_sheet(path, _OPTIONS)
     return Sheet(source, cells.rename(columns=tidy), ",", replace(_OPTIONS, decimal="."), [])
+
+
+@contextmanager
+def reading() -> Iterator[None]:
+    """The careful reader's errors end in flags that `coma hub` does not have, and get another cure."""
+    try:
+        yield
+    except InputError as error:
+        cause, flag, _ = str(error).partition(" --")
+        cure = "save it as UTF-8 CSV, with numbers such as 1234.5 and dates such as 2024-01-31"
+        raise InputError(f"{cause.rpartition(': ')[0]}: {cure}" if flag else cause) from None
+
+
+def notes_on(sheet: Sheet) -> list[str]:
+    """What the careful reader had to assume, without its advice on flags."""
+    return [re.sub(r"[;.] [^;.]*--.*", ".", note) for note in sheet.notes]
 
 
 def numbers(sheet: Sheet, name: str) -> NDArray[np.float64]:
@@ -86,7 +103,7 @@ def spelled(cell: object) -> str:
     >>> [spelled(cell) for cell in ("2024-01-06 00:00:00", "2.0", " 01", "", None, -1)]
     ['2024-01-06', '2', '01', 'NA', 'NA', '-1']
     """
-    text = "" if cell is None else str(cell).strip()
+    text = "" if cell is None else from_spreadsheet(str(cell).strip())
     if match := _DAY.fullmatch(text) or _WHOLE.fullmatch(text):
         return match[1]
     return NOT_GIVEN if text in MISSING else text

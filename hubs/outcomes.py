@@ -1,5 +1,6 @@
 """Matches outcomes to cases, and says when each was known."""
 
+import math
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
@@ -19,8 +20,8 @@ from .target_data import TargetData
 NEVER = date.max.toordinal() + 1
 """Days are ordinals here, so that a delay can be added to any of them."""
 
-_Versions = dict[int, set[float]]
-"""The values that were published on each day, which is 0 if that is not stated."""
+_Versions = dict[int, float]
+"""By day of publication, which is 0 if that is not stated. NaN where a version contradicts itself."""
 
 
 @dataclass(frozen=True)
@@ -57,6 +58,8 @@ class Outcomes:
         if self._version is not None and self.data.value_column == "oracle_value":
             stamps = {row[self._version] for row, _ in self._rows}
             self._version = self._version if len(stamps) > 1 else None  # the export's date, and no history
+        for note in self.data.notes:
+            remarks.warn(note)
         after = f"{counted(delay, 'day')} after its date" if delay else "on its date"
         remarks.assume(f"The outcomes are {quoted(self.data.value_column)} in {self.data.path}.")
         remarks.assume(
@@ -96,16 +99,16 @@ class Outcomes:
 
     def _outcome(self, key: Key, versions: _Versions, end: date | None) -> Outcome | None:
         earliest = end.toordinal() + self._delay if end else 0
-        sound = [(day, *values) for day, values in sorted(versions.items()) if len(values) == 1]
+        sound = [(day, value) for day, value in sorted(versions.items()) if not math.isnan(value)]
         self._remarks.leave_out("conflicting_outcomes", " ".join(key), len(sound) < len(versions))
-        known = tuple((max(int(day), earliest) or NEVER, value) for day, value in sound)
+        known = tuple((max(day, earliest) or NEVER, value) for day, value in sound)
         return Outcome(known) if known else None
 
     def _index(self, layout: Layout) -> tuple[list[str], dict[Key, dict[Key, _Versions]]]:
-        """The task columns that the outcomes share, and the outcomes by their cells, unpadded and as given."""
+        """The task columns that the outcomes share, and the outcomes by unpadded and by exact cells."""
         targets = target_columns(layout.columns, self._config)
         names = [name for name in layout.columns if name != layout.end and name not in targets]
-        shared = [name for name in names if match_column(self.data.columns, name)]
+        shared = [name for name in names if self._gives(name)]
         columns = [match_column(self.data.columns, name) for name in shared]
         if self._dated(shared):
             columns.append(match_column(self.data.columns, layout.end or "") or self.data.date_column)
@@ -115,11 +118,19 @@ class Outcomes:
                 "call that column date"
             )
         places = [self.data.columns.index(name) for name in columns if name is not None]
-        index: dict[Key, dict[Key, _Versions]] = defaultdict(lambda: defaultdict(lambda: defaultdict(set)))
+        index: dict[Key, dict[Key, _Versions]] = defaultdict(lambda: defaultdict(dict))
         for row, value in self._rows:
             key = tuple(row[place] for place in places)
-            index[tuple(map(unpadded, key))][key][self._published(row)].add(value)
+            versions, day = index[tuple(map(unpadded, key))][key], self._published(row)
+            versions[day] = value if versions.get(day, value) == value else math.nan
         return shared, index
+
+    def _gives(self, name: str) -> bool:
+        """A column that only other targets use is blank."""
+        place = self._place(match_column(self.data.columns, name))
+        return place is not None and not (
+            self._rows and all(row[place] == NOT_GIVEN for row, _ in self._rows)
+        )
 
     def _dated(self, shared: Sequence[str]) -> bool:
         """Whether the outcomes have a date besides that of the round."""
@@ -138,10 +149,13 @@ class Outcomes:
     def _check_told_apart(self, round_: Round, shared: Sequence[str]) -> None:
         """Or one age group's outcome, say, would be taken for that of every other."""
         layout = round_.layout
-        for place, name in enumerate(layout.columns):
-            if name in (*shared, layout.issue, layout.end, layout.horizon) or "scenario" in name.lower():
-                continue
-            if len({task[place] for task in round_.tasks}) > 1:
+        told = {*shared, layout.issue, layout.end, layout.horizon}
+        told |= {name for name in layout.columns if "scenario" in name.lower()}
+        first: dict[Key, Key] = {}
+        for task in round_.tasks:
+            key = tuple(cell for name, cell in zip(layout.columns, task, strict=True) if name in told)
+            if (twin := first.setdefault(key, task)) != task:
+                name = next(n for n, a, b in zip(layout.columns, task, twin, strict=True) if a != b)
                 raise InputError(
                     f"the forecasts differ by {quoted(name)}, and {self.data.path} has only "
                     f"{listed(self.data.columns)}: add or rename a column, or give --outcomes"

@@ -51,10 +51,10 @@ class HubWriter:
         self.page = folder / PAGE
         if any(path.is_file() for path in (folder, *folder.parents)):
             raise InputError(f"--out is a folder, and {folder} cannot be one")
-        self._names = names_written(folder)
-        if (folder / MANIFEST).exists() or (self.page.exists() and not self._names):
+        self.earlier_names = names_written(folder)
+        if (folder / MANIFEST).exists() or (self.page.exists() and not self.earlier_names):
             raise InputError(f"{folder} holds another report: give --out another folder")
-        if name not in (DEFAULT_NAME, *self._names) and any(self.model_folder.glob("*")):
+        if name not in (DEFAULT_NAME, *self.earlier_names) and any(self.model_folder.glob("*")):
             raise InputError(
                 f"{self.model_folder} holds files that this command did not write: change --name"
             )
@@ -64,7 +64,7 @@ class HubWriter:
     ) -> Counter[str]:
         """Returns how many rounds are `new`, `changed` and `unchanged`. Each file is whole or as it was."""
         files = dict(self._file(merged, target) for merged in season)
-        names = sorted({*self._names, self._name})
+        names = sorted({*self.earlier_names, self._name})
         record = {"format": FORMAT, "version": VERSION, "written_as": names, **summary}
         with storage_errors(self._folder):
             self.model_folder.mkdir(parents=True, exist_ok=True)

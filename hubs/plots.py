@@ -68,10 +68,12 @@ def fan_chart(series: Series, season: Sequence[MergedRound]) -> Figure:
             entries[percent(nominal)] = band
         middle = [np.interp(0.5, levels, row) for row in rows]
         (line,) = axes.plot(x, middle, color=colour, linewidth=1.2)
-        entries["newest round" if colour == ORANGE else "middle"] = line
+        entries["newest forecast" if colour == ORANGE else "forecast"] = line
     if series.outcomes:
-        days, values = zip(*sorted(series.outcomes.items()), strict=True)
-        (entries["outcome"],) = axes.plot(days, values, "o", color=INK, markersize=2.5)
+        x = dates.date2num(list(series.outcomes))  # type: ignore[no-untyped-call]
+        (entries["outcome"],) = axes.plot(x, list(series.outcomes.values()), "o", color=INK, markersize=2.5)
+    earliest, latest = dates.date2num([date(2, 1, 1), date(9999, 1, 1)])  # type: ignore[no-untyped-call]
+    axes.set_xlim(*np.clip(axes.get_xlim(), [earliest, earliest + 1], [latest - 1, latest]))
     locator = dates.AutoDateLocator(minticks=3, maxticks=7)  # type: ignore[no-untyped-call]
     axes.xaxis.set_major_locator(locator)
     axes.xaxis.set_major_formatter(dates.ConciseDateFormatter(locator))  # type: ignore[no-untyped-call]

@@ -3,12 +3,14 @@
 from collections.abc import Callable, Sequence
 from contextlib import AbstractContextManager
 from dataclasses import dataclass
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
 from ..core.bounds import Bounds
 from ..core.errors import InputError
 from ..tables.names import listed, quoted
+from .cells import NOT_GIVEN
 from .config import HubConfig
 from .outcomes import Outcomes
 from .output import DEFAULT_NAME, names_written
@@ -16,7 +18,7 @@ from .remarks import Remarks
 from .rounds import rounds_of
 from .scores import score_season
 from .season import MergedRound, Season
-from .submissions import find_files, read_submission
+from .submissions import Submission, find_files, read_submission
 from .target_data import find_target_data, read_target_data
 from .timing import Calendar
 
@@ -28,7 +30,8 @@ class HubOptions:
     outcomes: Path | None
     exclude: Sequence[str]
     target: str | None
-    name: str
+    own_names: Sequence[str]
+    """Those that earlier output may be under."""
     reporting_delay: int
     ignore_as_of: bool
     horizon_unit: str | None
@@ -49,19 +52,17 @@ def merge_hub(
     folder, remarks = hub / config.model_output, Remarks()
     if not folder.is_dir():
         raise InputError(f"{hub} holds no folder {config.model_output}: give the hub's top folder")
-    given = [read_target_data(options.outcomes, config)] if options.outcomes else None
-    sources = given or find_target_data(hub, config)
-    own = {DEFAULT_NAME, *names_written(hub)}
-    if options.name not in own and (folder / options.name).is_dir():
-        remarks.warn(f"The hub's {options.name} is taken for earlier output, since that is the --name.")
-    files = find_files(folder, options.exclude, {options.name, *own}, remarks)
+    sources = find_target_data(hub, config)
+    best = read_target_data(options.outcomes, config) if options.outcomes else next(sources)
+    own = {DEFAULT_NAME, *options.own_names, *names_written(hub)}
+    files = find_files(folder, options.exclude, own, remarks)
     submissions = []
     with progress("files", len(files)) as step:
         for file in files:
             if submission := read_submission(file, config, remarks):
                 submissions.append(submission)
             step()
-    targets = sorted({target for submission in submissions for target in submission.targets})
+    targets = _targets(submissions, config)
     if options.target is not None and targets and options.target not in targets:
         raise InputError(f"--target: no quantiles are for {quoted(options.target)}, only {listed(targets)}")
     target = options.target or (choose(targets) if len(targets) > 1 else "".join(targets))
@@ -71,7 +72,12 @@ def merge_hub(
         causes = "".join(f"; left out {line}" for line in remarks.left_out_lines())
         raise InputError(f"{folder} holds no quantiles to merge{causes}")
     outcomes = Outcomes(
-        sources, target, config, remarks, delay=options.reporting_delay, use_versions=not options.ignore_as_of
+        chain([best], () if options.outcomes else sources),
+        target,
+        config,
+        remarks,
+        delay=options.reporting_delay,
+        use_versions=not options.ignore_as_of,
     )
     calendar = Calendar(target, options.horizon_unit, outcomes.spacing(), remarks)
     season = Season(target, outcomes, calendar, options.bounds, remarks)
@@ -90,3 +96,10 @@ def merge_hub(
         "levels": list(newest.levels),
     }
     return MergedHub(target, merged, summary | scores | remarks.to_dict())
+
+
+def _targets(submissions: Sequence[Submission], config: HubConfig) -> list[str]:
+    """A target that one team misspells or leaves blank is no choice, if the hub lists its own."""
+    given = {target for submission in submissions for target in submission.targets}
+    stated = {target for rules in config.rounds for task in rules.tasks for target in task.targets}
+    return sorted(given & stated or given - {"", NOT_GIVEN} or given)

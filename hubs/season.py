@@ -12,7 +12,6 @@ from ..core.bounds import Bounds, bounds_text
 from ..core.errors import InputError
 from ..core.quantiles.aggregator import QuantileAggregator
 from ..host.text import counted
-from ..tables.names import quoted
 from .outcomes import NEVER, Outcome, Outcomes
 from .remarks import Remarks
 from .rounds import Round
@@ -135,13 +134,12 @@ class Season:
                 f"The dates of {counted(past, 'case')} were past when they were forecast. "
                 "Their outcomes teach only later rounds."
             )
-        if lacking := [task for _, task, end, has in cases if end and end < last and not has]:
+        if lacking := [" ".join(task) for _, task, end, has in cases if end and end < last and not has]:
             self._remarks.warn(
-                f"{data.path} has no outcome for {counted(len(lacking), 'case')} dated before the last round, "
-                f"such as {quoted(' '.join(lacking[0]))}."
-                if any(has for *_, has in cases)
-                else f"No outcome in {data.path} fits a case, such as {' '.join(lacking[0])!r}, so nothing was "
-                "learned or scored: check its dates and codes."
+                f"{data.path} has no outcome for {counted(len(lacking), 'case')} dated before the last "
+                f"round, such as {lacking[0][:200]!r}."
+                + " No outcome fits any case: check the dates and codes."
+                * (not any(c[3] for c in cases))
             )
         if undated := sum(case.outcome.versions[0][0] == NEVER for case in self._waiting):
             self._remarks.warn(f"Nothing is learned from {counted(undated, 'outcome')} with no date.")

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from ..core.errors import InputError
 from ..tables.names import folded, listed, match_column, quoted
 from ..tables.sheet import Sheet
-from .cells import SUFFIXES, Key, keys, labels, numbers, read_cells, rows_of
+from .cells import SUFFIXES, Key, as_day, keys, labels, notes_on, numbers, read_cells, reading, rows_of
 from .config import LEVEL_DIGITS, HubConfig
 from .remarks import Remarks
 
@@ -76,11 +76,15 @@ def find_files(
 def read_submission(file: ModelFile, config: HubConfig, remarks: Remarks) -> Submission | None:
     """None if it has no quantiles or cannot be read, since one team's fault must not stop the hub."""
     try:
-        return _quantiles(file, read_cells(file.path), config, remarks)
+        with reading():
+            sheet = read_cells(file.path)
+            submission = _quantiles(file, sheet, config, remarks)
     except InputError as error:
-        cause = str(error).partition("; --")[0].partition(", or give --")[0].partition(": give --")[0]
-        remarks.leave_out("unreadable_files", cause.replace(str(file.path), file.path.name))
+        remarks.leave_out("unreadable_files", str(error).replace(str(file.path), file.path.name))
         return None
+    for note in notes_on(sheet):
+        remarks.warn(f"In a file of {file.model}: {note}")
+    return submission
 
 
 def target_columns(names: Sequence[str], config: HubConfig) -> list[str]:
@@ -93,7 +97,7 @@ def _round_id(name: str, model: str) -> str | None:
     if not name.lower().endswith(SUFFIXES):
         return None
     if dated := _DATED.match(name):
-        return dated[0]
+        return dated[0] if as_day(dated[0]) else None
     start, found, _ = name.partition(f"-{model}.")
     return start if found else None
 

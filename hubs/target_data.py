@@ -10,7 +10,20 @@ import numpy as np
 from ..core.errors import InputError
 from ..tables.names import listed, match_column
 from ..tables.sheet import Sheet
-from .cells import NOT_GIVEN, SUFFIXES, Key, as_day, keys, labels, numbers, read_cells, rows_of, spelled
+from .cells import (
+    NOT_GIVEN,
+    SUFFIXES,
+    Key,
+    as_day,
+    keys,
+    labels,
+    notes_on,
+    numbers,
+    read_cells,
+    reading,
+    rows_of,
+    spelled,
+)
 from .config import HubConfig
 from .layout import END_NAMES
 
@@ -28,6 +41,7 @@ class TargetData:
     date_column: str | None
     rows: list[Key]
     values: list[float]
+    notes: list[str]
 
     @property
     def version_column(self) -> str | None:
@@ -61,7 +75,13 @@ def read_target_data(path: Path, config: HubConfig) -> TargetData:
     files = _tables(path.rglob("*")) if path.is_dir() else [path]
     if not files:
         raise InputError(f"{path} holds no CSV or Parquet file: name the file of outcomes with --outcomes")
+    with reading():
+        return _read(files, path, config)
+
+
+def _read(files: list[Path], path: Path, config: HubConfig) -> TargetData:
     columns: tuple[str, ...] = ()
+    notes: list[str] = []
     rows: list[Key] = []
     values: list[float] = []
     for file in files:
@@ -81,7 +101,8 @@ def read_target_data(path: Path, config: HubConfig) -> TargetData:
         whole = [tuple(map((*key, *parts.values()).__getitem__, places)) for key in distinct]
         rows += [whole[code] for code in codes.tolist()]
         values += observed[np.isfinite(observed)].tolist()
-    return TargetData(path, columns, value, _date_column(columns, rows, config), rows, values)
+        notes += [f"{sheet.source}: {note}" for note in notes_on(sheet)]
+    return TargetData(path, columns, value, _date_column(columns, rows, config), rows, values, notes)
 
 
 def _tables(paths: Iterable[Path]) -> list[Path]:
