@@ -2,6 +2,7 @@
 
 import io
 import re
+import unicodedata
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
@@ -103,7 +104,7 @@ def spelled(cell: object) -> str:
     >>> [spelled(cell) for cell in ("2024-01-06 00:00:00", "2.0", " 01", "", None, -1)]
     ['2024-01-06', '2', '01', 'NA', 'NA', '-1']
     """
-    text = "" if cell is None else from_spreadsheet(str(cell).strip())
+    text = "" if cell is None else from_spreadsheet(unicodedata.normalize("NFC", str(cell)).strip())
     if match := _DAY.fullmatch(text) or _WHOLE.fullmatch(text):
         return match[1]
     return NOT_GIVEN if text in MISSING else text

@@ -58,6 +58,7 @@ class Outcomes:
         if self._version is not None and self.data.value_column == "oracle_value":
             stamps = {row[self._version] for row, _ in self._rows}
             self._version = self._version if len(stamps) > 1 else None  # the export's date, and no history
+        remarks.leave_out("missing_outcomes", self.data.path.name, self.data.blank)
         for note in self.data.notes:
             remarks.warn(note)
         after = f"{counted(delay, 'day')} after its date" if delay else "on its date"

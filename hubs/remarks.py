@@ -25,6 +25,7 @@ _REASONS: dict[str, tuple[Unit, str]] = {
     "missing_values": ("row", "without a level between 0 and 1 and a finite value"),
     "duplicate_rows": ("row", "given twice"),
     "conflicting_rows": ("row", "that give one quantile different values"),
+    "missing_outcomes": ("outcome", "without a finite value"),
     "conflicting_outcomes": ("outcome", "with different values in the same version"),
 }
 _MOST_EXAMPLES = 5

@@ -103,6 +103,8 @@ def _round_id(name: str, model: str) -> str | None:
 
 
 def _quantiles(file: ModelFile, sheet: Sheet, config: HubConfig, remarks: Remarks) -> Submission | None:
+    if sheet.cells.empty:
+        raise InputError(f"{sheet.source}: has no rows")
     kind, level, value = standard = [_required(sheet, name) for name in OUTPUT_COLUMNS]
     codes, kinds = labels(sheet, kind)
     sheet = rows_of(sheet, np.array([name.lower() == "quantile" for name in kinds], dtype=bool)[codes])

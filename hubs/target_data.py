@@ -41,6 +41,8 @@ class TargetData:
     date_column: str | None
     rows: list[Key]
     values: list[float]
+    blank: int
+    """How many rows had no finite value."""
     notes: list[str]
 
     @property
@@ -81,6 +83,7 @@ def read_target_data(path: Path, config: HubConfig) -> TargetData:
 
 def _read(files: list[Path], path: Path, config: HubConfig) -> TargetData:
     columns: tuple[str, ...] = ()
+    blank = 0
     notes: list[str] = []
     rows: list[Key] = []
     values: list[float] = []
@@ -101,8 +104,9 @@ def _read(files: list[Path], path: Path, config: HubConfig) -> TargetData:
         whole = [tuple(map((*key, *parts.values()).__getitem__, places)) for key in distinct]
         rows += [whole[code] for code in codes.tolist()]
         values += observed[np.isfinite(observed)].tolist()
+        blank += int((~np.isfinite(observed)).sum())
         notes += [f"{sheet.source}: {note}" for note in notes_on(sheet)]
-    return TargetData(path, columns, value, _date_column(columns, rows, config), rows, values, notes)
+    return TargetData(path, columns, value, _date_column(columns, rows, config), rows, values, blank, notes)
 
 
 def _tables(paths: Iterable[Path]) -> list[Path]:

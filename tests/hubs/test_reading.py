@@ -124,9 +124,10 @@ def test_whatever_is_left_out_is_counted_and_changes_nothing(hub, forecasts, out
     assert "--" not in cause
 
 
-def test_an_outcome_that_contradicts_itself_is_not_used(hub, forecasts, outcomes):
+def test_an_outcome_that_is_blank_or_contradicts_itself_is_not_used(hub, forecasts, outcomes):
+    outcomes.loc[1, "observation"] = None
     summary, _ = run_hub(write_hub(hub, forecasts, pd.concat([outcomes, outcomes[:1].assign(observation=7)])))
-    assert (summary["outcomes"], counts(summary)) == (35, {"conflicting_outcomes": 1})
+    assert (summary["outcomes"], counts(summary)) == (34, {"conflicting_outcomes": 1, "missing_outcomes": 1})
 
 
 def test_outcomes_that_fit_no_case_bring_a_warning(hub, forecasts, outcomes):
