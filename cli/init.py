@@ -41,6 +41,9 @@ def init(
     address: Annotated[
         str, typer.Option(metavar="HOST:PORT", help="Where sites and applications will find the coordinator.")
     ] = "127.0.0.1:7443",
+    lags: Annotated[
+        int, typer.Option(min=0, metavar="N", help="For a time series: sites also use the last N outcomes.")
+    ] = 0,
 ) -> None:
     """Write commented settings for a coordinator, its sites and an application."""
     from ..server.live.config import split_address
@@ -61,13 +64,14 @@ def init(
             policy=policy,
             bounds=as_bounds(bounds),
             by_class=by_class,
+            lags=lags,
         ),
         folder / APPLICATION / "application.toml": templates.application_template(address),
     }
     for name in names:
         paths = {"state": "state", "data": "data.csv", **templates.tls_files(name)}
         files[folder / name / "site.toml"] = templates.site_template(
-            name, coordinator=address, task=task, alpha=alpha, target=target, **paths
+            name, coordinator=address, task=task, alpha=alpha, target=target, lags=lags, **paths
         )
     if existing := [path for path in files if path.exists()]:
         raise InputError(f"{existing[0]} exists, and is left as it is: choose another folder")

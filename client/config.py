@@ -43,6 +43,15 @@ class Data(TableFile):
     lags: int | None = None
     unit: str | int | None = None
     """A column, such as a patient's id, whose rows either all train or all calibrate."""
+    issued: str | int | None = None
+    known: str | int | None = None
+    """With `issued`, makes the lags as late in training as outcomes will be."""
+
+    def __post_init__(self) -> None:
+        if (self.issued, self.known) != (None, None) and not self.lags:
+            raise InputError(
+                "'data.issued' and 'data.known' time the lags: add 'data.lags', or leave them out"
+            )
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -10,6 +10,7 @@ from typing import Any
 
 from ..core.errors import InputError
 from ..host.toml_file import beside
+from ..tables.lags import Lags
 from .config import SiteConfig
 from .models.factory import make_predictor
 from .models.loading import search_last
@@ -24,15 +25,17 @@ _log = logging.getLogger(__name__)
 
 def open_site(settings: SiteConfig, config: Path, accept_changes: bool) -> StoredSite:
     build, built_from = recipe(settings, config)
+    lags = lags_of(settings, config)
     budget, hours = settings.privacy.budget, settings.privacy.budget_hours
     return StoredSite(
         settings.state_folder(config),
         build,
         built_from=built_from,
         accept_changes=accept_changes,
-        table=case_table(settings, config),
+        table=case_table(settings, config, lags),
         budget=None if budget is None else Budget(budget, timedelta(hours=hours or 24)),
         round_to=settings.privacy.round_to,
+        lags=lags,
     )
 
 
@@ -63,12 +66,19 @@ def _sources(settings: SiteConfig, config: Path) -> dict[str, Any]:
     return sources | {"[data] file": data_file, "[data] max-size": None}
 
 
-def case_table(settings: SiteConfig, config: Path) -> CaseTable | None:
+def lags_of(settings: SiteConfig, config: Path) -> Lags | None:
+    """These come from the rows at every start, since a cached model does not know where its series ended."""
+    if (data := settings.data) is None or not data.lags:
+        return None
+    return read_data(data, beside(config, data.file), settings.task, quiet=True).lags
+
+
+def case_table(settings: SiteConfig, config: Path, lags: Lags | None = None) -> CaseTable | None:
     if (cases := settings.cases) is None:
         return None
     if cases.na_values is None and settings.data is not None:
         cases = replace(cases, na_values=settings.data.na_values)
-    return CaseTable(cases, beside(config, cases.file))
+    return CaseTable(cases, beside(config, cases.file), lags.units if lags else ())
 
 
 def _build(settings: SiteConfig, config: Path, model: str) -> Site:

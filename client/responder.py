@@ -11,6 +11,7 @@ from ..host.text import counted
 from ..proto.codec import decode_request, encode_hello, encode_reply
 from ..proto.messages import Failure, Hello, Outcome, Query, Reply, Standing, Welcome
 from .models.inputs import MissingColumnError
+from .series import UnsharedOutcomesError
 from .site import Site
 from .state.budget import BudgetError
 
@@ -75,15 +76,23 @@ def answer(site: Site, query: Query) -> Reply:
             return Reply(query.round, sets)
         # Where cases come as keys, it is the site's own table that lacks the column.
         lacks_column = isinstance(error, MissingColumnError) and query.cases.keys is None
-        return Reply(query.round, (), Failure.FEATURES if bad_features else Failure.MODEL, lacks_column)
+        failure = Failure.FEATURES if bad_features else Failure.MODEL
+        needs_outcomes = isinstance(error, UnsharedOutcomesError)
+        return Reply(query.round, (), failure, lacks_column, needs_outcomes=needs_outcomes)
 
 
 def _apply(site: Site, outcome: Outcome) -> None:
     try:
-        site.observe(outcome.case_id, outcome.value, outcome.missed and _features(site, outcome.missed))
+        missed = outcome.missed and _features(site, outcome.missed)
+        site.observe(outcome.case_id, outcome.value, missed, **_numbered(site, outcome))
     except Exception as error:  # sending it again would not help, so the round goes on
         extra = _quoting(outcome.missed, outcome.case_id, outcome.value)
         _log.warning("site %r cannot learn from case %r: %s", site.name, outcome.case_id, error, extra=extra)
+
+
+def _numbered(site: Site, outcome: Outcome) -> dict[str, int]:
+    """Only lags need the number, and a subclass's `observe` may not take one."""
+    return {} if site.series is None else {"case_number": outcome.case_number}
 
 
 def _features(site: Site, case: Cases) -> Any:

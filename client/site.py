@@ -5,7 +5,7 @@ import math
 from collections import OrderedDict
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import asdict
-from typing import Any, NamedTuple, cast
+from typing import TYPE_CHECKING, Any, NamedTuple, cast
 
 from ..core.cases import Rows, as_rows
 from ..core.checks import check_alpha, check_name, reading_state
@@ -21,7 +21,11 @@ from .lookup import as_lookup
 from .models.forecasts import Forecast, LabelScores, forecast_from_dict
 from .models.predictor import Issued, Predictor, ScoredPredictor
 from .rounding import Rounding
+from .series import Place, Series
 from .state.budget import Budget, Spending
+
+if TYPE_CHECKING:
+    from ..tables.lags import Lags
 
 _log = logging.getLogger(__name__)
 _expiry_log = bounded_logger(f"{__name__}.expiry")
@@ -38,6 +42,8 @@ class Pending(NamedTuple):
     forecast: Forecast | None
     row: Rows | None
     ticket: int
+    turn: int = 0
+    """With lags, how many cases the site had answered with this one."""
 
 
 _Pending = Pending  # its name in the pickle of a released Site
@@ -54,8 +60,11 @@ class Site:
             mapping from each key to a dict of features, or a function that returns that dict or None.
         budget: The most cases to answer in a period. Beyond it, `predict` raises `BudgetError`.
         round_to: Round the ends of each interval outward to multiples of this.
+        lags: The `lags` of the Dataset that the model was fitted on. A case that lacks those columns gets
+            them from the run's outcomes.
     """
 
+    series: Series | None = None
     _pending: OrderedDict[str, Pending]
 
     def __init__(
@@ -67,6 +76,7 @@ class Site:
         table: Any = None,
         budget: Budget | None = None,
         round_to: float | None = None,
+        lags: "Lags | None" = None,
     ) -> None:
         if not isinstance(predictor, Predictor):
             raise InputError(
@@ -83,12 +93,18 @@ class Site:
         self._budget, self._spending = budget, Spending()
         self._rounding = None if round_to is None else Rounding(round_to)
         self._warned: set[Label] = set()
+        self.series = lags and Series(lags)
         self._begin(Settings(task=predictor.task, alpha=alpha or 0.1), "")
 
     def start(self, settings: Settings, run_id: str = "") -> None:
         """Begin a new run, and forget what the last one's outcomes taught."""
         self.predictor.reset()
         self._begin(settings, run_id)
+        if self.series is not None and not settings.share_outcomes:
+            text = (
+                "site %r has lags, and this run shares no outcomes: it refuses cases without the columns %s"
+            )
+            _log.warning(text, self.name, ", ".join(map(repr, self.series.lags.columns)))
         if not isinstance(self._tracker, QuantileTracker):
             self.predictor.check_ready(settings.alpha, f"site {self.name!r}")
 
@@ -103,14 +119,15 @@ class Site:
         level = self._level(level)
         if self._budget is not None:
             self._charge(self._budget, _questions(ids, rows, level))
+        if self.series is not None:
+            rows = self.series.completed(rows, shared=self.settings.share_outcomes)
         issued = self._issue(rows, level)
         if self._rounding is not None:
             # The tracker scores these too. Misses of the exact sets would give their ends away.
             issued = [(self._rounding.outward(cast("Intervals", exact)), f) for exact, f in issued]
         if self.settings.share_outcomes:
-            keep_rows = self.predictor.needs_features
             for position, (case_id, answer) in enumerate(zip(ids, issued, strict=True)):
-                self._keep(case_id, answer, rows.take([position]) if keep_rows else None)
+                self._keep(case_id, answer, self._row_to_keep(rows, position))
         return [prediction_set for prediction_set, _ in issued]
 
     def predict_keys(
@@ -134,15 +151,23 @@ class Site:
             raise InputError("the cases came as keys, and this site has no table to look them up in")
         return self._lookup(key)
 
-    def observe(self, case_id: str, outcome: Any, missed: Any = None) -> None:
-        """Learn an outcome. For a case that this site never answered, that needs its features, `missed`."""
+    def observe(self, case_id: str, outcome: Any, missed: Any = None, *, case_number: int = 0) -> None:
+        """Learn an outcome. For a case that this site never answered, that needs its features, `missed`.
+
+        `case_number` is larger for a later case. It places a missed case's outcome among the lags.
+        """
         outcome = as_outcome(outcome, self.predictor.task)
         self._spending.paid.clear()  # from now on the same question may get another answer
         pending = self._pending.pop(case_id, None)
         if pending is None:
-            if missed is not None:
-                self.predictor.learn(as_rows(missed), None, outcome)
+            row = None if missed is None else as_rows(missed)
+            if self.series is not None:
+                row = self.series.add(case_id, outcome, Place(self._clock.issued + 0.5, case_number), row)
+            if row is not None:
+                self.predictor.learn(row, None, outcome)
             return
+        if self.series is not None:
+            self.series.add(case_id, outcome, Place(pending.turn, case_number), pending.row)
         if isinstance(pending.set, Labels):
             outcome = self._own_label(outcome, pending.set, pending.forecast)
         miss, lag = outcome not in pending.set, self._clock.settle(pending.ticket)
@@ -150,7 +175,9 @@ class Site:
             self._tracker.update(miss, lag=lag)
         elif self._tracker is not None and pending.forecast is not None:
             self._tracker.update(miss, pending.forecast.score(outcome), lag=lag)
-        self.predictor.learn(pending.row, pending.forecast, outcome)
+        self.predictor.learn(
+            pending.row if self.predictor.needs_features else None, pending.forecast, outcome
+        )
 
     def export_state(self) -> dict[str, Any]:
         """The run's state as versioned, strict JSON values. It is private, and the model is not in it."""
@@ -165,7 +192,7 @@ class Site:
             "pending": [[case, *store_pending(pending)] for case, pending in self._pending.items()],
             "spending": self._spending.export_state(),
             "predictor": self.predictor.export_state(),
-        }
+        } | ({} if self.series is None else {"lags": self.series.export_state()})
 
     def restore_state(self, state: Mapping[str, Any]) -> None:
         """Go on from an exported state, with the same fitted predictor."""
@@ -178,6 +205,8 @@ class Site:
             self._pending = OrderedDict((case, read_pending(rest)) for case, *rest in state["pending"])
             self._spending.restore_state(state["spending"])
             self.predictor.restore_state(state["predictor"])
+            if self.series is not None:
+                self.series.restore_state(state.get("lags", ()))
 
     def _begin(self, settings: Settings, run_id: str) -> None:
         self._spending.paid.clear()
@@ -186,6 +215,13 @@ class Site:
         self._tracker = _tracker(settings, self.predictor)
         self._clock = LagClock()
         self._pending = OrderedDict()
+        if self.series is not None:
+            self.series.restore_state(())
+
+    def _row_to_keep(self, rows: Rows, position: int) -> Rows | None:
+        if self.predictor.needs_features:
+            return rows.take([position])
+        return None if self.series is None else self.series.unit_cells(rows.take([position]))
 
     def _level(self, level: float | None) -> float:
         if isinstance(self._tracker, ACI):
@@ -198,7 +234,8 @@ class Site:
     def _keep(self, case_id: str, issued: Issued, row: Rows | None) -> None:
         earlier = self._pending.pop(case_id, None)
         ticket = self._clock.issue() if earlier is None else earlier.ticket
-        self._pending[case_id] = Pending(*issued, row, ticket)
+        turn = 0 if self.series is None else self._clock.issued if earlier is None else earlier.turn
+        self._pending[case_id] = Pending(*issued, row, ticket, turn)
         if len(self._pending) > MAX_PENDING:
             self._pending.popitem(last=False)
             log_expiry(self.name, 1, MAX_PENDING)
@@ -257,14 +294,19 @@ def log_expiry(site: str, count: int, limit: int) -> None:
 
 def store_pending(pending: Pending) -> list[Any]:
     """As JSON values."""
-    issued, forecast, row, ticket = pending
-    return [ticket, issued.to_dict(), forecast and forecast.to_dict(), row and store_rows(row)]
+    issued, forecast, row, ticket, turn = pending
+    stored = [ticket, issued.to_dict(), forecast and forecast.to_dict(), row and store_rows(row)]
+    return stored + [turn] * (turn > 0)
 
 
 def read_pending(stored: Sequence[Any]) -> Pending:
-    ticket, issued, forecast, row = stored
+    ticket, issued, forecast, row, *turn = stored
     return Pending(
-        set_from_dict(issued), forecast and forecast_from_dict(forecast), row and read_rows(row), ticket
+        set_from_dict(issued),
+        forecast and forecast_from_dict(forecast),
+        row and read_rows(row),
+        ticket,
+        *turn,
     )
 
 

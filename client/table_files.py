@@ -2,7 +2,7 @@
 
 import logging
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import fields
 from pathlib import Path
@@ -12,8 +12,9 @@ import pandas as pd
 
 from ..core.errors import InputError
 from ..core.sets import Task
-from ..tables import Dataset, Preparation, ReadOptions, load_dataset
+from ..tables import Dataset, Preparation, ReadOptions, Replay, load_datasets
 from ..tables.columns import Column, as_series
+from ..tables.names import match_column
 from ..tables.sheet import open_sheet
 from .config import Cases, Data, TableFile
 from .lookup import Lookup, as_lookup
@@ -23,12 +24,13 @@ _KEYS = "|".join(field.name.replace("_", "-") for field in fields(Data))
 _FLAG = re.compile(rf"(?<![\w'/-])--({_KEYS})\b")
 
 
-def read_data(data: Data, path: Path, task: Task) -> Dataset:
+def read_data(data: Data, path: Path, task: Task, *, quiet: bool = False) -> Dataset:
     with _naming_keys("data"):
         keep = () if data.unit is None else (str(data.unit),)
+        times: dict[str, Any] = {key: str(v) for key in ("issued", "known") if (v := getattr(data, key))}
         preparation = Preparation(task=task, keep=keep, **_given(data, Preparation))
-        dataset = load_dataset(path, preparation, _options(data))
-    for note in dataset.notes:
+        (dataset,) = load_datasets([path], preparation, _options(data), Replay(**times))
+    for note in () if quiet else dataset.notes:
         _log.info("%s: %s", path, _as_keys(note, "data"))
     return dataset
 
@@ -39,8 +41,9 @@ class CaseTable:
     While the file cannot be read every look-up fails, since an old row could describe a case wrongly.
     """
 
-    def __init__(self, cases: Cases, path: Path) -> None:
-        self._cases, self._path = cases, path
+    def __init__(self, cases: Cases, path: Path, units: Sequence[str] = ()) -> None:
+        """`units` are the columns that say whose series a case continues. One may be the key."""
+        self._cases, self._path, self._units = cases, path, units
         self.first_keys: list[str] = []
         """A few, to try the model on."""
         self._seen = self._stamp()
@@ -75,6 +78,8 @@ class CaseTable:
             if (again := keys.duplicated() & keys.notna()).any():
                 raise column.error_at(int(again.argmax()), "is an earlier row's key: give each case one row")
             table = pd.DataFrame({n: as_series(Column(sheet, n).typed()) for n in sheet.names if n != name})
+            for own in filter(None, (match_column(sheet.names, unit) for unit in self._units)):
+                table[own] = as_series(Column(sheet, own, verbatim=True).text())
         if table.columns.empty:
             raise InputError(f"{self._path} has no column beside the key: check [cases] delimiter")
         for note in sheet.notes:

@@ -60,6 +60,7 @@ def encode_reply(reply: Reply) -> bytes:
     body = frame.reply
     body.round, body.failure = reply.round, cast("pb.Failure", reply.failure)
     body.lacks_column, body.erased = reply.lacks_column, reply.erased
+    body.needs_outcomes = reply.needs_outcomes
     for prediction_set in reply.sets:
         write_set(prediction_set, body.sets.add())
     return frame.SerializeToString()
@@ -70,7 +71,10 @@ def decode_reply(data: bytes) -> Reply:
     body = _reply_body(data)
     if body.failure:
         failure = Failure(body.failure) if body.failure in pb.Failure.values() else Failure.INTERNAL
-        return Reply(body.round, (), failure, body.lacks_column and failure == Failure.FEATURES, body.erased)
+        lacks, needs = (
+            flag and failure == Failure.FEATURES for flag in (body.lacks_column, body.needs_outcomes)
+        )
+        return Reply(body.round, (), failure, lacks, body.erased, needs)
     if len(body.sets) > MAX_BATCH:
         raise ProtocolError(f"a reply has more than {MAX_BATCH:,} sets")
     return Reply(body.round, [read_set(message) for message in body.sets], erased=body.erased)
@@ -143,6 +147,7 @@ def _reply_body(data: bytes) -> pb.Reply:
 def _write_content(outcomes: Sequence[Outcome], cases: Cases | None, into: pb.Query) -> None:
     for outcome in outcomes:
         written = into.outcomes.add(sequence=outcome.sequence, case_id=outcome.case_id)
+        written.case_number = outcome.case_number
         write_label(outcome.value, written.value)
         if outcome.missed is not None:
             write_cases(outcome.missed, written.missed)
@@ -154,9 +159,8 @@ def _read_outcome(message: pb.Outcome, settings: Settings) -> Outcome:
     missed = read_cases(message.missed) if message.HasField("missed") else None
     if missed is not None and list(missed.ids) != [message.case_id]:
         raise ProtocolError("an outcome comes with a case that is not its own")
-    return Outcome(
-        message.sequence, message.case_id, as_outcome(read_label(message.value), settings.task), missed
-    )
+    value = as_outcome(read_label(message.value), settings.task)
+    return Outcome(message.sequence, message.case_id, value, missed, message.case_number)
 
 
 # Settings are the same in every query of a run, so both conversions are cached.

@@ -93,18 +93,20 @@ class Hello(_message.Message):
     def __init__(self, version: _Optional[int] = ..., site: _Optional[str] = ..., task: _Optional[_Union[Task, str]] = ..., alpha: _Optional[float] = ...) -> None: ...
 
 class Reply(_message.Message):
-    __slots__ = ("round", "sets", "failure", "lacks_column", "erased")
+    __slots__ = ("round", "sets", "failure", "lacks_column", "needs_outcomes", "erased")
     ROUND_FIELD_NUMBER: _ClassVar[int]
     SETS_FIELD_NUMBER: _ClassVar[int]
     FAILURE_FIELD_NUMBER: _ClassVar[int]
     LACKS_COLUMN_FIELD_NUMBER: _ClassVar[int]
+    NEEDS_OUTCOMES_FIELD_NUMBER: _ClassVar[int]
     ERASED_FIELD_NUMBER: _ClassVar[int]
     round: int
     sets: _containers.RepeatedCompositeFieldContainer[PredictionSet]
     failure: Failure
     lacks_column: bool
+    needs_outcomes: bool
     erased: int
-    def __init__(self, round: _Optional[int] = ..., sets: _Optional[_Iterable[_Union[PredictionSet, _Mapping]]] = ..., failure: _Optional[_Union[Failure, str]] = ..., lacks_column: bool = ..., erased: _Optional[int] = ...) -> None: ...
+    def __init__(self, round: _Optional[int] = ..., sets: _Optional[_Iterable[_Union[PredictionSet, _Mapping]]] = ..., failure: _Optional[_Union[Failure, str]] = ..., lacks_column: bool = ..., needs_outcomes: bool = ..., erased: _Optional[int] = ...) -> None: ...
 
 class PredictionSet(_message.Message):
     __slots__ = ("intervals", "labels")
@@ -195,16 +197,18 @@ class Settings(_message.Message):
     def __init__(self, task: _Optional[_Union[Task, str]] = ..., alpha: _Optional[float] = ..., mode: _Optional[_Union[Mode, str]] = ..., share_outcomes: bool = ..., tracker: _Optional[_Union[Tracker, str]] = ..., gamma: _Optional[float] = ..., step_rule: _Optional[_Union[StepRule, str]] = ..., step: _Optional[float] = ..., start: _Optional[float] = ...) -> None: ...
 
 class Outcome(_message.Message):
-    __slots__ = ("sequence", "case_id", "value", "missed")
+    __slots__ = ("sequence", "case_id", "value", "missed", "case_number")
     SEQUENCE_FIELD_NUMBER: _ClassVar[int]
     CASE_ID_FIELD_NUMBER: _ClassVar[int]
     VALUE_FIELD_NUMBER: _ClassVar[int]
     MISSED_FIELD_NUMBER: _ClassVar[int]
+    CASE_NUMBER_FIELD_NUMBER: _ClassVar[int]
     sequence: int
     case_id: str
     value: Value
     missed: Cases
-    def __init__(self, sequence: _Optional[int] = ..., case_id: _Optional[str] = ..., value: _Optional[_Union[Value, _Mapping]] = ..., missed: _Optional[_Union[Cases, _Mapping]] = ...) -> None: ...
+    case_number: int
+    def __init__(self, sequence: _Optional[int] = ..., case_id: _Optional[str] = ..., value: _Optional[_Union[Value, _Mapping]] = ..., missed: _Optional[_Union[Cases, _Mapping]] = ..., case_number: _Optional[int] = ...) -> None: ...
 
 class Cases(_message.Message):
     __slots__ = ("ids", "columns", "keys")

@@ -38,6 +38,7 @@ class Outcome(NamedTuple):
     case_id: str
     value: Label
     missed: Cases | None = None
+    case_number: int = 0
 
 
 class Erasure(NamedTuple):
@@ -82,6 +83,7 @@ class Reply:
     lacks_column: bool = False
     erased: int = 0
     """The number of the query's last erasure, if all of them are done."""
+    needs_outcomes: bool = False
 
     @property
     def acknowledges(self) -> bool:

@@ -22,7 +22,7 @@ from .roster import Roster
 _log = logging.getLogger(__name__)
 
 NO_REPLY = "no reply in time"
-_FRAMING_BYTES = 40  # more than an outcome's tags, lengths, sequence number and numeric value take
+_FRAMING_BYTES = 52  # more than an outcome's tags, lengths, two numbers and numeric value take
 
 Answers: TypeAlias = list[dict[str, PredictionSet]]
 """For each case, the set of each site that answered it."""
@@ -189,6 +189,11 @@ class Exchange:
         return reply.sets
 
     def _check(self, reply: Reply, count: int) -> None:
+        if reply.needs_outcomes:
+            raise ProtocolError(
+                "it makes lags from earlier outcomes, and this run shares none (FEATURES): set "
+                "share-outcomes = true at the coordinator, or send the lag columns with each case"
+            )
         if reply.lacks_column:
             raise ProtocolError(
                 "the cases lack a column that its model needs (FEATURES); its own log names it"
@@ -208,7 +213,7 @@ class Exchange:
 
 def _may_be_large(outcomes: Sequence[Outcome]) -> bool:
     """A bound that spares most outcomes the cost of measuring. A character takes at most 4 bytes."""
-    _, ids, values, missed = zip(*outcomes, strict=True)
+    _, ids, values, missed, *_ = zip(*outcomes, strict=True)
     characters = sum(map(len, ids)) + sum([len(value) for value in values if isinstance(value, str)])
     return any(missed) or 4 * characters + _FRAMING_BYTES * len(outcomes) > MAX_PART_BYTES
 

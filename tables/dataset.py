@@ -17,7 +17,7 @@ from ..core.sets import Label, Task
 from ..host.text import counted, for_terminal
 from .columns import Column, Kind, as_series
 from .context import PLAIN, Context, Replay, note_alike_groups, read_context
-from .lags import lag_features
+from .lags import Lags, lag_features
 from .names import listed, quoted
 from .options import DETECT, Preparation, ReadOptions
 from .roles import Roles, assign_roles
@@ -45,6 +45,8 @@ class Dataset:
     context: Context = field(default_factory=Context)
     out_of_bounds: int = 0
     """How many rows were left out for an outcome outside the bounds."""
+    lags: Lags | None = None
+    """With lags, what lets a `Site` make them for the cases that follow these rows."""
 
 
 def load_dataset(path: PathLike, preparation: Preparation, options: ReadOptions = DETECT) -> Dataset:
@@ -90,12 +92,14 @@ def load_datasets(
         else:
             context = replace(context, dates=rising_dates(sheet, [*roles.order_by, *sheet.names], order))
         outcomes, usable = outcomes.iloc[order], usable.iloc[order]
+        series = None
         if preparation.lags:
             owners = _owners(kept, roles, context)
             lags, complete = lag_features(outcomes, owners, preparation.lags, context.timing, sheet)
             lags = lags.add_prefix(f"{lead.target}_lag")
             if taken := [column for column in lags.columns if column in features]:
                 raise InputError(f"{sheet.source}: --lags would replace {listed(taken)}: --drop those first")
+            series = Lags.of(lags.columns, table.columns, outcomes, owners, context.timing)
             table = table.join(lags)
             usable &= complete
         if not usable.any():
@@ -103,9 +107,8 @@ def load_datasets(
         outcomes = outcomes[usable]
         table, kept = (frame.loc[outcomes.index].reset_index(drop=True) for frame in (table, kept))
         context, left_out = context.take(outcomes.index.to_numpy()), int(strays.sum())
-        datasets.append(
-            Dataset(name, table, outcomes.tolist(), lead.target, task, kept, sheet.notes, context, left_out)
-        )
+        found = name, table, outcomes.tolist(), lead.target, task, kept, sheet.notes
+        datasets.append(Dataset(*found, context, left_out, series))
     note_alike_groups(sheets[0], [dataset.context for dataset in datasets])
     return datasets
 

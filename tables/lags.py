@@ -1,14 +1,57 @@
 """Earlier outcomes as features."""
 
-from typing import Any
+from collections import defaultdict, deque
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
 
+from ..core.cases import Cell
 from ..core.schedule import Timing
+from ..core.sets import Label
 from ..host.text import counted
 from .names import listed
 from .sheet import Sheet
+
+
+@dataclass(frozen=True)
+class Lags:
+    """How a table's lags were made, and where its series end: what a site needs to go on with them."""
+
+    columns: tuple[str, ...]
+    """The latest outcome's first."""
+    features: tuple[str, ...]
+    """The other columns."""
+    units: tuple[str, ...]
+    """The columns whose values each have a series of their own."""
+    latest: Mapping[tuple[Cell, ...], Sequence[Cell]]
+    """For each such value, its last outcomes, oldest first."""
+    as_known: bool
+    """Whether outcomes count in the order in which they were known, and not in that of their rows."""
+    labels: frozenset[Label] | None
+    """None for numbers."""
+
+    @classmethod
+    def of(
+        cls,
+        columns: Iterable[str],
+        features: Iterable[str],
+        outcomes: "pd.Series[Any]",
+        owners: pd.DataFrame,
+        timing: Timing | None,
+    ) -> Self:
+        """The arguments are those of `lag_features`."""
+        columns, known = tuple(columns), outcomes.dropna()
+        labels = frozenset(known) if known.dtype == object else None
+        if timing is not None:
+            times = timing.take(known.index.to_numpy()).usable_after
+            known = known.iloc[np.argsort(times, kind="stable")[: int((~np.isnan(times)).sum())]]
+        latest: dict[tuple[Cell, ...], deque[Cell]] = defaultdict(lambda: deque(maxlen=len(columns)))
+        for unit, outcome in zip(owners.loc[known.index].fillna("").to_numpy(), known.tolist(), strict=True):
+            latest[tuple(unit)].append(outcome if labels is None else str(outcome))
+        return cls(columns, tuple(features), tuple(owners.columns), dict(latest), timing is not None, labels)
 
 
 def lag_features(

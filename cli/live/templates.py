@@ -24,8 +24,10 @@ def coordinator_template(
     policy: str,
     bounds: Bounds | None,
     by_class: bool,
+    lags: int = 0,
 ) -> str:
     sharing = "true  # decentralized sites need them" if mode == "decentralized" else "false"
+    sharing = "true  # the sites make their lags from them" if lags else sharing
     if task == "regression":
         value = "# bounds = [0, inf]" if bounds is None else f"bounds = {list(bounds)}"
         for_task = f"{value}  # the range of the outcome: sets are cut to it, and others are refused"
@@ -54,7 +56,7 @@ mode = {_toml(mode)}
 # robust: a vote that holds coverage too. paper: the published algorithm, which trusts the sites.
 policy = {_toml(policy)}
 {for_task}
-# Whether sites are sent the outcomes, to recalibrate or refit.
+# Whether sites are sent the outcomes, to recalibrate, refit or make lags.
 share-outcomes = {sharing}
 # max-pending = 100000  # cases that may wait for an outcome; past it, the oldest expires
 
@@ -95,6 +97,7 @@ def site_template(
     ca: str = "certs/ca.crt",
     certificate: str | None = None,
     key: str | None = None,
+    lags: int = 0,
 ) -> str:
     """Paths that are not given are made from the name: NAME.csv, state/NAME, certs/NAME.crt and .key."""
     rounding = "# round-to = 0.5  # round each interval outward to multiples of this\n"
@@ -122,7 +125,9 @@ target = {_toml(target)}  # a name, a 1-based number or "last"
 # drop = ["patient_id"]  # columns that are not features
 # na-values = ["-999"]  # more cells that mean missing
 # With several rows for each patient, add unit = "patient_id", so that calibration keeps them together.
-# Also features, order-by and lags; and, for what the file leaves open, delimiter, decimal, encoding,
+{"" if lags else "# "}lags = {lags or 3}  # the last outcomes are features too, if the run shares them
+# order-by = ["date"]  # unless the rows are in order of time
+# Also features, issued and known; and, for what the file leaves open, delimiter, decimal, encoding,
 # header, skip-rows, sheet, as-text, date-order and max-size.
 
 [model]

@@ -37,21 +37,20 @@ class RecordingSite(Site):
         self.changes: list[list[Any]] = []
         self.is_replayable = True
 
-    def observe(self, case_id: str, outcome: Any, missed: Any = None) -> None:
+    def observe(self, case_id: str, outcome: Any, missed: Any = None, *, case_number: int = 0) -> None:
         pending = self._pending.get(case_id)
         rows = None if missed is None or pending else as_rows(missed)
-        self.changes.append(
-            ["outcome", case_id, outcome, rows and store_rows(rows), pending and store_pending(pending)]
-        )
-        super().observe(case_id, outcome, rows)
+        details = [case_id, outcome, rows and store_rows(rows), pending and store_pending(pending)]
+        self.changes.append(["outcome", *details, *[case_number] * (case_number > 0)])
+        super().observe(case_id, outcome, rows, case_number=case_number)
 
     def replay(self, changes: Iterable[Sequence[Any]]) -> None:
         for kind, *details in changes:
             if kind == "outcome":
-                case_id, outcome, missed, pending = details
+                case_id, outcome, missed, pending, number, *_ = *details, 0
                 self.lend({case_id: read_pending(pending)} if pending else {})
                 with suppress(Exception):  # it failed the first time too, and was reported then
-                    super().observe(case_id, outcome, missed and read_rows(missed))
+                    super().observe(case_id, outcome, missed and read_rows(missed), case_number=number)
             elif kind == "issued":
                 self._clock.issue()
             else:

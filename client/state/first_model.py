@@ -83,6 +83,8 @@ class FirstModel:
         site = self._build()
         if not isinstance(site, Site):
             raise InputError(f"build must return a Site, not {site!r:.80}")
-        if any(control is not None for control in (site._lookup, site._budget, site._rounding)):
-            raise InputError("give table, budget and round_to to the StoredSite, not to the Site inside it")
+        if any(control is not None for control in (site._lookup, site._budget, site._rounding, site.series)):
+            raise InputError(
+                "give table, budget, round_to and lags to the StoredSite, not to the Site inside it"
+            )
         return site

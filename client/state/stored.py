@@ -5,7 +5,7 @@ import threading
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
-from typing import Any, Self
+from typing import TYPE_CHECKING, Any, Self
 
 from ...core.checks import check_count
 from ...proto.codec import decode_request, encode_hello
@@ -17,6 +17,9 @@ from .database import open_database
 from .fingerprint import fingerprint
 from .first_model import FirstModel
 from .store import Store
+
+if TYPE_CHECKING:
+    from ...tables.lags import Lags
 
 MAX_PENDING = 10_000_000
 SNAPSHOT_EVERY = 1000
@@ -35,7 +38,7 @@ class StoredSite:
         built_from: Whatever `build` depends on, by name: JSON values, and a Path for each file. If any
             differs from what the folder has recorded, opening raises `StateError`.
         accept_changes: Instead of that error, build again and begin every run afresh.
-        table, budget, round_to: As for `Site`. They go here, since they may change with no new fit.
+        table, budget, round_to, lags: As for `Site`. They go here, since they may change with no new fit.
         max_pending: The most cases to keep waiting for their outcomes. Beyond it the oldest are dropped.
     """
 
@@ -50,11 +53,17 @@ class StoredSite:
         budget: Budget | None = None,
         round_to: float | None = None,
         max_pending: int = MAX_PENDING,
+        lags: "Lags | None" = None,
     ) -> None:
         self.folder = Path(folder)
         self._build, self._sources = build, fingerprint(built_from or {})
         lookup = None if table is None else as_lookup(table)
-        self._controls: dict[str, Any] = {"table": lookup, "budget": budget, "round_to": round_to}
+        self._controls: dict[str, Any] = {
+            "table": lookup,
+            "budget": budget,
+            "round_to": round_to,
+            "lags": lags,
+        }
         self._max_pending = check_count("max_pending", max_pending)
         self._lock = threading.Lock()
         self._open(accept_changes)

@@ -50,7 +50,7 @@ def test_labels_keep_their_type(sent, kind):
 def test_features_cross_the_wire_with_their_types(rows):
     cases = Cases([str(n) for n in range(len(rows))], Rows(("any", "number", "text"), rows))
     settings = Settings(task="classification", mode="decentralized", tracker="quantile", start=0.0)
-    query = Query("run", 3, settings, -0.2, [Outcome(1, "0", "cat", cases.take([0]))], cases)
+    query = Query("run", 3, settings, -0.2, [Outcome(1, "0", "cat", cases.take([0]), 7)], cases)
     assert repr(decode_request(encode_query(query))) == repr(query)
 
 
@@ -87,6 +87,7 @@ def test_a_reply_has_no_field_but_the_round_the_sets_and_a_code():
         ".failure",
         ".erased",
         ".lacks_column",
+        ".needs_outcomes",
         ".sets.intervals.ends",
         ".sets.labels.everything",
         *(f".sets.labels.labels.{kind}" for kind in ("number", "integer", "text", "flag")),
