@@ -23,7 +23,7 @@ class Forecast(NamedTuple):
 
 @dataclass(frozen=True)
 class Hub:
-    """Teams see a latent series with errors: one that all share, as in a turn that nobody foresaw, and their own."""
+    """Teams forecast a latent series. They share the error of its unforeseen steps, and add their own."""
 
     kind: str = "counts"
     """Or `rates`, between 0 and 1, or `signed`."""

@@ -49,6 +49,7 @@ class QuantileAggregator:
         self._bounds: Bounds = as_bounds(bounds) or (-math.inf, math.inf)
         self._waiting = WaitingCases(max_pending)
         self._burst: Burst = []
+        self._largest_outcome = 0.0
         self._skill = Skill(grid)
         self._calibration = Calibration(grid)
         self._totals = Totals(grid)
@@ -70,7 +71,7 @@ class QuantileAggregator:
         *,
         groups: Mapping[str, Any] | None = None,
     ) -> QuantilePrediction:
-        """Merge one case. Each site gives `{level: value}`, or a value for each level as the levels were given.
+        """Merge one case. A site gives `{level: value}`, or its values in the order of the levels as given.
 
         A value that is None or not finite is not given, and a site with no value is absent. The case's id
         is its number, counted from "1", unless given. `groups`, such as `{"horizon": 2}`, are calibrated
@@ -96,6 +97,7 @@ class QuantileAggregator:
             return False
         outcome = min(max(outcome, -LARGEST), LARGEST)
         self._totals.add_outcome(case, outcome)
+        self._largest_outcome = max(self._largest_outcome, abs(outcome))
         self._burst.append((case, outcome))
         return True
 
@@ -113,6 +115,7 @@ class QuantileAggregator:
             "max_pending": self._waiting.limit,
             "waiting": self._waiting.export_state(),
             "burst": [[case.to_dict(), outcome] for case, outcome in self._burst],
+            "largest_outcome": self._largest_outcome,
             "skill": self._skill.export_state(),
             "calibration": self._calibration.export_state(),
             "totals": self._totals.export_state(),
@@ -128,6 +131,7 @@ class QuantileAggregator:
                 (Case.from_dict(case, len(restored.levels)), float(finite(outcome)))
                 for case, outcome in state["burst"]
             ]
+            restored._largest_outcome = float(finite(state["largest_outcome"]))
             restored._skill.restore_state(state["skill"])
             restored._calibration.restore_state(state["calibration"])
             restored._totals.restore_state(state["totals"])
@@ -145,11 +149,11 @@ class QuantileAggregator:
         groups = as_groups(groups)
         sites, rows = self._read(answers, read, case_id)
         self._learn()
-        agreed = consensus(rows, self._grid, self._bounds)
-        pooled, weights = self._skill.pool(sites, agreed)
+        agreed = consensus(rows, self._grid, self._bounds, self._largest_outcome)
+        pooled, pools, weights = self._skill.pool(sites, agreed)
         merged = self._calibration.apply(pooled, agreed.unit, agreed.disagreement, groups)
         merged = np.sort(merged).clip(*self._bounds)
-        whole = [not gap for gap in np.isnan(rows).any(axis=1)]
+        whole = (np.isnan(rows).sum(axis=1) == 0).tolist()
         case = Case(
             case_id,
             groups,
@@ -157,6 +161,7 @@ class QuantileAggregator:
             whole,
             agreed.rows,
             agreed.median,
+            pools,
             pooled,
             merged,
             agreed.unit,

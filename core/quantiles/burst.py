@@ -1,6 +1,6 @@
 """Outcomes that arrive together, and how much they are worth."""
 
-from typing import TypeAlias, TypeVar
+from typing import TypeAlias, TypeVar, cast
 
 from .case import Case
 from .grid import Floats
@@ -15,15 +15,15 @@ HALF_LIFE = 200.0
 """The worth of later outcomes that halves an outcome's weight."""
 
 
-def worth(count: Count) -> Count:
+def worth(count: Count, likeness: float = LIKENESS) -> Count:
     """The independent outcomes that would say as much as this many in one burst (Kish's design effect).
 
     >>> worth(1), round(worth(50), 1)
     (1.0, 8.5)
     """
-    return count / (1 + (count - 1) * LIKENESS)
+    return count / (1 + (count - 1) * likeness)
 
 
 def fading(later: Count) -> Count:
     """What is left of a weight after outcomes of this worth."""
-    return 0.5 ** (later / HALF_LIFE)
+    return cast(Count, 0.5 ** (later / HALF_LIFE))

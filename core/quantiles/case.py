@@ -21,8 +21,10 @@ class Case:
     rows: Floats
     """Each site's quantiles, with its gaps filled."""
     median: Floats
+    pools: Floats
+    """The weighted mean of the rows, for each sharpness of the weights."""
     pooled: Floats
-    """The weighted mean of the rows, before calibration."""
+    """The mix of those, before calibration."""
     merged: Floats
     unit: float
     disagreement: float
@@ -43,6 +45,7 @@ class Case:
             [bool(whole) for whole, _ in zip(stored["whole"], sites, strict=True)],
             finite(stored["rows"], len(sites), levels),
             finite(stored["median"], levels),
+            finite(stored["pools"], -1, levels),
             finite(stored["pooled"], levels),
             finite(stored["merged"], levels),
             float(finite(stored["unit"])),

@@ -35,6 +35,8 @@ class Grid:
         self.array = np.array(self.levels)
         self.normal = np.array([NormalDist().inv_cdf(level) for level in self.levels])
         """The standard normal's quantiles: the scale on which levels are interpolated."""
+        self.density = np.exp(-(self.normal**2) / 2) / np.sqrt(2 * np.pi)
+        """The standard normal's, at those quantiles."""
         self._order = np.argsort(self.given)
         self._places = {level: place for place, level in enumerate(self.levels)}
         self.intervals = {
@@ -78,7 +80,7 @@ def interval_ends(intervals: Any) -> dict[float, Any]:
     """
     if not isinstance(intervals, Mapping):
         raise InputError(f"intervals go by alpha, such as {{0.1: (2, 9)}}, not {intervals!r:.200}")
-    ends = {}
+    ends: dict[float, Any] = {}
     for alpha, pair in intervals.items():
         levels = levels_of(alpha)
         if len(_numbers(pair)) != 2:
