@@ -11,7 +11,7 @@ import typer
 from ..core.bounds import bounds_text
 from ..core.errors import ComaError, QuorumError
 from ..host.expiry import is_near, notice
-from ..host.text import for_terminal
+from ..host.text import counted, for_terminal
 from .flags.common import Insecure, Json
 from .live.application import Config, open_client
 from .output.terminal import print_json, print_summary, print_table
@@ -97,6 +97,8 @@ def _print_status(found: Status) -> None:
     for name, site in found.sites.items():
         if site.problem:
             print(for_terminal(f"{name}: {site.problem}"))
+        if site.erasures_owed:
+            print(for_terminal(f"{name}: has yet to confirm {counted(site.erasures_owed, 'erasure')}"))
     _print_expiry(found)
     if found.summary.rounds:
         print()

@@ -46,7 +46,7 @@ def encode_predict(request: Request) -> bytes:
 def decode_predict(data: bytes) -> Request:
     """Each case is certain to fit a query to the sites. Its groups are unchecked: they fail it alone."""
     message = pb.PredictRequest.FromString(data)
-    _check_call(len(message.cases.ids), data)
+    check_call(len(message.cases.ids), data)
     cases = read_cases(message.cases)
     if len(message.groups) not in (0, len(cases)):
         raise InputError(f"there are {len(cases):,} cases and groups for {len(message.groups):,}")
@@ -114,7 +114,7 @@ def encode_outcomes(outcomes: Iterable[tuple[str, Label]]) -> bytes:
 def decode_outcomes(data: bytes) -> list[tuple[str, Label] | InputError]:
     """An outcome that is no label has its error in its place."""
     observations = pb.ObserveRequest.FromString(data).observations
-    _check_call(len(observations), data)
+    check_call(len(observations), data)
     return list(map(_read_observation, observations))
 
 
@@ -145,7 +145,7 @@ def decode_deadline(data: bytes) -> float:
     return check_positive("the deadline", pb.CheckSiteResponse.FromString(data).deadline)
 
 
-def _check_call(count: int, data: bytes) -> None:
+def check_call(count: int, data: bytes) -> None:
     if count > MAX_CALL_CASES:
         raise InputError(f"a call has {count:,} cases, and the limit is {MAX_CALL_CASES:,}: split it")
     if len(data) > MAX_CALL_BYTES:

@@ -71,6 +71,24 @@ class Answer:
 
 
 @dataclass(frozen=True, slots=True)
+class Erased:
+    """What came of a request to erase cases."""
+
+    erased: tuple[str, ...]
+    unknown: tuple[str, ...]
+    """The ids that the coordinator did not hold. The sites are told of these too."""
+    owing: tuple[str, ...]
+    """The sites that have yet to confirm. `SiteStatus.erasures_owed` shows when they have."""
+    in_log: bool
+    """Whether the coordinator's write-ahead log keeps a copy, until a report or a backup stops reading it."""
+
+    def to_dict(self) -> dict[str, Any]:
+        """Plain values, ready for strict JSON."""
+        names = {"erased": list(self.erased), "unknown": list(self.unknown), "owing": list(self.owing)}
+        return asdict(self) | names
+
+
+@dataclass(frozen=True, slots=True)
 class SiteStatus:
     state: SiteState
     """A late site is connected but has missed the deadline. A removed one is no longer on the allow-list."""
@@ -84,6 +102,8 @@ class SiteStatus:
     """Whether it has been late so often that callers wait for it only if the quorum needs it."""
     catching_up: bool = False
     """Whether the same holds until it has learned its backlog."""
+    erasures_owed: int = 0
+    """Erasures that it has yet to confirm."""
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)

@@ -128,6 +128,24 @@ class CheckSiteResponse(_message.Message):
     deadline: float
     def __init__(self, deadline: _Optional[float] = ...) -> None: ...
 
+class EraseRequest(_message.Message):
+    __slots__ = ("case_ids",)
+    CASE_IDS_FIELD_NUMBER: _ClassVar[int]
+    case_ids: _containers.RepeatedScalarFieldContainer[str]
+    def __init__(self, case_ids: _Optional[_Iterable[str]] = ...) -> None: ...
+
+class EraseResponse(_message.Message):
+    __slots__ = ("erased", "unknown", "owing", "in_log")
+    ERASED_FIELD_NUMBER: _ClassVar[int]
+    UNKNOWN_FIELD_NUMBER: _ClassVar[int]
+    OWING_FIELD_NUMBER: _ClassVar[int]
+    IN_LOG_FIELD_NUMBER: _ClassVar[int]
+    erased: _containers.RepeatedScalarFieldContainer[str]
+    unknown: _containers.RepeatedScalarFieldContainer[str]
+    owing: _containers.RepeatedScalarFieldContainer[str]
+    in_log: bool
+    def __init__(self, erased: _Optional[_Iterable[str]] = ..., unknown: _Optional[_Iterable[str]] = ..., owing: _Optional[_Iterable[str]] = ..., in_log: bool = ...) -> None: ...
+
 class StatusRequest(_message.Message):
     __slots__ = ()
     def __init__(self) -> None: ...
@@ -165,7 +183,7 @@ class StatusResponse(_message.Message):
     def __init__(self, task: _Optional[_Union[_federation_pb2.Task, str]] = ..., mode: _Optional[_Union[_federation_pb2.Mode, str]] = ..., share_outcomes: bool = ..., quorum: _Optional[int] = ..., ready: bool = ..., guarantee: _Optional[str] = ..., queued: _Optional[int] = ..., sites: _Optional[_Iterable[_Union[SiteStatus, _Mapping]]] = ..., summary_json: _Optional[str] = ..., takes_groups: bool = ..., bounds: _Optional[_Iterable[float]] = ..., by_class: bool = ..., certificate_expires: _Optional[int] = ..., authority_expires: _Optional[int] = ...) -> None: ...
 
 class SiteStatus(_message.Message):
-    __slots__ = ("site", "state", "problem", "backlog", "certificate_expires", "backed_off", "catching_up")
+    __slots__ = ("site", "state", "problem", "backlog", "certificate_expires", "backed_off", "catching_up", "erasures_owed")
     class State(int, metaclass=_enum_type_wrapper.EnumTypeWrapper):
         __slots__ = ()
         STATE_UNSPECIFIED: _ClassVar[SiteStatus.State]
@@ -185,6 +203,7 @@ class SiteStatus(_message.Message):
     CERTIFICATE_EXPIRES_FIELD_NUMBER: _ClassVar[int]
     BACKED_OFF_FIELD_NUMBER: _ClassVar[int]
     CATCHING_UP_FIELD_NUMBER: _ClassVar[int]
+    ERASURES_OWED_FIELD_NUMBER: _ClassVar[int]
     site: str
     state: SiteStatus.State
     problem: str
@@ -192,4 +211,5 @@ class SiteStatus(_message.Message):
     certificate_expires: int
     backed_off: bool
     catching_up: bool
-    def __init__(self, site: _Optional[str] = ..., state: _Optional[_Union[SiteStatus.State, str]] = ..., problem: _Optional[str] = ..., backlog: _Optional[int] = ..., certificate_expires: _Optional[int] = ..., backed_off: bool = ..., catching_up: bool = ...) -> None: ...
+    erasures_owed: int
+    def __init__(self, site: _Optional[str] = ..., state: _Optional[_Union[SiteStatus.State, str]] = ..., problem: _Optional[str] = ..., backlog: _Optional[int] = ..., certificate_expires: _Optional[int] = ..., backed_off: bool = ..., catching_up: bool = ..., erasures_owed: _Optional[int] = ...) -> None: ...

@@ -51,6 +51,11 @@ class CoordinatorStub(object):
                 request_serializer=flwr__coma_dot_proto_dot_service__pb2.StatusRequest.SerializeToString,
                 response_deserializer=flwr__coma_dot_proto_dot_service__pb2.StatusResponse.FromString,
                 _registered_method=True)
+        self.Erase = channel.unary_unary(
+                '/flwr_coma.v1.Coordinator/Erase',
+                request_serializer=flwr__coma_dot_proto_dot_service__pb2.EraseRequest.SerializeToString,
+                response_deserializer=flwr__coma_dot_proto_dot_service__pb2.EraseResponse.FromString,
+                _registered_method=True)
         self.CheckSite = channel.unary_unary(
                 '/flwr_coma.v1.Coordinator/CheckSite',
                 request_serializer=flwr__coma_dot_proto_dot_federation__pb2.SiteFrame.SerializeToString,
@@ -82,6 +87,14 @@ class CoordinatorServicer(object):
         context.set_details('Method not implemented!')
         raise NotImplementedError('Method not implemented!')
 
+    def Erase(self, request, context):
+        """Remove cases from the coordinator's files before it returns, and from each site's when it can be reached.
+        The caller must be in access.erase.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
     def CheckSite(self, request, context):
         """The one call for sites. It takes a Hello, and fails as Join would, but opens no stream and displaces none.
         """
@@ -106,6 +119,11 @@ def add_CoordinatorServicer_to_server(servicer, server):
                     servicer.Status,
                     request_deserializer=flwr__coma_dot_proto_dot_service__pb2.StatusRequest.FromString,
                     response_serializer=flwr__coma_dot_proto_dot_service__pb2.StatusResponse.SerializeToString,
+            ),
+            'Erase': grpc.unary_unary_rpc_method_handler(
+                    servicer.Erase,
+                    request_deserializer=flwr__coma_dot_proto_dot_service__pb2.EraseRequest.FromString,
+                    response_serializer=flwr__coma_dot_proto_dot_service__pb2.EraseResponse.SerializeToString,
             ),
             'CheckSite': grpc.unary_unary_rpc_method_handler(
                     servicer.CheckSite,
@@ -195,6 +213,33 @@ class Coordinator(object):
             '/flwr_coma.v1.Coordinator/Status',
             flwr__coma_dot_proto_dot_service__pb2.StatusRequest.SerializeToString,
             flwr__coma_dot_proto_dot_service__pb2.StatusResponse.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def Erase(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(
+            request,
+            target,
+            '/flwr_coma.v1.Coordinator/Erase',
+            flwr__coma_dot_proto_dot_service__pb2.EraseRequest.SerializeToString,
+            flwr__coma_dot_proto_dot_service__pb2.EraseResponse.FromString,
             options,
             channel_credentials,
             insecure,

@@ -33,6 +33,7 @@ def encode_status(status: Status) -> bytes:
                 certificate_expires=s.certificate_expires,
                 backed_off=s.backed_off,
                 catching_up=s.catching_up,
+                erasures_owed=s.erasures_owed,
             )
             for name, s in status.sites.items()
         ],
@@ -65,6 +66,7 @@ def decode_status(data: bytes) -> Status:
                 certificate_expires=_optional(site, "certificate_expires"),
                 backed_off=site.backed_off,
                 catching_up=site.catching_up,
+                erasures_owed=site.erasures_owed,
             )
             for site in message.sites
         },

@@ -5,17 +5,18 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from ..host.tls import TlsFiles
-    from ..proto.service_messages import Answer, SiteStatus, Status
+    from ..proto.service_messages import Answer, Erased, SiteStatus, Status
     from .app import RunConfig
     from .grpc_grid import GrpcGrid
     from .live.application import CoordinatorClient
 
-__all__ = ["Answer", "CoordinatorClient", "GrpcGrid", "RunConfig", "SiteStatus", "Status", "TlsFiles"]
+__all__ = ["Answer", "CoordinatorClient", "Erased", "GrpcGrid", "RunConfig", "SiteStatus", "Status", "TlsFiles"]
 
 # Loaded on first use, so that an application that only calls a coordinator does not wait for Flower.
 _HOMES = {
     "Answer": "proto.service_messages",
     "CoordinatorClient": "server.live.application",
+    "Erased": "proto.service_messages",
     "GrpcGrid": "server.grpc_grid",
     "RunConfig": "server.app",
     "SiteStatus": "proto.service_messages",

@@ -1,6 +1,7 @@
 """Who may do what at a live coordinator."""
 
 import functools
+import json
 from dataclasses import dataclass, field
 from typing import Any, Literal, TypeAlias
 
@@ -12,15 +13,21 @@ from ...host.pem import Identity, identity_of
 from .revocation import as_entry, bars
 
 Role: TypeAlias = Literal["site", "application"]
+Right: TypeAlias = Literal["erase", "amend"]
 
 
 @dataclass(frozen=True, kw_only=True)
 class Access:
-    """A name has the role of the list that holds it. `revoked` holds keys and serial numbers."""
+    """A name has the role of the list that holds it. `revoked` holds keys and serial numbers.
+
+    `erase` and `amend` name the applications that may do so. They let no one in who is not an application.
+    """
 
     sites: list[str]
     applications: list[str] = field(default_factory=list)
     revoked: list[str] = field(default_factory=list)
+    erase: list[str] = field(default_factory=list)
+    amend: list[str] = field(default_factory=list)
 
     def __post_init__(self) -> None:
         seen = set()
@@ -45,6 +52,17 @@ class Access:
             roles = "an application, not a site" if role == "site" else "a site, not an application"
             return f"{name!r} is {roles}"
         return f"{name!r} is not on the allow-list: the coordinator's operator can add it to access.{role}s"
+
+    def objection_to(self, right: Right, application: str) -> str | None:
+        """In plain text callers have no name, so all of them have a right that any application has."""
+        holders = self.erase if right == "erase" else self.amend
+        if application in holders or (holders and not application):
+            return None
+        name = json.dumps(application or next(iter(self.applications), "application"), ensure_ascii=False)
+        return (
+            f"{repr(application) if application else 'this caller'} may not {right}: the coordinator's operator "
+            f"can allow it with {right} = [{name}] under [access], which applies without a restart"
+        )
 
 
 def peer_certificate(context: Any) -> Identity | None:

@@ -48,6 +48,8 @@ class Channel:
                 f"({reason.rpartition('last error: ')[2]})"
             )
             raise ConnectionError(f"cannot reach the coordinator at {self._address}: {advice}")
+        if code == grpc.StatusCode.UNIMPLEMENTED:
+            raise ProtocolError(f"the coordinator at {self._address} is too old for {method}: upgrade its flwr-coma")
         raise _ERRORS.get(code, ProtocolError)(reason)
 
     def check_takes_groups(self) -> None:
@@ -66,6 +68,6 @@ class Channel:
         self._takes_groups = False
         self._methods: dict[str, grpc.UnaryUnaryMultiCallable[bytes, bytes]] = {
             method: self._channel.unary_unary(f"/{SERVICE}/{method}")
-            for method in ("Predict", "Observe", "Status")
+            for method in ("Predict", "Observe", "Status", "Erase")
         }
         self._are_stale: Callable[[], bool] = are_stale

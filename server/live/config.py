@@ -8,6 +8,7 @@ from ...core.levels import StepRule
 from ...core.merge_options import PolicyName
 from ...core.run_settings import Mode, TrackerName
 from ...core.sets import Task
+from ...host.retention import retention_seconds
 from ...host.toml_file import TlsTable
 from ..identity.access import Access
 
@@ -48,9 +49,13 @@ class CoordinatorConfig:
     run: RunTable
     access: Access
     tls: TlsTable | None = None
+    retention: str | float | None = None
+    """How long a case is kept, with its unit."""
 
     def __post_init__(self) -> None:
         split_address(self.listen)
+        if self.retention is not None:
+            retention_seconds(self.retention)
         check_count("quorum", self.quorum)
         check_count("max-queue", self.max_queue)
         for name, seconds in (("deadline", self.deadline), ("drop-after", self.drop_after)):
