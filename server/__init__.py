@@ -10,7 +10,16 @@ if TYPE_CHECKING:
     from .grpc_grid import GrpcGrid
     from .live.application import CoordinatorClient
 
-__all__ = ["Answer", "CoordinatorClient", "Erased", "GrpcGrid", "RunConfig", "SiteStatus", "Status", "TlsFiles"]
+__all__ = [
+    "Answer",
+    "CoordinatorClient",
+    "Erased",
+    "GrpcGrid",
+    "RunConfig",
+    "SiteStatus",
+    "Status",
+    "TlsFiles",
+]
 
 # Loaded on first use, so that an application that only calls a coordinator does not wait for Flower.
 _HOMES = {

@@ -49,7 +49,9 @@ class Channel:
             )
             raise ConnectionError(f"cannot reach the coordinator at {self._address}: {advice}")
         if code == grpc.StatusCode.UNIMPLEMENTED:
-            raise ProtocolError(f"the coordinator at {self._address} is too old for {method}: upgrade its flwr-coma")
+            raise ProtocolError(
+                f"the coordinator at {self._address} is too old for {method}: upgrade its flwr-coma"
+            )
         raise _ERRORS.get(code, ProtocolError)(reason)
 
     def check_takes_groups(self) -> None:

@@ -12,13 +12,13 @@ from pathlib import Path
 from flwr_coma import Aggregator, ConflictError, Intervals, Labels, ProtocolError
 from flwr_coma.core.cases import Cases, Rows
 from flwr_coma.core.run_settings import Settings
-from flwr_coma.proto import codec, service_codec, service_status
-from flwr_coma.proto.messages import Failure, Hello, Outcome, Query, Reply
-from flwr_coma.proto.service_messages import Answer, Request, SiteStatus, Status
+from flwr_coma.proto import codec, service_codec, service_erase, service_status
+from flwr_coma.proto.messages import Erasure, Failure, Hello, Outcome, Query, Reply
+from flwr_coma.proto.service_messages import Answer, Erased, Request, SiteStatus, Status
 
 DECODERS = {
     name: function
-    for module in (codec, service_codec, service_status)
+    for module in (codec, service_codec, service_erase, service_status)
     for name, function in vars(module).items()
     if name.startswith("decode_") or name.endswith("_round")
 }
@@ -51,12 +51,15 @@ def valid_messages():
         codec.encode_welcome(),
         codec.encode_query(Query("run", 7, Settings(mode="decentralized", start=1.0), 0.1, outcomes, cases)),
         codec.encode_query(Query("run", 8, Settings(task="classification"), 0.1, outcomes, keys)),
+        codec.encode_query(Query("run", 9, Settings(), 0.1, erasures=[Erasure(1, bytes(32))])),
         service_codec.encode_predict(Request(cases, [{"ward": "A"}, {}])),
         service_codec.encode_predict(Request(keys, [{}])),
         service_codec.encode_answers([*answers, ConflictError("no")]),
         service_codec.encode_outcomes([("1", 0.5), ("2", "cat"), ("3", 2), ("4", False)]),
         service_codec.encode_receipts([True, False, ConflictError("no")]),
         service_status.encode_status(status),
+        service_erase.encode_erase(["1", "é"]),
+        service_erase.encode_erased(Erased(("1",), ("2",), ("a",), True)),
     ]
 
 
