@@ -41,6 +41,9 @@ class SiteStream:
     def is_free(self) -> bool:
         return self._asked is None and not self._ending.done()
 
+    def is_overdue(self, deadline: float) -> bool:
+        return self._asked is not None and time.monotonic() - self.asked_at > deadline
+
     def send(self, message: Message) -> None:
         if message.metadata.message_type == flower.HELLO:
             self._receive(flower.reply(self._hello, message))
@@ -50,7 +53,7 @@ class SiteStream:
         except ProtocolError:  # not a COMA message, which is all that this wire carries
             self._receive(flower.error_reply(message))
         else:
-            self._asked, self.asked_at = message, time.monotonic()
+            self.asked_at, self._asked = time.monotonic(), message  # in this order, for other threads
 
     def end(self, code: grpc.StatusCode, reason: str) -> None:
         if not self._ending.done():

@@ -2,13 +2,14 @@
 
 import threading
 from collections import deque
-from collections.abc import Callable, Hashable, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Hashable, Mapping, Sequence
+from dataclasses import dataclass, field
 from typing import Any, Literal, TypeAlias
 
 from ...core.errors import ComaError
 from ...proto.service_codec import MAX_CALL_CASES
 from ...proto.service_messages import Request
+from .progress import Progress
 
 MAX_QUEUE_BYTES = 64 * 2**20
 _STATUS_ROOM = 16
@@ -32,11 +33,21 @@ class Call:
     method: Method
     caller: str
     content: Any
-    """A `Request`, a list of (case id, outcome), or nothing."""
+    """A `Request`, a list with a (case id, outcome) or an error for each observation, or nothing."""
     size: int
     finish: Callable[[Any], object]
     """Takes the result or an exception, from any thread."""
     is_abandoned: Callable[[], bool]
+    is_suspect: bool = False
+    """Whether it was in a batch that failed."""
+    progress: Progress = field(init=False)
+
+    def __post_init__(self) -> None:
+        self.progress = Progress(len(self.content))
+
+    @property
+    def goes_alone(self) -> bool:
+        return self.is_suspect or bool(self.progress.needs)
 
     @property
     def shape(self) -> Hashable:
@@ -51,7 +62,10 @@ class Call:
 
 
 class CallQueue:
-    """A batch is whatever came while the last one was served, so nobody waits for one to fill."""
+    """A batch is whatever came while the last one was served, so nobody waits for one to fill.
+
+    A call with more cases than a round has room for takes turns, and the small ones go between its turns.
+    """
 
     def __init__(self, capacity: int) -> None:
         self._capacity = capacity
@@ -77,29 +91,49 @@ class CallQueue:
                 )
             (self._calls.appendleft if call.method == "Status" else self._calls.append)(call)
             self._bytes += call.size
+            self._woken = True
             self._changed.notify()
 
-    def take(self, timeout: float | None) -> list[Call]:
-        """The first call, and those like it. Empty after `wake`, `close` or the timeout."""
+    def put_back(self, calls: Sequence[Call]) -> None:
+        """Calls that have had a turn, and need another."""
         with self._changed:
-            self._changed.wait_for(lambda: self._calls or self._woken or self.is_closed, timeout)
-            self._woken = False
+            if not self.is_closed:
+                self._calls.extend(calls)
+                self._bytes += sum([call.size for call in calls])
+                return
+        for call in calls:
+            call.finish(ClosedError())
+
+    def needs(self) -> set[frozenset[str]]:
+        """For the Predict calls that wait, the sites that each should wait for."""
+        with self._changed:
+            return {call.progress.needs for call in self._calls if call.method == "Predict"}
+
+    def take(self, timeout: float, rooms: Mapping[frozenset[str], int] | None = None) -> list[Call]:
+        """The first call that can be served, and those like it that fit whole.
+
+        `rooms` has the cases that a round can take now, by a call's `needs`. If no call can be served, this
+        waits for a new one, `wake`, `close` or the timeout, and is empty.
+        """
+
+        def room_of(call: Call) -> int:
+            if rooms is None or call.method != "Predict":
+                return MAX_CALL_CASES
+            return rooms.get(call.progress.needs, 0)
+
+        with self._changed:
             self._drop_abandoned()
-            batch: list[Call] = []
-            left: deque[Call] = deque()
-            ids: set[str] = set()
-            room = MAX_CALL_CASES
-            for call in self._calls:
-                # A retry that meets its first attempt here waits, and then finds that one's answer.
-                fits = len(call.content) <= room and ids.isdisjoint(call.new_ids)
-                if batch and not (fits and call.shape == batch[0].shape):
-                    left.append(call)
-                    continue
-                batch.append(call)
-                ids.update(call.new_ids)
-                room -= len(call.content)
-                self._bytes -= call.size
-            self._calls = left
+            if (first := next(filter(room_of, self._calls), None)) is None:
+                self._changed.wait_for(lambda: self._woken or self.is_closed, timeout)
+                self._woken = False
+                return []
+            self._calls.remove(first)
+            if (room := room_of(first) - first.progress.left) < 0:
+                batch = [first]
+                self._calls = deque(sorted(self._calls, key=lambda call: call.progress.left > room_of(call)))
+            else:
+                batch = [first] if first.goes_alone else self._with_its_like(first, room)
+            self._bytes -= sum([call.size for call in batch])
             return batch
 
     def wake(self) -> None:
@@ -115,6 +149,21 @@ class CallQueue:
             self._changed.notify()
         for call in waiting:
             call.finish(ClosedError())
+
+    def _with_its_like(self, first: Call, room: int) -> list[Call]:
+        batch, ids, shape = [first], set(first.new_ids), first.shape
+        left: deque[Call] = deque()
+        for call in self._calls:
+            # A retry that meets its first attempt here waits, and then finds that one's answer.
+            fits = call.progress.left <= room and not call.goes_alone and ids.isdisjoint(call.new_ids)
+            if fits and call.shape == shape:
+                batch.append(call)
+                ids.update(call.new_ids)
+                room -= call.progress.left
+            else:
+                left.append(call)
+        self._calls = left
+        return batch
 
     def _is_full(self, call: Call) -> bool:
         capacity = self._capacity + _STATUS_ROOM * (call.method == "Status")

@@ -2,12 +2,14 @@
 
 import asyncio
 import logging
+import queue
 import time
 from collections.abc import Callable, Coroutine
 from concurrent.futures import Future
 from typing import Any
 
 import grpc
+from flwr.app import Message
 
 from ...core.errors import ProtocolError
 from ...core.run_settings import Settings
@@ -41,12 +43,21 @@ class LiveGrid(GrpcGrid):
         self.certificates = CertificateWatch(keyring)
         self.refusals: dict[str, str] = {}
         """Why each allowed site was last turned away, until it gets in."""
+        self.replies: queue.SimpleQueue[tuple[Message, float]] = queue.SimpleQueue()
+        """The reply to each pushed message, however late, and when it came."""
+        self.on_reply: Callable[[], None] = lambda: None
         self._settings = settings
         self._patience = patience
         self._services = services
         super().__init__(address, credentials=keyring.server_credentials() if keyring else None)
 
-    def state_of(self, site: str) -> SiteState:
+    def nodes(self) -> dict[str, int]:
+        """The node of each allowed site that is connected, whether or not it is busy."""
+        allowed = self.access.sites
+        return {s.site: node for node, s in self._streams.items() if not s.has_ended and s.site in allowed}
+
+    def state_of(self, site: str, deadline: float) -> SiteState:
+        """A site that is busy is connected, until its reply is overdue."""
         if site not in self.access.sites:
             return "removed"
         streams = [
@@ -54,7 +65,7 @@ class LiveGrid(GrpcGrid):
         ]
         if not streams:
             return "disconnected"
-        return "connected" if streams[-1].is_free else "late"
+        return "late" if streams[-1].is_overdue(deadline) else "connected"
 
     def set_access(self, access: Access) -> None:
         """When this returns, nothing more is sent to a site that `access` shuts out."""
@@ -78,13 +89,19 @@ class LiveGrid(GrpcGrid):
             if objection := self._barred(stream.site, "site", peer_certificate(stream.context)):
                 self._note_refusal(stream.site, objection[1])
                 stream.end(*objection)
-            elif not stream.is_free and time.monotonic() - stream.asked_at > self._patience:
+            elif stream.is_overdue(self._patience):
                 reason = f"dropped after {self._patience:g} s without a reply"
                 self._note_refusal(stream.site, reason)
                 stream.end(grpc.StatusCode.DEADLINE_EXCEEDED, reason)
 
     def objection_to_application(self, certificate: Identity) -> Objection | None:
         return self._barred(certificate.name, "application", certificate)
+
+    def _receive(self, reply: Message) -> None:
+        super()._receive(reply)
+        for message in self.pull_messages([reply.metadata.reply_to_message_id]):
+            self.replies.put((message, time.monotonic()))
+            self.on_reply()
 
     def _add_services(self, server: Any) -> None:
         self._services(server, self)

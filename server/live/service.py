@@ -15,11 +15,13 @@ from .calls import BusyError, Call, CallQueue, ClosedError, Method
 from .grid import LiveGrid
 from .refusals import log_refused_call, log_refused_cases
 
-_METHODS: Mapping[Method, tuple[Callable[[bytes], Any], Callable[[Any], bytes]]] = {
-    "Predict": (codec.decode_predict, codec.encode_answers),
-    "Observe": (codec.decode_outcomes, codec.encode_receipts),
-    "Status": (lambda _: (), encode_status),
+_DECODERS: Mapping[Method, Callable[[bytes], Any]] = {
+    "Predict": codec.decode_predict,
+    "Observe": codec.decode_outcomes,
+    "Status": lambda _: (),
 }
+_SPARE_SHARE, _MOST_SPARE_SECONDS = 0.25, 3.0  # of a caller's timeout, for the response to reach it
+_POLL_SECONDS = 0.02
 
 
 def application_service(queue: CallQueue, grid: LiveGrid) -> grpc.GenericRpcHandler:
@@ -30,7 +32,6 @@ def application_service(queue: CallQueue, grid: LiveGrid) -> grpc.GenericRpcHand
             if objection := grid.objection_to_application(certificate):
                 log_refused_call(method, caller, context, *objection)
                 await context.abort(*objection)
-        decode, encode = _METHODS[method]
         loop = asyncio.get_running_loop()
         future: asyncio.Future[Any] = loop.create_future()
 
@@ -38,7 +39,10 @@ def application_service(queue: CallQueue, grid: LiveGrid) -> grpc.GenericRpcHand
             loop.call_soon_threadsafe(_settle, future, result)
 
         try:
-            queue.put(Call(method, caller, decode(data), len(data), finish, future.cancelled))
+            call = Call(method, caller, _DECODERS[method](data), len(data), finish, future.done)
+            queue.put(call)
+            if method == "Predict" and len(call.content) > 1 and (seconds := context.time_remaining()):
+                _cut_short_after(seconds - min(seconds * _SPARE_SHARE, _MOST_SPARE_SECONDS), call, future)
         except (ProtocolError, BusyError, ClosedError) as error:
             future.set_result(error)
         try:
@@ -52,16 +56,35 @@ def application_service(queue: CallQueue, grid: LiveGrid) -> grpc.GenericRpcHand
             await context.abort(code, reason)
         if isinstance(result, list):
             log_refused_cases(method, caller, context, result)
-        return encode(grid.certificates.annotate(result) if method == "Status" else result)
+        if method == "Predict":
+            return codec.encode_answers(result, call.content.max_response_bytes)
+        if method == "Observe":
+            return codec.encode_receipts(result)
+        return encode_status(grid.certificates.annotate(result))
 
     handlers: dict[str, Any] = {
-        method: grpc.unary_unary_rpc_method_handler(functools.partial(serve, method)) for method in _METHODS
+        method: grpc.unary_unary_rpc_method_handler(functools.partial(serve, method)) for method in _DECODERS
     }
     return grpc.method_handlers_generic_handler(codec.SERVICE, handlers)
 
 
+def _cut_short_after(seconds: float, call: Call, future: asyncio.Future[Any]) -> None:
+    """A call that would pass its caller's timeout returns what it has, as soon as it has something."""
+
+    def cut() -> None:
+        if future.done():
+            return
+        if (results := call.progress.cut_short()) is None:
+            _cut_short_after(_POLL_SECONDS, call, future)
+        else:
+            future.set_result(results)
+
+    timer = future.get_loop().call_later(seconds, cut)
+    future.add_done_callback(lambda _: timer.cancel())
+
+
 def _settle(future: asyncio.Future[Any], result: Any) -> None:
-    if not future.cancelled():
+    if not future.done():
         future.set_result(result)
 
 

@@ -1,0 +1,111 @@
+"""What the coordinator has learned of one connected site. It has no clock and no I/O of its own."""
+
+import math
+from dataclasses import dataclass
+
+from ....proto.messages import Standing
+from ....strategies.exchange import Addressee, Asked
+from .pace import Pace
+
+_STRIKES = 2
+"""Missed deadlines that begin a back-off. A reply in time takes one away, and only one more is remembered."""
+_FAR_BEHIND = 1_000
+_FIRST_RIDE = 32
+_GRACES = 5  # callers wait this part of the deadline for a site to learn its outcomes
+_MOST_DEADLINES = 6
+
+
+@dataclass(slots=True)
+class Flight:
+    asked: Asked
+    sent_at: float
+    given_up_at: float
+    """Until then, a call that has no quorum without the site waits for it to be free."""
+
+
+class Link:
+    """A site that connects again starts anew, except that one more missed deadline renews its back-off."""
+
+    def __init__(self, site: str, node: int, deadline: float, earlier: "Link | None") -> None:
+        self.site, self.node = site, node
+        self.cases, self._outcomes = Pace(deadline), Pace(deadline)
+        self.grace = deadline / _GRACES
+        self.flight: Flight | None = None
+        self.problem = ""
+        self.told = Standing.IN_STEP
+        self.paused_until = -math.inf
+        """Until then it is sent nothing in the background, since the last attempt failed."""
+        self.is_draining = False
+        """Whether its outcomes go out without waiting for cases to ride on."""
+        self._deadline = deadline
+        self._strikes: int = 0 if earlier is None else min(earlier._strikes, _STRIKES - 1)
+        self._was_away = True
+        self._waited_until: float | None = None  # while it has work in the background
+
+    @property
+    def is_backed_off(self) -> bool:
+        return self._strikes >= _STRIKES
+
+    @property
+    def is_clear(self) -> bool:
+        """Whether it is free, and what it has yet to learn can ride on its next query."""
+        return self.flight is None and self._waited_until is None
+
+    def is_catching_up(self, now: float) -> bool:
+        return self._waited_until is not None and now >= self._waited_until
+
+    def is_overdue(self, now: float) -> bool:
+        return self.flight is not None and now - self.flight.sent_at >= self._deadline
+
+    def is_within_reach(self, now: float) -> bool:
+        return self.flight is None or now < self.flight.given_up_at
+
+    def standing(self, now: float) -> Standing:
+        if self.is_backed_off:
+            return Standing.BACKED_OFF
+        return Standing.CATCHING_UP if self.is_catching_up(now) else Standing.IN_STEP
+
+    def note_backlog(self, backlog: int, now: float) -> None:
+        """Call it while the site is free."""
+        if backlog <= self._ride:
+            self._waited_until = None
+        elif self._was_away and backlog > _FAR_BEHIND:
+            self._waited_until = now
+        elif self._waited_until is None:
+            self._waited_until = now + self.grace
+        self.is_draining = backlog > 0 and (self.is_draining or self._was_away or not self.is_clear)
+        self._was_away = False
+
+    def addressee(self, now: float, *, has_cases: bool) -> Addressee:
+        news = Standing.UNCHANGED if (standing := self.standing(now)) == self.told else standing
+        self.told = standing
+        return Addressee(self.site, self.node, self._ride if has_cases else self._outcomes.room, news)
+
+    def note_query(self, asked: Asked, now: float) -> None:
+        """A batch may be late for its size alone, so it is given up on later than one case is."""
+        deadlines = min(max(2, asked.cases or asked.outcomes), _MOST_DEADLINES)
+        self.flight = Flight(asked, now, now + deadlines * self._deadline)
+        if asked.cases:
+            self.is_draining = False
+        elif self._waited_until is None:
+            self._waited_until = now + self.grace
+
+    def note_reply(self, now: float, *, is_useful: bool) -> bool:
+        """Returns whether it was in time. A failure may be quick for having done nothing, so it is not timed."""
+        assert self.flight is not None
+        asked, seconds, is_late = self.flight.asked, now - self.flight.sent_at, self.is_overdue(now)
+        self.flight, self._was_away = None, is_late
+        if asked.cases and is_late:
+            self._strikes = min(self._strikes, _STRIKES) + 1
+        elif asked.cases and is_useful:
+            self._strikes = max(self._strikes - 1, 0)
+        if asked.cases and (is_useful or is_late):
+            self.cases.note(asked.cases, seconds)
+        if asked.outcomes and (is_late or (is_useful and not asked.cases)):
+            self._outcomes.note(asked.outcomes, seconds)
+        return not is_late
+
+    @property
+    def _ride(self) -> int:
+        """The most outcomes that go with cases."""
+        return self._outcomes.room if self._outcomes.is_measured else _FIRST_RIDE

@@ -1,0 +1,201 @@
+"""The worker's dealings with the sites: rounds for callers, and everything else in the background."""
+
+import logging
+import queue
+import time
+from collections.abc import Collection, Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+from typing import TypeAlias
+
+from ....core.cases import Cases
+from ....core.errors import ProtocolError
+from ....core.sets import PredictionSet
+from ....host.bounded_log import bounded_logger
+from ....proto.messages import Standing
+from ....proto.service_messages import SiteStatus
+from ....strategies.base import ComaStrategy
+from ....strategies.exchange import NO_REPLY, Answers
+from ..grid import LiveGrid
+from .choice import Needs, choose, in_step
+from .link import Link
+
+_log = bounded_logger(__name__)
+
+_PAUSE_SECONDS = 5.0
+_NEWS = {
+    Standing.IN_STEP: (logging.INFO, "in step again"),
+    Standing.BACKED_OFF: (
+        logging.WARNING,
+        "backed off, as it keeps missing the deadline: calls try it without waiting, unless the quorum needs it",
+    ),
+    Standing.CATCHING_UP: (logging.INFO, "catching up on outcomes: it is asked only if the quorum needs it"),
+}
+
+_Sets: TypeAlias = Sequence[PredictionSet | None]
+
+
+@dataclass(frozen=True, slots=True)
+class Round:
+    answers: Answers
+    passed_over: Needs
+    """Sites that were not waited for, being backed off or behind."""
+    timed_out: Needs
+    failed: Needs
+    """Sites that refused the whole query."""
+
+
+class Sites:
+    """For the worker's thread alone. Each site has one query at a time, whose reply is read however late."""
+
+    def __init__(self, strategy: ComaStrategy, grid: LiveGrid, quorum: int, deadline: float) -> None:
+        self.quorum = quorum
+        self._strategy = strategy
+        self._grid = grid
+        self._deadline = deadline
+        self._links: dict[str, Link] = {}
+        self._gone: dict[str, Link] = {}
+
+    def tend(self, waiting: Collection[Needs]) -> None:
+        """Take in replies and give free sites their outcomes, but keep free those that waiting calls need."""
+        while not self._grid.replies.empty():
+            self._receive(0)
+        self._follow_connections()
+        now, links = time.monotonic(), self._links.values()
+        for link in links:
+            if link.flight is None:
+                link.note_backlog(self._backlog(link.site), now)
+        regular = in_step(links, now)
+        needs_all = any(waiting) or len(regular) < self.quorum
+        for link in links:
+            if not waiting or not (link.is_clear or (needs_all and link not in regular)):
+                self._keep_busy(link, now)
+
+    def choose(self, needs: Needs) -> list[Link] | None:
+        return choose(self._links.values(), needs, self.quorum, time.monotonic())
+
+    def ask(self, chosen: Sequence[Link], cases: Cases) -> Round:
+        """A site that is backed off gets some of the cases too: only real ones show whether it is quick."""
+        self._send(chosen, cases)
+        start = time.monotonic()
+        others = [link for link in self._links.values() if link not in chosen]
+        passed_over = {link.site for link in others if link.standing(start) != Standing.IN_STEP}
+        waits = {link: start + self._wait_for(link, start) for link in chosen}
+        tried = [link for link in others if link.is_backed_off and link.is_clear]
+        for link in tried:
+            self._send([link], cases.take(range(min(len(cases), link.cases.room))))
+        answers: Answers = [{} for _ in cases.ids]
+        failed, silent = set(), {*chosen, *tried}
+        while awaited := silent.intersection(chosen):
+            is_short = any(len(sets) < self.quorum for sets in answers)
+            end = start + self._deadline if is_short else max(map(waits.__getitem__, awaited))
+            if (left := end - time.monotonic()) <= 0 and self._grid.replies.empty():
+                break
+            if (received := self._receive(max(left, 0))) is None:
+                continue
+            link, sets = received
+            if link not in silent:
+                link.note_backlog(self._backlog(link.site), time.monotonic())
+                if len(in_step(chosen, start)) >= self.quorum and not link.is_clear:
+                    self._keep_busy(link, time.monotonic())
+            elif sets is None:
+                failed.add(link.site)
+            elif sets:
+                for answer, prediction_set in zip(answers, sets, strict=False):
+                    if prediction_set is not None:
+                        answer[link.site] = prediction_set
+            else:
+                continue  # it is late
+            silent.discard(link)
+        late = silent.intersection(chosen) if time.monotonic() >= start + self._deadline else set()
+        for link in late:
+            self._note_problem(link, NO_REPLY)
+            if link.is_backed_off and link.flight is not None and len(cases) == 1:
+                link.flight.given_up_at = start  # or every queued call would find that out in its turn
+        return Round(
+            answers, frozenset(passed_over), frozenset(link.site for link in late), frozenset(failed)
+        )
+
+    def status(self, site: str) -> SiteStatus:
+        state, link = self._grid.state_of(site, self._deadline), self._links.get(site)
+        if link is None or state in ("disconnected", "removed"):
+            return SiteStatus(state, self._grid.refusals.get(site, "")[:300], self._backlog(site))
+        return SiteStatus(
+            "late" if link.is_backed_off else state,
+            _NEWS[Standing.BACKED_OFF][1] if link.is_backed_off else link.problem[:300],
+            self._backlog(site),
+            backed_off=link.is_backed_off,
+            catching_up=link.is_catching_up(time.monotonic()),
+        )
+
+    def problem(self, site: str) -> str:
+        """Why a connected site's last query was of no use, if it was."""
+        return self._links[site].problem[:300] if site in self._links else ""
+
+    def _wait_for(self, link: Link, now: float) -> float:
+        """How long a round that has its quorum waits for this site."""
+        if link.is_backed_off:
+            return 0
+        return link.grace if link.is_catching_up(now) else self._deadline
+
+    def _backlog(self, site: str) -> int:
+        outbox = self._strategy.outbox
+        return outbox.backlog(site) if site in outbox.sites else 0
+
+    def _follow_connections(self) -> None:
+        nodes = self._grid.nodes()
+        for site, link in list(self._links.items()):
+            if nodes.get(site) != link.node:
+                self._gone[site] = self._links.pop(site)
+        for site, node in nodes.items():
+            if site not in self._links:
+                self._links[site] = Link(site, node, self._deadline, self._gone.pop(site, None))
+
+    def _keep_busy(self, link: Link, now: float) -> None:
+        has_news = link.standing(now) != link.told
+        if link.flight is None and (link.is_draining or has_news) and now >= link.paused_until:
+            link.paused_until = now + _PAUSE_SECONDS  # a useful reply lifts it
+            self._send([link], None)
+
+    def _send(self, links: Sequence[Link], cases: Cases | None) -> None:
+        now = time.monotonic()
+        for link in links:
+            self._strategy.outbox.enrol(link.site)
+        addressees = [link.addressee(now, has_cases=cases is not None) for link in links]
+        level = self._strategy.aggregator.level
+        queries = self._strategy.exchange.write(addressees, cases, level, self._deadline)
+        now = time.monotonic()
+        for link, addressee, asked in zip(links, addressees, queries, strict=True):
+            link.note_query(asked, now)
+            if addressee.standing:
+                severity, text = _NEWS[addressee.standing]
+                _log.log(severity, "site %r is %s", link.site, text)
+        self._grid.push_messages([asked.message for asked in queries])
+
+    def _receive(self, timeout: float) -> tuple[Link, _Sets | None] | None:
+        """The next reply's site and sets: none if it is late, and None if it failed."""
+        with suppress(queue.Empty):
+            message, arrived_at = self._grid.replies.get(timeout=timeout)
+            node = message.metadata.src_node_id
+            link = next((link for link in self._links.values() if link.node == node), None)
+            if link is None or link.flight is None:
+                return None
+            asked, sets = link.flight.asked, None
+            try:
+                if link.site in self._grid.access.sites:  # or its reply would put it back in the outbox
+                    sets = self._strategy.exchange.read(asked, message)
+            except ProtocolError as error:
+                self._note_problem(link, str(error))
+            finally:
+                is_in_time = link.note_reply(arrived_at, is_useful=sets is not None)
+            if sets is not None and is_in_time and asked.cases:
+                link.problem = ""
+            if sets is not None:
+                link.paused_until = arrived_at
+            return link, sets if is_in_time else ()
+        return None
+
+    def _note_problem(self, link: Link, problem: str) -> None:
+        if not link.problem:
+            _log.warning("site %r is absent: %s", link.site, problem)
+        link.problem = problem
