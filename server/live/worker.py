@@ -34,7 +34,7 @@ class Worker:
 
     @property
     def is_ready(self) -> bool:
-        """For any thread. A site that is backed off or behind counts, since a quorum that needs it asks it."""
+        """For any thread. A site that is backed off or behind counts: a quorum that needs it asks it."""
         states = [self._grid.state_of(site, self._config.deadline) for site in self._grid.access.sites]
         return self.can_write and states.count("connected") >= self._config.quorum
 

@@ -87,6 +87,19 @@ class Puppet:
         sets = [{"intervals": {"ends": ends}}] * len(query.cases.ids)
         self.send(pb.SiteFrame(reply={"round": query.round, "sets": sets}).SerializeToString())
 
+    def serve(self):
+        """Answer every query from now on, on a thread. Returns the list that they are added to."""
+        queries = []
+
+        def answer_all():
+            with suppress(grpc.RpcError, StopIteration):
+                while True:
+                    queries.append(self.query())
+                    self.answer(queries[-1])
+
+        in_thread(answer_all)
+        return queries
+
     def ending(self):
         with suppress(grpc.RpcError):
             list(self.call)

@@ -91,7 +91,7 @@ class Link:
             self._waited_until = now + self.grace
 
     def note_reply(self, now: float, *, is_useful: bool) -> bool:
-        """Returns whether it was in time. A failure may be quick for having done nothing, so it is not timed."""
+        """Returns whether it was in time. A quick failure may have done nothing, so it is not timed."""
         assert self.flight is not None
         asked, seconds, is_late = self.flight.asked, now - self.flight.sent_at, self.is_overdue(now)
         self.flight, self._was_away = None, is_late

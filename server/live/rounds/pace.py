@@ -5,7 +5,7 @@ from ....proto.service_codec import MAX_CALL_CASES
 _SLICES = 20  # a query should cost this part of the deadline, beyond what any query costs
 _GROWTH = 8
 _MOST_IF_CHEAP = 250
-"""Where a query itself costs little, more would save nothing, and a site that slows down would sit on them."""
+"""Where a query itself costs little, more saves nothing, and a site that slows down would sit on them."""
 
 
 class Pace:

@@ -27,7 +27,7 @@ _NEWS = {
     Standing.IN_STEP: (logging.INFO, "in step again"),
     Standing.BACKED_OFF: (
         logging.WARNING,
-        "backed off, as it keeps missing the deadline: calls try it without waiting, unless the quorum needs it",
+        "backed off, as it keeps missing the deadline: calls wait for it only if the quorum needs it",
     ),
     Standing.CATCHING_UP: (logging.INFO, "catching up on outcomes: it is asked only if the quorum needs it"),
 }

@@ -11,7 +11,6 @@ from flwr_coma import InputError, Intervals
 from support.command import coma
 from support.live import label_site, set_keys, sql, started
 from support.paths import FIXTURES
-from support.waiting import in_thread
 
 
 def strict(text):
@@ -31,17 +30,13 @@ def test_a_refused_outcome_reaches_neither_a_site_nor_the_journal(federation):
     live.serve()
     client, puppet = live.client(), live.puppet("p")
     live.wait_for("p")
-
-    def predict(ids):
-        call = in_thread(client.predict, [[0]] * len(ids), ids=ids)
-        puppet.answer(query := puppet.query())
-        return query, call.result(60)
-
-    assert predict(["x", "y"])[1][0].set == Intervals([(0, 1)])
+    queries = puppet.serve()
+    assert client.predict([[0]] * 2, ids=["x", "y"])[0].set == Intervals([(0, 1)])
     below, truth, sound = client.observe_each([("x", -0.5), ("x", True), ("y", 0)])
     assert (type(below), type(truth), sound) == (InputError, InputError, True)
     assert str(below) == "case 'x': the outcome -0.5 is outside the bounds 0,inf"
-    assert [outcome.case_id for outcome in predict(["z"])[0].outcomes] == ["y"]
+    client.predict([[0]], ids=["z"])
+    assert [outcome.case_id for query in queries for outcome in query.outcomes] == ["y"]
     assert stored_outcomes(live) == ['{"outcome":0.0}']
     assert client.observe("x", 0.5)
 

@@ -12,7 +12,7 @@ from flwr_coma.server.live.replay import replay
 from support.command import coma
 from support.live import crash_image, set_keys, sql, started
 from support.paths import FIXTURES
-from support.waiting import eventually, in_thread
+from support.waiting import eventually
 
 FIXTURE = FIXTURES / "coordinator-v1"
 
@@ -82,12 +82,12 @@ def test_a_full_disk_acknowledges_nothing_and_tells_no_site(federation):
     client, puppet = live.client(), live.puppet("p")
     database = live.coordinator.run._journal.database
     live.wait_for("p")
+    queries = puppet.serve()
 
     def predict(ids):
-        call = in_thread(client.predict, [[0]] * len(ids), ids=ids)
-        puppet.answer(query := puppet.query())
-        call.result(60)
-        return query
+        """Returns the sequence numbers of all the outcomes that the site has been sent."""
+        client.predict([[0]] * len(ids), ids=ids)
+        return [outcome.sequence for query in queries for outcome in query.outcomes]
 
     def allow_pages(count):
         client.status()  # the worker is idle after this
@@ -105,19 +105,20 @@ def test_a_full_disk_acknowledges_nothing_and_tells_no_site(federation):
         assert (client.status().summary, client.status().sites["p"].backlog) == (before, 0)
         allow_pages(10**6)
         eventually(lambda: client.status().ready)
-    assert not predict(["next"]).outcomes
+    assert not predict(["next"])
     assert client.observe_each(dict.fromkeys(ids, 0)) == [True] * 200
-    assert [outcome.sequence for outcome in predict([f"+{ids[0]}"]).outcomes] == list(range(1, 201))
+    assert predict(["last"]) == list(range(1, 201))
 
 
 def test_a_fault_halfway_through_a_batch_leaves_no_trace(federation, monkeypatch):
     client, _ = started(federation("a"))
+    client.predict([[0]])  # which shows that the site can take two cases at once
     digests = iter(["first"])
     with monkeypatch.context() as patch:
         patch.setattr(durable_run, "digest", lambda case, groups: next(digests))
         with pytest.raises(Exception, match="its log has the details"):
             client.predict([[0]] * 2, ids=["x", "y"])
-    assert client.status().summary.rounds == 0
+    assert client.status().summary.rounds == 1
     assert [answer.repeated for answer in client.predict([[0]] * 2, ids=["x", "y"])] == [False, False]
 
 
@@ -134,11 +135,7 @@ def test_features_are_stored_only_for_a_site_that_will_need_them(federation, tmp
     stored = (live.state / "coordinator.db").read_bytes()
     assert (b"1234.5" in stored, b"6789.5" in stored) == (False, True)
     live.serve()
-    returned = live.puppet("b")
-    live.wait_for("ab")
-    call = in_thread(live.client().predict, [[0]])
-    returned.answer(query := returned.query())
-    call.result(60)
+    query = live.puppet("b").query()
     assert [(o.case_id, o.value.number, *o.missed.columns[0].numbers) for o in query.outcomes] == [
         ("missed", 0.5, 6789.5)
     ]
