@@ -67,7 +67,9 @@ def test_a_crash_changes_nothing_with_late_outcomes_and_an_absent_site(
     *_, knn = map(live.dial, sites)
     serve(range(100), ["knn", "linear", "tree"])
     knn.leave()
-    before = serve(range(100, 200), ["linear", "tree"])
+    serve(range(100, 180), ["linear", "tree"])
+    monkeypatch.setattr("flwr_coma.server.live.journal.LEAST_TAIL_BYTES", 10**9)  # leave some to replay
+    before = serve(range(180, 200), ["linear", "tree"])
     live.state = crash_image(live, tmp_path / "image")
     live.coordinator.close()
     assert 100 < sql(live.state, "SELECT after FROM snapshot")[0][0] < before.rounds + before.outcomes
