@@ -19,6 +19,7 @@ GROUPS = {
     "engine": "flower_rounds:against_the_engine",
     "superlink": "flower_rounds:against_a_superlink",
     "serve": "live:through_the_service",
+    "waiting": "waiting:many_waiting",
     "batches": "rounds:batches",
     "site": "site_step:site_step",
     "bulk": "merging:in_bulk",

@@ -52,6 +52,7 @@ class Asked(NamedTuple):
     cases: int
     outcomes: int
     last_outcome: int | None
+    last_erasure: int | None = None
 
 
 class _OtherRound(ProtocolError):
@@ -102,14 +103,20 @@ class Exchange:
         queries, ttl, count = [], flower.ttl_for(timeout), len(cases or ())
         for site, node, most_outcomes, standing in addressees:
             outcomes = self._due(site, most_outcomes)
-            key = (standing, *[(outcome.sequence, outcome.missed is None) for outcome in outcomes])
+            erasures = self._outbox.erasures.due(site, most_outcomes) if self._outbox.erasures else ()
+            key = (standing, *erasures, *[(outcome.sequence, outcome.missed is None) for outcome in outcomes])
             if key not in frames:
                 frames[key] = encode_query(
-                    Query(self.run_id, self._round, self._settings, level, outcomes, cases, standing)
+                    Query(
+                        self.run_id, self._round, self._settings, level, outcomes, cases, standing, erasures
+                    )
                 )
             message = flower.request(frames[key], node, flower.SETS, round_=self._round, ttl=ttl)
             last_outcome = outcomes[-1].sequence if outcomes else None
-            queries.append(Asked(message, site, self._round, count, len(outcomes), last_outcome))
+            last_erasure = erasures[-1].number if erasures else None
+            queries.append(
+                Asked(message, site, self._round, count, len(outcomes), last_outcome, last_erasure)
+            )
             self.traffic.bytes += len(frames[key])
         self.traffic.messages += len(queries)
         return queries
@@ -185,6 +192,8 @@ class Exchange:
             raise _OtherRound("it replied to another round")
         if reply.acknowledges and asked.last_outcome is not None:
             acknowledged[asked.site] = asked.last_outcome
+        if self._outbox.erasures and reply.erased == asked.last_erasure:
+            self._outbox.erasures.acknowledge(asked.site, reply.erased)
         self._check(reply, asked.cases)
         return reply.sets
 

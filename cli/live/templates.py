@@ -43,6 +43,7 @@ quorum = {len(sites) // 2 + 1}  # the fewest sites that must answer a case
 deadline = 5.0  # seconds to wait for a site's reply
 # drop-after = 60.0  # seconds after which a site that owes a reply is made to reconnect
 # max-queue = 1000  # calls that may wait; more are refused at once
+# retention = "365 days"  # drop each case this long after its prediction, for good. Absent: keep all.
 
 # These are fixed once the first case is predicted. To change one, choose a new state folder.
 [run]
@@ -58,12 +59,14 @@ policy = {_toml(policy)}
 {for_task}
 # Whether sites are sent the outcomes, to recalibrate, refit or make lags.
 share-outcomes = {sharing}
-# max-pending = 100000  # cases that may wait for an outcome; past it, the oldest expires
+# max-pending = 10000000  # cases that may wait for an outcome; past it, the oldest expires. It may change.
 
 # Who may connect, by the name in their certificate. A change here applies within a second, with no restart.
 [access]
 sites = {_toml(list(sites))}
 applications = [{_toml(APPLICATION)}]
+erase = [{_toml(APPLICATION)}]  # those of them that may erase cases
+amend = [{_toml(APPLICATION)}]  # and those that may correct an outcome
 revoked = []  # serial numbers of certificates that must no longer work, from `coma certs show`
 
 {_tls(COORDINATOR)}"""

@@ -67,7 +67,7 @@ def test_init_writes_files_that_agree_and_whose_commented_keys_work(tmp_path):
         "hub.test:900",
     )
     assert (hub.access.sites, hub.quorum, hub.run.policy) == (["St. Mary", "Zürich"], 2, "blend")
-    assert (hub.run.alpha, hub.run.share_outcomes, hub.run.max_pending) == (site.alpha, True, 100_000)
+    assert (hub.run.alpha, hub.run.share_outcomes, hub.run.max_pending) == (site.alpha, True, 10_000_000)
     assert coma("certs", "all", tmp_path).code == 0
     assert "hub.test 127.0.0.1" in coma("certs", "show", tmp_path / "coordinator/coordinator.crt").out
     assert "exists, and is left as it is" in refusal("init", tmp_path)
