@@ -54,9 +54,7 @@ class Outbox:
         """The oldest outcomes that the site has not acknowledged."""
         place = self._acknowledged[site]
         return [
-            sent
-            if sent.missed is None or site in absent
-            else Outcome(sent.sequence, sent.case_id, sent.value)
+            sent if sent.missed is None or site in absent else sent._replace(missed=None)
             for sent, absent in (self.log.after(place, most) if place < self.last else ())
         ]
 

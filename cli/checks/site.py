@@ -9,6 +9,7 @@ import pandas as pd
 from ...client.config import SiteConfig
 from ...client.from_config import case_table, recipe
 from ...client.models.predictor import Predictor
+from ...client.series import Series
 from ...client.state.inspection import inspect_folder
 from ...client.table_files import read_data
 from ...core.cases import Rows, as_rows
@@ -16,6 +17,7 @@ from ...host.text import counted
 from ...host.toml_file import beside
 from ...tables import ReadOptions
 from ...tables.columns import Column, as_series
+from ...tables.lags import Lags
 from ...tables.sheet import open_sheet
 from .findings import Findings
 from .folder import has_database
@@ -27,10 +29,11 @@ def check_site(
 ) -> None:
     if settings.privacy.budget == 0:
         findings.add("settings", "warning", "privacy.budget is 0, so the site answers no case")
+    own_rows, lags = _own_rows(settings, config, findings)
     samples = {
-        "its own rows": _own_rows(settings, config, findings),
-        "its table of cases": _table_rows(settings, config, findings),
-        str(cases): cases and _given_rows(cases, findings),
+        "its own rows": own_rows,
+        "its table of cases": _table_rows(settings, config, lags, findings),
+        str(cases): cases and _given_rows(cases, lags, findings),
     }
     alpha = settings.alpha or 0.1
     with redirect_stdout(sys.stderr):  # a user's model may print
@@ -39,32 +42,39 @@ def check_site(
             check_speed(predictor, alpha, rows, deadline, findings)
 
 
-def _own_rows(settings: SiteConfig, config: Path, findings: Findings) -> Rows | None:
+def _own_rows(settings: SiteConfig, config: Path, findings: Findings) -> tuple[Rows | None, Lags | None]:
     if (data := settings.data) is None:
-        return None
+        return None, None
     with findings.about("data"):
         dataset = read_data(data, path := beside(config, data.file), settings.task)
         for note in dataset.notes:
             findings.add("data", "note", note)
         shape = f"{counted(len(dataset.outcomes), 'row')} of {counted(dataset.features.shape[1], 'feature')}"
         findings.add("data", "ok", f"{path} has {shape}, to predict {dataset.target!r}")
-        return as_rows(dataset.features.head(MOST_CASES))
-    return None
+        if dataset.lags:
+            text = "lags need share-outcomes = true at the coordinator, unless each case brings its own"
+            findings.add("data", "note", text)
+        return as_rows(dataset.features.head(MOST_CASES)), dataset.lags
+    return None, None
 
 
-def _table_rows(settings: SiteConfig, config: Path, findings: Findings) -> Rows | None:
+def _with_lags(rows: Rows, lags: Lags | None) -> Rows:
+    return rows if lags is None else Series(lags).completed(rows, shared=True)
+
+
+def _table_rows(settings: SiteConfig, config: Path, lags: Lags | None, findings: Findings) -> Rows | None:
     with findings.about("cases"):
-        if (table := case_table(settings, config)) is not None:
+        if (table := case_table(settings, config, lags)) is not None:
             findings.add("cases", "ok", "the table of cases can be read")
-            return as_rows([table(key) for key in table.first_keys])
+            return _with_lags(as_rows([table(key) for key in table.first_keys]), lags)
     return None
 
 
-def _given_rows(path: Path, findings: Findings) -> Rows | None:
+def _given_rows(path: Path, lags: Lags | None, findings: Findings) -> Rows | None:
     with findings.about("cases"):
         sheet = open_sheet(path, ReadOptions())
         columns = {name: as_series(Column(sheet, name).typed()) for name in sheet.names}
-        return as_rows(pd.DataFrame(columns).head(MOST_CASES))
+        return _with_lags(as_rows(pd.DataFrame(columns).head(MOST_CASES)), lags)
     return None
 
 

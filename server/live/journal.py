@@ -77,14 +77,14 @@ class Journal:
             self._tail_bytes += len(text) + _ROW_BYTES
         connection.executemany("INSERT INTO events VALUES (NULL, ?, ?, ?, ?, ?, ?, ?, ?)", rows)
 
-    def find(self, kind: Kind, case_id: str, *, holding: str = "") -> Mapping[str, Any] | None:
-        """The body of a case's latest event of this kind, however old, if its JSON is `holding` that text."""
-        query = f"{self._select} WHERE case_id = ? AND kind = ? AND instr(body, ?)"
+    def find(self, kind: Kind, case_id: str) -> Mapping[str, Any] | None:
+        """The body of a case's latest event of this kind, however old."""
+        query = f"{self._select} WHERE case_id = ? AND kind = ?"
         if self.is_current:
             query += " AND bucket = ? ORDER BY number DESC LIMIT 1"
-            rows = self.database.execute(query, (case_id, kind, holding, bucket(case_id)))
+            rows = self.database.execute(query, (case_id, kind, bucket(case_id)))
         else:
-            rows = self.database.execute(query, (case_id, kind, holding))
+            rows = self.database.execute(query, (case_id, kind))
         return self._event(*rows[0]).body if rows else None
 
     def numbered(self, after: int, most: int) -> list[Event]:

@@ -24,6 +24,13 @@ def walk(units=("a",)):
     return pd.concat(parts).sort_index(kind="stable")
 
 
+def prepare(live, name, rows):
+    rows.to_csv(live.folder / name / "data.csv", index=False)
+    config = live.folder / name / "site.toml"
+    config.write_text(config.read_text().replace('"linear"', '"sklearn.linear_model.LinearRegression"'))
+    return config
+
+
 def send(live, command, text, *flags):
     (path := live.folder / "sent.csv").write_text(text.replace(" ", "\n"))
     return coma(command, live.application, path, *flags)
@@ -48,7 +55,7 @@ def opened(live, name):
 def test_lags_follow_the_cases_through_late_outcomes_an_absence_and_a_crash(tmp_path):
     with Federation(tmp_path, "a,b", "--lags", 2, "--policy", "paper", quorum=1) as live:
         for name in "ab":
-            walk().drop(columns="who").to_csv(tmp_path / name / "data.csv", index=False)
+            prepare(live, name, walk().drop(columns="who"))
         live.serve()
         a = live.start("a")
         live.wait_for("a")
@@ -59,13 +66,13 @@ def test_lags_follow_the_cases_through_late_outcomes_an_absence_and_a_crash(tmp_
         assert middles(live, "case_id,x,y_lag1,y_lag2 5,1,7,7") == [8]
         a.kill()
         b = live.dial(opened(live, "b"))
-        live.wait_for("a", "absent")
+        live.wait_for("a", "disconnected")
         live.wait_for("b")
         middles(live, "case_id,x 6,0 7,0 8,0", voters="b")
         observe(live, "7,70 6,60 4,40")
         b.leave()
         live.start("a")
-        live.wait_for("b", "absent")
+        live.wait_for("b", "disconnected")
         live.wait_for("a")
         assert middles(live, "case_id,x 9,0") == [70]
         observe(live, "9,90 8,80")
@@ -74,11 +81,11 @@ def test_lags_follow_the_cases_through_late_outcomes_an_absence_and_a_crash(tmp_
 
 def test_a_key_continues_its_own_units_series_across_a_restart(tmp_path):
     with Federation(tmp_path, "a", "--lags", 1, "--policy", "paper") as live:
-        walk(["007", "7"]).to_csv(tmp_path / "a" / "data.csv", index=False)
+        config = prepare(live, "a", walk(["007", "7"]))
         (tmp_path / "a" / "now.csv").write_text("who,x\n007,1\n7,2\n")
-        config = tmp_path / "a" / "site.toml"
         text = config.read_text().replace("[data]\n", '[data]\nunit = "who"\n')
         config.write_text(text + '[cases]\nfile = "now.csv"\nkey = "who"\n')
+        assert (checked := coma("check", config)).code == 0, checked
         live.serve()
         running = live.dial(site := opened(live, "a"))
         live.wait_for("a")
@@ -87,7 +94,7 @@ def test_a_key_continues_its_own_units_series_across_a_restart(tmp_path):
         assert middles(live, "case_id,who 3,007 4,7", "--key", "who") == [101, 52]
         running.leave()
         site.close()
-        live.wait_for("a", "absent")
+        live.wait_for("a", "disconnected")
         live.dial(opened(live, "a"))
         live.wait_for("a")
         observe(live, "1,10")
@@ -96,8 +103,7 @@ def test_a_key_continues_its_own_units_series_across_a_restart(tmp_path):
 
 def test_without_shared_outcomes_the_first_case_is_refused_unless_it_brings_its_lags(tmp_path):
     with Federation(tmp_path, "a", "--policy", "paper") as live:
-        walk().drop(columns="who").to_csv(tmp_path / "a" / "data.csv", index=False)
-        set_keys(tmp_path / "a" / "site.toml", lags=1)
+        set_keys(prepare(live, "a", walk().drop(columns="who")), lags=1)
         live.serve()
         live.dial(opened(live, "a"))
         live.wait_for("a")

@@ -9,9 +9,14 @@ from ....proto.limits import MAX_BATCH
 from ....proto.messages import Outcome
 from ....strategies.outcome_log import Entry
 from ..journal import Journal, stored_outcome
+from .layout import bucket
 
 _COUNTED = 2 * MAX_BATCH
 _COUNT = "SELECT count(*) FROM (SELECT 1 FROM events WHERE sequence > ? LIMIT ?)"
+_ISSUED = """
+SELECT number, instr(body, '"case":') FROM events
+WHERE bucket = ? AND case_id = ? AND kind = 'prediction' ORDER BY number DESC LIMIT 1
+"""
 _SPAN = """
 SELECT (SELECT max(sequence) FROM events WHERE sequence > ?1) - min(sequence) + 1
 FROM events WHERE sequence > ?1
@@ -57,9 +62,11 @@ class StoredOutcomes:
         entries: list[Entry] = []
         for event in self._journal.numbered(sequence, most):
             case_id, missed, absent = str(event.case_id), None, frozenset[str]()
-            if issued := self._journal.find("prediction", case_id, holding='"case":'):
+            found = self._journal.database.execute(_ISSUED, (bucket(case_id), case_id))
+            number, was_missed = found[0] if found else (0, False)
+            if was_missed and (issued := self._journal.find("prediction", case_id)):
                 missed = Cases.from_dict(issued["case"]) if "case" in issued else None
                 absent = frozenset(issued.get("absent", ()))
             value = stored_outcome(event.body, self._task)
-            entries.append((Outcome(event.sequence or 0, case_id, value, missed), absent))
+            entries.append((Outcome(event.sequence or 0, case_id, value, missed, number), absent))
         return entries
