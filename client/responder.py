@@ -2,6 +2,7 @@
 
 import logging
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 from ..core.cases import Cases
@@ -10,10 +11,12 @@ from ..core.sets import PredictionSet
 from ..host.text import counted
 from ..proto.codec import decode_request, encode_hello, encode_reply
 from ..proto.messages import Failure, Hello, Outcome, Query, Reply, Standing, Welcome
+from .models.forgetting import Forgotten
 from .models.inputs import MissingColumnError
 from .series import UnsharedOutcomesError
 from .site import Site
 from .state.budget import BudgetError
+from .state.packing import KEY_BYTES
 
 _log = logging.getLogger(__name__)
 
@@ -33,7 +36,10 @@ def respond(site: Site, frame: bytes) -> bytes:
     request = decode_request(frame)
     if isinstance(request, Welcome):
         return encode_hello(hello(site))
-    return encode_reply(answer(site, request))
+    if not request.erasures:
+        return encode_reply(answer(site, request))
+    site.forget_cases(Forgotten({digest[:KEY_BYTES].hex() for _, digest in request.erasures}))
+    return encode_reply(replace(answer(site, request), erased=request.erasures[-1].number))
 
 
 def failure_frame(error: Exception, round_: int) -> bytes:

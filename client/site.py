@@ -19,10 +19,12 @@ from ..core.spelling import own_label
 from ..host.bounded_log import bounded_logger
 from .lookup import as_lookup
 from .models.forecasts import Forecast, LabelScores, forecast_from_dict
+from .models.forgetting import Forgotten
 from .models.predictor import Issued, Predictor, ScoredPredictor
 from .rounding import Rounding
 from .series import Place, Series
 from .state.budget import Budget, Spending
+from .state.packing import case_key
 
 if TYPE_CHECKING:
     from ..tables.lags import Lags
@@ -93,7 +95,7 @@ class Site:
         self._budget, self._spending = budget, Spending()
         self._rounding = None if round_to is None else Rounding(round_to)
         self._warned: set[Label] = set()
-        self.series = lags and Series(lags)
+        self.series = None if lags is None else Series(lags)
         self._begin(Settings(task=predictor.task, alpha=alpha or 0.1), "")
 
     def start(self, settings: Settings, run_id: str = "") -> None:
@@ -164,7 +166,7 @@ class Site:
             if self.series is not None:
                 row = self.series.add(case_id, outcome, Place(self._clock.issued + 0.5, case_number), row)
             if row is not None:
-                self.predictor.learn(row, None, outcome)
+                self._learn(case_id, row, None, outcome)
             return
         if self.series is not None:
             self.series.add(case_id, outcome, Place(pending.turn, case_number), pending.row)
@@ -175,9 +177,27 @@ class Site:
             self._tracker.update(miss, lag=lag)
         elif self._tracker is not None and pending.forecast is not None:
             self._tracker.update(miss, pending.forecast.score(outcome), lag=lag)
-        self.predictor.learn(
-            pending.row if self.predictor.needs_features else None, pending.forecast, outcome
+        self._learn(
+            case_id, pending.row if self.predictor.needs_features else None, pending.forecast, outcome
         )
+
+    @property
+    def keeps_cases(self) -> bool:
+        """Whether anything of a case, apart from a score, can outlast its outcome."""
+        return self.predictor.needs_features or self.series is not None
+
+    def forget_cases(self, forgotten: Forgotten) -> None:
+        """Drop what is kept of these cases. The budget that they cost stays spent."""
+
+        def is_gone(case_id: str) -> bool:
+            return case_key(case_id).hex() in forgotten.marks
+
+        self._spending.paid.clear()
+        for case_id in list(filter(is_gone, self._pending)):
+            del self._pending[case_id]
+        if self.series is not None:
+            self.series.forget(set(filter(is_gone, self.series.case_ids())))
+        self.predictor.forget_cases(forgotten)
 
     def export_state(self) -> dict[str, Any]:
         """The run's state as versioned, strict JSON values. It is private, and the model is not in it."""
@@ -222,6 +242,11 @@ class Site:
         if self.predictor.needs_features:
             return rows.take([position])
         return None if self.series is None else self.series.unit_cells(rows.take([position]))
+
+    def _learn(self, case_id: str, row: Rows | None, forecast: Forecast | None, outcome: Label) -> None:
+        self.predictor.learn(row, forecast, outcome)
+        if row is not None and self.predictor.needs_features:
+            self.predictor.mark_case(case_key(case_id).hex())
 
     def _level(self, level: float | None) -> float:
         if isinstance(self._tracker, ACI):

@@ -3,8 +3,12 @@
 from __future__ import annotations
 
 import logging
+from bisect import bisect_left
+from collections import defaultdict
 from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
@@ -23,6 +27,7 @@ from ...host.choices import ScoreName
 from .calibration import Calibration
 from .encoding import Encoder
 from .forecasts import Band, Forecast, LabelScores
+from .forgetting import Forgotten
 from .inputs import ArrayInput, FrameInput, select
 from .linear import linear_predictions
 from .predictor import ScoredPredictor
@@ -32,6 +37,7 @@ from .split import NO_UNITS_LATER, as_units, split_rows
 _log = logging.getLogger(__name__)
 
 Example = tuple[Sequence[Cell], Label]
+_OWN, _UNNAMED = None, ""  # the marks of a site's own row, and of one whose case is not known
 
 
 @dataclass(frozen=True)
@@ -75,6 +81,9 @@ class SplitConformal(ScoredPredictor):
     >>> print(conformal.predict([[0]], alpha=0.1)[0])
     [-18, 18]
     """
+
+    _history: list[Example]
+    _trained: int
 
     def __init__(
         self,
@@ -162,13 +171,38 @@ class SplitConformal(ScoredPredictor):
         outcome = _as_known(outcome, forecast)
         super().learn(None, forecast, outcome)
         if row is not None and self._refit_every is not None:
+            self._marks.append(_UNNAMED)
             self._history.append((list(row.values[0]), outcome))
             self._learned += 1
+
+    def mark_case(self, mark: str) -> None:
+        if self._refit_every is not None:
+            self._marks[-1] = mark
+
+    def forget_cases(self, forgotten: Forgotten) -> None:
+        is_one = self._recognizer(forgotten.examples)
+        kept = [
+            position
+            for position, mark in enumerate(self._marks)
+            if not (is_one(self._history[position]) if mark == _UNNAMED else mark in forgotten.marks)
+        ]
+        if len(kept) == len(self._history):
+            return
+        trained, self._trained = self._trained, bisect_left(kept, self._trained)
+        self._keep_rows(kept)
+        self.revision += 1
+        if forgotten.is_urgent and self._trained < trained:  # a fit can hold its rows, or their categories
+            self._fit, self._trained, self._trained_at = self._started()[0], 0, 0
+            self.calibration = (
+                self.calibration.renewed(self._started()[1]) if self._share else self.calibration
+            )
+            self._refit()
 
     def reset(self) -> None:
         self._fit, scores, examples = self._started()
         self.calibration = Calibration(scores, self._window)
         self._history = list(examples)
+        self._marks = [_OWN] * len(examples)
         self._learned = self._refitted_at = 0
         # The last refit that worked used the history's first `_trained` rows, so it can be done again.
         self._trained = self._trained_at = 0
@@ -176,6 +210,7 @@ class SplitConformal(ScoredPredictor):
     def export_state(self) -> dict[str, Any]:
         return super().export_state() | {
             "history": [[list(row), outcome] for row, outcome in self._history],
+            "marks": list(self._marks),
             "learned": self._learned,
             "refitted_at": self._refitted_at,
             "trained": self._trained,
@@ -191,6 +226,33 @@ class SplitConformal(ScoredPredictor):
             self.revision += 1
         self._history, self._trained, self._trained_at = history, trained, trained_at
         self._learned, self._refitted_at = int(state["learned"]), int(state["refitted_at"])
+        self._marks = list(state["marks"]) if "marks" in state else self._unnamed_marks()
+
+    @cached_property
+    def _marks(self) -> list[str | None]:
+        """Which case each row of the history is. Earlier releases did not keep that."""
+        return self._unnamed_marks()
+
+    def _unnamed_marks(self) -> list[str | None]:
+        learned = min(self._learned, len(self._history))
+        return [_OWN] * (len(self._history) - learned) + [_UNNAMED] * learned
+
+    def _keep_rows(self, positions: Sequence[int]) -> None:
+        self._marks = [self._marks[position] for position in positions]
+        self._history = [self._history[position] for position in positions]
+
+    def _recognizer(self, examples: Sequence[tuple[Rows | None, Label]]) -> Callable[[Example], bool]:
+        """Tells by its values whether a row is one of these. A number's outcome alone is telling enough."""
+        numbers = {outcome for row, outcome in examples if row is None and self.task == "regression"}
+        outcomes: dict[tuple[Cell, ...], list[Label]] = defaultdict(list)
+        for row, outcome in examples:
+            if row is not None:
+                with suppress(InputError):  # then it was never learned
+                    outcomes[tuple(select(row, self._columns, self._width).values[0])].append(outcome)
+        return lambda kept: (
+            kept[1] in numbers
+            or any(own_label(outcome, [kept[1]]) == kept[1] for outcome in outcomes.get(tuple(kept[0]), ()))
+        )
 
     def _started(self) -> tuple[Fit, list[float], list[Example]]:
         if self._start is None:
@@ -243,13 +305,15 @@ class SplitConformal(ScoredPredictor):
         self._refitted_at = self._learned
         self.revision += 1
         latest = self._history[-(self._refit_window or 0) :]
+        first = len(self._history) - len(latest)
         try:
             self._fit, scores = self._train(latest, self._learned)
         except Exception:
             _log.exception("refitting failed, so the earlier model stays")
-            del self._history[self._trained : -len(latest)]
+            self._keep_rows([*range(self._trained), *range(max(first, self._trained), len(self._history))])
         else:
-            self._history, self._trained, self._trained_at = latest, len(latest), self._learned
+            self._keep_rows(range(first, len(self._history)))
+            self._trained, self._trained_at = len(latest), self._learned
             if self._share:
                 self.calibration = self.calibration.renewed(scores)
 

@@ -4,6 +4,7 @@ import copy
 import logging
 import math
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from typing import Any, Literal, Self
 
 import numpy as np
@@ -17,6 +18,7 @@ from ...core.spelling import own_label
 from .calibration import Calibration
 from .encoding import Encoder
 from .forecasts import Band, Forecast, LabelScores
+from .forgetting import Forgotten, holds_any
 from .inputs import select
 from .predictor import ScoredPredictor
 from .scores import Aps, Lac
@@ -112,6 +114,18 @@ class OnlineConformal(ScoredPredictor):
         self._learned += 1
         if not (isinstance(forecast, Band) and self.calibration.is_outlier(forecast.score(outcome))):
             self._model.learn_one(x, outcome)
+
+    def forget_cases(self, forgotten: Forgotten) -> None:
+        """A model that keeps its examples, as nearest neighbours do, has no way to give up just one."""
+        features, outcomes = [], [outcome for _, outcome in forgotten.examples]
+        for row, _ in forgotten.examples:
+            with suppress(InputError):  # then it was never learned
+                features += self._dicts(row) if row else []
+        if self._learned and outcomes and holds_any(self._model, features, outcomes):
+            _log.warning(
+                "the online model holds a case that must go, so it starts again from the site's rows"
+            )
+            self.reset()
 
     def reset(self) -> None:
         if self._learned:

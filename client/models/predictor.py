@@ -10,6 +10,7 @@ from ...core.checks import check_alpha
 from ...core.sets import Label, PredictionSet, Task
 from .calibration import Calibration
 from .forecasts import Forecast
+from .forgetting import Forgotten
 
 Issued: TypeAlias = tuple[PredictionSet, Forecast | None]
 
@@ -54,6 +55,12 @@ class Predictor(ABC):
 
     def learn(self, row: Rows | None, forecast: Forecast | None, outcome: Label) -> None:  # noqa: B027
         """Take in an outcome. A case that the site missed has a row and no forecast."""
+
+    def mark_case(self, mark: str) -> None:  # noqa: B027
+        """With `needs_features`: names the case whose row `learn` has just taken in."""
+
+    def forget_cases(self, forgotten: Forgotten) -> None:  # noqa: B027
+        """Drop the rows and outcomes that are kept of these cases. Add 1 to `revision` if there were any."""
 
     def reset(self) -> None:  # noqa: B027
         """Forget every outcome that `learn` was given, in the model too. A new run begins with this."""

@@ -46,8 +46,16 @@ def read_audit(folder: str | os.PathLike[str]) -> Iterator[AuditRecord]:
         while block := database.execute("SELECT * FROM audit WHERE id > ? ORDER BY id LIMIT 50", (last,)):
             for last, time, query, reply in block:
                 try:
-                    yield from _records(datetime.fromtimestamp(time, UTC), query, reply)
-                except (ProtocolError, TypeError, ValueError, IndexError, OverflowError) as error:
+                    if frame := query.lstrip(b"\0"):  # zeros stand where cases were erased
+                        yield from _records(datetime.fromtimestamp(time, UTC), frame, reply.lstrip(b"\0"))
+                except (
+                    ProtocolError,
+                    AttributeError,
+                    TypeError,
+                    ValueError,
+                    IndexError,
+                    OverflowError,
+                ) as error:
                     raise StateError(f"{database.path} is damaged at audit entry {last}: {error}") from None
 
 

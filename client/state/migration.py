@@ -70,6 +70,7 @@ def _converted(changes: list[Any], waiting: dict[str, Any], lag: LagClock) -> It
 
 
 def _index_trail(connection: sqlite3.Connection) -> None:
+    """Answers have no time of their own. Each goes with the first entry that asked about its case."""
     now, entry, ages = time.time(), 0, dict[int, tuple[int, int, float]]()
     for entry, made, query in connection.execute("SELECT id, time, query FROM audit ORDER BY id"):
         with suppress(DecodeError, TypeError):  # reading the trail reports a damaged entry
@@ -77,7 +78,7 @@ def _index_trail(connection: sqlite3.Connection) -> None:
             connection.executemany("INSERT INTO mentions VALUES (?, ?)", mentions)
             ages[math.floor(made / _AGE_SECONDS)] = (entry, 0, min(made, now))
     connection.executemany("INSERT INTO ages VALUES (?, ?, ?)", ages.values())
-    # Answers have no time of their own. One that the trail does not lead to is as old as this upgrade.
+    # One that the trail does not lead to is as old as this upgrade.
     connection.execute(
         "INSERT INTO ages SELECT ?, coalesce(max(id), 0), ? FROM answers", (entry + 1, now + _AGE_SECONDS)
     )

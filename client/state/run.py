@@ -43,8 +43,11 @@ class Run:
                 "what the model itself had learned in the run %r is lost with its cache", site.run_id
             )
         if model != self._model or not site.is_replayable:
-            with self.saving(as_snapshot=True):
-                pass
+            self.snapshot()
+
+    def snapshot(self) -> None:
+        with self.saving(as_snapshot=True):
+            pass
 
     @contextmanager
     def saving(self, *, as_snapshot: bool = False) -> Iterator[int]:

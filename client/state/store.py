@@ -1,7 +1,9 @@
 """A site's state folder while it is open: the current run, and what all runs share."""
 
 import logging
+import math
 from collections.abc import Mapping
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -11,16 +13,17 @@ from ...proto.messages import Query
 from ..responder import answer
 from ..site import log_expiry
 from .clock import SteadyClock
+from .erasure import erase
 from .first_model import FirstModel
-from .packing import pack, unpack
+from .frames import without_erasures
+from .packing import KEY_BYTES, pack, unpack
 from .run import Run
-from .trail import Trail
+from .trail import Trail, case_ids
 from .waiting import WaitingCases
 
 _log = logging.getLogger(__name__)
 
-AGE_SECONDS = 60.0
-"""How finely the age of the audit trail is recorded, unless a short retention calls for more."""
+_AGE_SECONDS = 60.0  # how finely the trail's age is recorded, unless a short retention calls for more
 _SURPLUS_STEP = 100  # beyond a limit that was lowered, each query drops this many more cases than it adds
 
 
@@ -30,17 +33,26 @@ class Store:
     _stored_slots: dict[float, int]
 
     def __init__(
-        self, database: Database, first: FirstModel, controls: Mapping[str, Any], max_pending: int
+        self,
+        database: Database,
+        first: FirstModel,
+        controls: Mapping[str, Any],
+        max_pending: int,
+        retention: float | None,
     ) -> None:
         self.database, self.first, self._max_pending = database, first, max_pending
+        self.retention, self._age_seconds = retention, min(_AGE_SECONDS, (retention or math.inf) / 100)
+        self.is_log_stale = retention is not None
+        """Whether the write-ahead log may hold what has expired."""
         self.waiting, self.trail = WaitingCases(database), Trail(database)
+        self._budget = controls["budget"]
         self.load = partial(Run, database, first, controls)
         ((clock,),) = database.execute("SELECT clock FROM gauges")
         self.clock = SteadyClock(clock and unpack(clock, database.path))
         self.reload()
         if clock is None:
             with database.transaction():
-                self.note_time(AGE_SECONDS)
+                self._note_time()
 
     def reload(self) -> None:
         ((number,),) = self.database.execute("SELECT run FROM site")
@@ -51,12 +63,17 @@ class Store:
 
     def respond(self, query: Query, frame: bytes, snapshot_every: int) -> bytes:
         """Answer a query, and commit all that it changed. No transaction is open while the model works."""
+        erased = 0
+        if query.erasures:
+            if erase(self, {digest[:KEY_BYTES] for _, digest in query.erasures}):
+                erased = query.erasures[-1].number
+            query, frame = replace(query, erasures=()), without_erasures(frame)
         if is_new_run := query.run_id != self.run.site.run_id:
             self._change_run(query)
         site = self.run.site
-        ids = {*(query.cases.ids if query.cases else ()), *(outcome.case_id for outcome in query.outcomes)}
+        ids = case_ids(query)
         site.lend(before := self.waiting.fetch(self.run.number, ids))
-        reply = encode_reply(answer(site, query))
+        reply = encode_reply(replace(answer(site, query), erased=erased))
         after, expired = site.take_back(), 0
         is_due = self.run.changes_since + len(site.changes) >= snapshot_every
         with self.run.saving(as_snapshot=is_due or is_new_run) as number:
@@ -66,17 +83,27 @@ class Store:
             if (surplus := len(self.waiting) - self._max_pending) > 0:
                 expired = self.waiting.remove_oldest(min(surplus, added + _SURPLUS_STEP))
             self.trail.append(frame, reply, ids)
-            self.note_time(AGE_SECONDS)
+            self._note_time()
         if expired:
             log_expiry(site.name, expired, self._max_pending)
         return reply
 
-    def note_time(self, every: float) -> None:
-        """Store the clock, with what is dated by it. This belongs in a transaction."""
-        execute, slots, now = self.database.execute, self.run.site.spending.slots, self.clock.now()
+    def note_time_if_due(self) -> None:
+        """Date what the last queries left undated, without waiting for the next."""
+        was_running, now = self.clock.is_running, self.clock.now()
+        if self.clock.is_running and (not was_running or self.trail.is_undated(now, self._age_seconds)):
+            with self.database.transaction():
+                self._note_time()
+
+    def _note_time(self) -> None:
+        """Store the clock, with what is dated by it."""
+        now, spending = self.clock.now(), self.run.site.spending
+        if self._budget is not None:
+            spending.advance(self._budget)
+        execute, slots = self.database.execute, spending.slots
         execute("UPDATE gauges SET clock = ?", (pack(self.clock.export_state()),))
-        if self.clock.is_running:
-            self.trail.note_age(now, every)
+        if self.clock.is_running and self.trail.is_undated(now, self._age_seconds):
+            self.trail.date(now)
         for slot in self._stored_slots.keys() - slots.keys():
             execute("DELETE FROM spending WHERE slot = ?", (slot,))
         for spent in slots.items() - self._stored_slots.items():
@@ -92,8 +119,8 @@ class Store:
         earlier = self.run.site.run_id
         known = self.database.execute("SELECT id FROM runs WHERE run_id = ? AND NOT retired", (query.run_id,))
         if earlier:
-            with self.run.saving(as_snapshot=True):
-                pass
+            self.run.site.spending.paid.clear()
+            self.run.snapshot()
         if earlier or known:
             self._enter(known[0][0] if known else None)
             how = "resumes the run %r" if known else "begins the run %r afresh"

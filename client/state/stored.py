@@ -4,10 +4,13 @@ import os
 import threading
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import ExitStack, contextmanager
+from datetime import timedelta
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self
 
 from ...core.checks import check_count
+from ...core.errors import InputError
+from ...host.checkpoints import background_checkpoints
 from ...proto.codec import decode_request, encode_hello
 from ...proto.messages import Welcome
 from ..lookup import as_lookup
@@ -16,6 +19,7 @@ from .budget import Budget
 from .database import open_database
 from .fingerprint import fingerprint
 from .first_model import FirstModel
+from .housekeeping import Housekeeper, chores, tidy
 from .store import Store
 
 if TYPE_CHECKING:
@@ -25,6 +29,8 @@ MAX_PENDING = 10_000_000
 SNAPSHOT_EVERY = 1000
 """Changes between snapshots, which is the most that a restart replays while the state is small."""
 _BYTES_PER_CHANGE = 200  # a large state is written less often, so that the cost for each case stays level
+_SWEEP, _LAST_SWEEP = 10_000, 1000  # cases that expire together: in the background, and on closing
+_CLOSE_SECONDS = 1.0
 
 
 class StoredSite:
@@ -40,6 +46,7 @@ class StoredSite:
         accept_changes: Instead of that error, build again and begin every run afresh.
         table, budget, round_to, lags: As for `Site`. They go here, since they may change with no new fit.
         max_pending: The most cases to keep waiting for their outcomes. Beyond it the oldest are dropped.
+        retention: Erase each case once it is this old. None keeps them for ever.
     """
 
     def __init__(
@@ -54,6 +61,7 @@ class StoredSite:
         round_to: float | None = None,
         max_pending: int = MAX_PENDING,
         lags: "Lags | None" = None,
+        retention: timedelta | None = None,
     ) -> None:
         self.folder = Path(folder)
         self._build, self._sources = build, fingerprint(built_from or {})
@@ -65,6 +73,9 @@ class StoredSite:
             "lags": lags,
         }
         self._max_pending = check_count("max_pending", max_pending)
+        if retention is not None and not (isinstance(retention, timedelta) and retention > timedelta(0)):
+            raise InputError(f"retention is a timedelta above 0, not {retention!r:.80}")
+        self._retention = None if retention is None else retention.total_seconds()
         self._lock = threading.Lock()
         self._open(accept_changes)
 
@@ -79,14 +90,20 @@ class StoredSite:
         return self._store.first.hello.site
 
     def close(self) -> None:
-        """Release the folder. Nothing is left to write, and a later query opens it again."""
-        with self._lock:
-            self._is_open = False
-            self._resources.close()
+        """Release the folder. Nothing is left to write, and a later query opens it again.
+
+        It does not wait long for a query that is being answered, which then releases the folder itself.
+        """
+        self._is_closing = True
+        if self._lock.acquire(timeout=_CLOSE_SECONDS):
+            try:
+                self._release()
+            finally:
+                self._lock.release()
 
     def export_state(self) -> dict[str, Any]:
         """The current run's state, as `Site.export_state` gives it. That reads every waiting case."""
-        with self._lock, self._current() as store:
+        with self._turn() as store:
             return store.export_state()
 
     def respond(self, frame: bytes) -> bytes:
@@ -95,16 +112,38 @@ class StoredSite:
         if isinstance(request, Welcome):
             return encode_hello(hello)
         hello.check(request.settings)
-        with self._lock, self._current() as store:
+        with self._turn() as store:
+            self._is_idle = False
             return store.respond(request, frame, self._snapshot_every())
 
     def _open(self, accept_changes: bool) -> None:
         with ExitStack() as stack:
             database = stack.enter_context(open_database(self.folder))
             first = FirstModel(database, self._build, self._sources, self._controls, accept_changes)
-            self._store = Store(database, first, self._controls, self._max_pending)
+            self._store = Store(database, first, self._controls, self._max_pending, self._retention)
+            stack.enter_context(background_checkpoints(database))
+            stack.callback(Housekeeper(self._step).stop)
             self._resources = stack.pop_all()
         self._is_open = self._is_current = True
+        self._is_closing = self._is_idle = False
+        self._chores: Iterator[bool] | None = None
+
+    def _release(self) -> None:
+        if self._is_open:
+            if self._is_current:  # a Flower node lives for one message, and has no other time for it
+                tidy(lambda: all(chores(self._store, _LAST_SWEEP)))
+            self._is_open = False
+            self._resources.close()
+
+    @contextmanager
+    def _turn(self) -> Iterator[Store]:
+        with self._lock:
+            try:
+                with self._current() as store:
+                    yield store
+            finally:
+                if self._is_closing:
+                    self._release()
 
     @contextmanager
     def _current(self) -> Iterator[Store]:
@@ -116,6 +155,20 @@ class StoredSite:
         self._is_current = False
         yield self._store
         self._is_current = True
+
+    def _step(self) -> bool:
+        """One step of housekeeping. Returns whether another is due at once."""
+        with self._lock:
+            if not self._is_open:
+                return False
+            with self._current() as store:
+                if self._chores is None:
+                    if self._is_idle and store.run.changes_since >= 0.8 * self._snapshot_every():
+                        store.run.snapshot()  # so that no query has to, unless they never pause
+                    self._chores, self._is_idle = chores(store, _SWEEP), True
+                if not (has_more := next(self._chores, None)):
+                    self._chores = None
+                return has_more is not False
 
     def _snapshot_every(self) -> int:
         return max(SNAPSHOT_EVERY, self._store.run.snapshot_bytes // _BYTES_PER_CHANGE)

@@ -1,29 +1,111 @@
 """Writes the audit trail, with an index from each case to its entries, and a record of their ages."""
 
 import time
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable, Iterator
+from contextlib import suppress
+from typing import NamedTuple
 
+from ...core.errors import ProtocolError
 from ...host.database import Database
+from ...proto.codec import decode_request
+from ...proto.messages import Query
+from .append_only import trim
+from .frames import without_cases
 from .packing import case_key
+
+
+class Age(NamedTuple):
+    """The last entry and the last answer that were made by some time."""
+
+    entry: int
+    answer: int
 
 
 class Trail:
     """Every change belongs in the caller's transaction."""
 
     def __init__(self, database: Database) -> None:
-        self._database = database
+        self._database, self._execute = database, database.execute
 
     def append(self, query_frame: bytes, reply_frame: bytes, ids: Iterable[str]) -> None:
-        execute = self._database.execute
-        execute("INSERT INTO audit VALUES (NULL, ?, ?, ?)", (time.time(), query_frame, reply_frame))
-        ((entry,),) = execute("SELECT last_insert_rowid()")
+        ((entry,),) = self._execute(  # no number is used twice, even if someone has deleted entries
+            "SELECT 1 + max(expired, coalesce((SELECT max(id) FROM audit), 0),"
+            " coalesce((SELECT max(entry) FROM ages), 0)) FROM gauges"
+        )
+        self._execute("INSERT INTO audit VALUES (?, ?, ?, ?)", (entry, time.time(), query_frame, reply_frame))
         for key in sorted(map(case_key, ids)):
-            execute("INSERT INTO mentions VALUES (?, ?)", (key, entry))
+            self._execute("REPLACE INTO mentions VALUES (?, ?)", (key, entry))
 
-    def note_age(self, now: float, every: float) -> None:
-        """Record that all there is was made by now, unless that was done within `every` seconds."""
-        execute = self._database.execute
-        ((entry, answer),) = execute("SELECT (SELECT max(id) FROM audit), (SELECT max(id) FROM answers)")
-        latest = execute("SELECT entry, time FROM ages ORDER BY entry DESC LIMIT 1")
-        if entry is not None and all(noted < entry and abs(now - then) >= every for noted, then in latest):
-            execute("INSERT INTO ages VALUES (?, ?, ?)", (entry, answer or 0, now))
+    def entries_about(self, keys: Iterable[bytes]) -> list[int]:
+        sql = "SELECT entry FROM mentions WHERE key = ?"
+        return sorted({entry for key in keys for (entry,) in self._execute(sql, (key,))})
+
+    def query(self, entry: int) -> Query | None:
+        """None for an entry that is gone or damaged."""
+        for (frame,) in self._execute("SELECT query FROM audit WHERE id = ?", (entry,)):
+            with suppress(ProtocolError, TypeError):
+                if isinstance(query := decode_request(frame.lstrip(b"\0")), Query):
+                    return query
+        return None
+
+    def cut(self, entry: int, keys: Collection[bytes] | None) -> None:
+        """Take these cases out of an entry, or with None all of it. A damaged entry goes whole."""
+        query = self.query(entry)
+        gone = {case: case_key(case) for case in (case_ids(query) if query else ())}
+        frames = (b"", b"")
+        if query is not None and keys is not None:
+            gone = {case: key for case, key in gone.items() if key in keys}
+            ((*stored,),) = self._execute("SELECT query, reply FROM audit WHERE id = ?", (entry,))
+            frames = without_cases(stored[0].lstrip(b"\0"), stored[1].lstrip(b"\0"), gone)
+        for query_size, reply_size in self._execute(
+            "SELECT length(query), length(reply) FROM audit WHERE id = ?", (entry,)
+        ):
+            padded = frames[0].rjust(query_size, b"\0"), frames[1].rjust(reply_size, b"\0")
+            self._execute("UPDATE audit SET query = ?, reply = ? WHERE id = ?", (*padded, entry))
+        for key in gone.values() if query else keys or ():
+            self._execute("DELETE FROM mentions WHERE key = ? AND entry = ?", (key, entry))
+
+    def is_undated(self, now: float, every: float) -> bool:
+        """Whether there are entries of no known age, and none was dated within `every` seconds."""
+        ((entry,),) = self._execute("SELECT max(id) FROM audit WHERE id > (SELECT expired FROM gauges)")
+        latest = self._execute("SELECT entry, time FROM ages ORDER BY entry DESC LIMIT 1")
+        return entry is not None and all(noted < entry and abs(now - then) >= every for noted, then in latest)
+
+    def date(self, now: float) -> None:
+        self._execute(
+            "INSERT INTO ages SELECT max(id), (SELECT coalesce(max(id), 0) FROM answers), ? FROM audit",
+            (now,),
+        )
+
+    def made_by(self, moment: float) -> Age | None:
+        """It stops at the first entry that may be younger, so one wrong date cannot take others with it."""
+        age = None
+        for entry, answer, made in self._execute("SELECT * FROM ages ORDER BY entry LIMIT 100"):
+            if made > moment:
+                break
+            age = Age(entry, answer)
+        return age
+
+    def oldest(self, last: int) -> Iterator[int]:
+        """The entries up to `last` that have not expired. No cursor stays open between them."""
+        ((entry,),) = self._execute("SELECT expired FROM gauges")
+        sql = "SELECT id FROM audit WHERE id > ? AND id <= ? ORDER BY id LIMIT 100"
+        while block := self._execute(sql, (entry, last)):
+            for (entry,) in block:
+                yield entry
+
+    def note_expiry(self, last: int) -> None:
+        """Every entry up to this one has been cut whole."""
+        self._execute("UPDATE gauges SET expired = max(expired, ?)", (last,))
+
+    def drop_ages(self, age: Age) -> None:
+        self._execute("DELETE FROM ages WHERE entry <= ?", (age.entry,))
+
+    def trim(self, most: int) -> bool:
+        """Free the room of expired entries. Returns whether more could go."""
+        ((expired,),) = self._execute("SELECT expired FROM gauges")
+        return trim(self._database, "audit", "query", expired + 1, most)
+
+
+def case_ids(query: Query) -> set[str]:
+    return {*(query.cases.ids if query.cases else ()), *(outcome.case_id for outcome in query.outcomes)}
