@@ -20,7 +20,7 @@ from ..proto.limits import CHANNEL_OPTIONS
 from ..proto.messages import Hello
 from .grid import MailboxGrid
 from .ports import check_port_is_free
-from .site_stream import SiteStream
+from .site_stream import TURNED_AWAY, SiteStream
 
 _log = bounded_logger(__name__)
 _T = TypeVar("_T")
@@ -123,10 +123,12 @@ class GrpcGrid(MailboxGrid):
             frame = await asyncio.wait_for(context.read(), HELLO_SECONDS)
             hello = decode_hello(b"" if frame is grpc.aio.EOF else frame)
         except TimeoutError:  # a slow network, so the site should try again
-            _log.warning("turned away the peer at %s: no Hello came in time", peer_host(context))
+            _log.warning(
+                "turned away the peer at %s: no Hello came in time", peer_host(context), extra=TURNED_AWAY
+            )
             await context.abort(grpc.StatusCode.DEADLINE_EXCEEDED, "no Hello came in time")
         except ProtocolError as error:
-            _log.warning("turned away the peer at %s: %s", peer_host(context), error)
+            _log.warning("turned away the peer at %s: %s", peer_host(context), error, extra=TURNED_AWAY)
             await context.abort(grpc.StatusCode.FAILED_PRECONDITION, str(error))
         if objection := self._objection(hello, context):
             await context.abort(*objection)

@@ -15,6 +15,9 @@ from ..proto.codec import encode_welcome, reply_round
 
 _log = bounded_logger(__name__)
 
+TURNED_AWAY = {"event": "turned-away"}
+"""What the log adds to a line about a site that is refused."""
+
 MAX_STRAY_FRAMES = 16
 """Frames in a row that answer nothing. One more ends the stream, so that a site cannot flood the loop."""
 
@@ -91,7 +94,9 @@ class SiteStream:
                 self._asked, strays = None, 0
                 self._receive(flower.reply(frame, asked))
             elif (strays := strays + 1) > MAX_STRAY_FRAMES:
-                _log.warning("turned away %r: too many frames that answer no query", self.site)
+                _log.warning(
+                    "turned away %r: too many frames that answer no query", self.site, extra=TURNED_AWAY
+                )
                 self.end(grpc.StatusCode.RESOURCE_EXHAUSTED, "too many frames that answer no query")
                 return
 

@@ -22,13 +22,14 @@ class LogFormatter(logging.Formatter):
     """A record names the values that it may quote in `extra={"case_values": ...}`.
 
     Nobody can know what an unforeseen exception quotes, so only its type and its place are written.
-    `with_values` turns both rules off.
+    `with_values` turns both rules off. `hint` stands in for the text that is withheld.
     """
 
-    def __init__(self, *, as_json: bool, with_values: bool) -> None:
+    def __init__(self, *, as_json: bool, with_values: bool, hint: str) -> None:
         super().__init__()
         self._as_json = as_json
         self._with_values = with_values
+        self._hint = hint
 
     def format(self, record: logging.LogRecord) -> str:
         time = datetime.fromtimestamp(record.created, UTC).isoformat(timespec="milliseconds")
@@ -49,7 +50,7 @@ class LogFormatter(logging.Formatter):
         for depth in range(_MOST_CAUSES):
             if error is None:
                 break
-            text = f": {error!s:.{_LONGEST_MESSAGE}}" if self._with_values else ""
+            text = f": {error!s:.{_LONGEST_MESSAGE}}" if self._with_values else self._hint
             lines.append(f"{'after' if depth else 'Traceback of'} {type(error).__name__}{text}")
             frames = traceback.extract_tb(error.__traceback__, limit=-_MOST_FRAMES)
             lines += [f"  {frame.filename}:{frame.lineno} in {frame.name}" for frame in frames]

@@ -23,9 +23,9 @@ def service_log(flags: LogFlags, *, debug_shows_values: bool = False) -> Iterato
     """An error that ends the command is the last line. Before any line of text, it is any command's error."""
     as_json, level = flags.log_format == "json", logging.getLevelNamesMapping()[flags.log_level.upper()]
     handler = _Handler(level)
-    handler.setFormatter(
-        LogFormatter(as_json=as_json, with_values=debug_shows_values and level == logging.DEBUG)
-    )
+    with_values = debug_shows_values and level == logging.DEBUG
+    hint = " (--log-level debug shows its text)" if debug_shows_values else ""
+    handler.setFormatter(LogFormatter(as_json=as_json, with_values=with_values, hint=hint))
     with ExitStack() as stack:
         _take_loggers(stack, handler)
         _take_warnings_and_crashes(stack)

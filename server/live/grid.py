@@ -1,7 +1,6 @@
 """The Grid of a live coordinator, which knows who each site is and whether it may stay."""
 
 import asyncio
-import logging
 import queue
 import time
 from collections.abc import Callable, Coroutine
@@ -13,6 +12,7 @@ from flwr.app import Message
 
 from ...core.errors import ProtocolError
 from ...core.run_settings import Settings
+from ...host.bounded_log import bounded_logger
 from ...host.pem import Identity
 from ...host.tls import Keyring
 from ...proto.messages import Hello
@@ -20,8 +20,10 @@ from ...proto.service_messages import SiteState
 from ..grpc_grid import GrpcGrid
 from ..identity.access import Access, Role, peer_certificate
 from ..identity.watch import CertificateWatch, Objection
+from ..site_stream import TURNED_AWAY
+from .refusals import UnknownMethods
 
-_log = logging.getLogger(__name__)
+_log = bounded_logger(__name__)
 
 
 class LiveGrid(GrpcGrid):
@@ -105,6 +107,7 @@ class LiveGrid(GrpcGrid):
 
     def _add_services(self, server: Any) -> None:
         self._services(server, self)
+        server.add_generic_rpc_handlers([UnknownMethods()])
 
     def _objection(self, hello: Hello, context: Any) -> tuple[grpc.StatusCode, str] | None:
         certificate = peer_certificate(context)
@@ -126,6 +129,6 @@ class LiveGrid(GrpcGrid):
         return self.certificates.objection(certificate)
 
     def _note_refusal(self, site: str, reason: str) -> None:
-        _log.warning("turned away %r: %s", site, reason)
+        _log.warning("turned away %r: %s", site, reason, extra=TURNED_AWAY | {"party": site})
         if site in self.access.sites:
             self.refusals[site] = reason

@@ -9,6 +9,7 @@ import grpc
 from ...core.errors import ComaError, ConflictError, QuorumError, UnknownCaseError
 from ...host.bounded_log import bounded_logger
 from ...host.text import counted
+from ...proto.service_messages import DeferredError, TooLargeError
 from ..grpc_grid import peer_host
 
 _log = bounded_logger(__name__)
@@ -25,6 +26,8 @@ _CASES: Mapping[type[ComaError], tuple[str, str]] = {
     QuorumError: ("no-quorum", "too few sites answered"),
     ConflictError: ("conflict", "the id already has other values"),
     UnknownCaseError: ("unknown-case", "the id is unknown, or no longer kept"),
+    TooLargeError: ("too-large", "it is beyond a limit"),
+    DeferredError: ("deferred", "the call's time ran out, so the caller must send the rest again"),
 }
 
 

@@ -88,7 +88,10 @@ def test_a_crash_anywhere_is_logged_by_its_type_and_place_alone(capsys, form):
 def test_a_sites_operator_can_ask_for_the_values(capsys, level):
     with service_log(LogFlags(level), debug_shows_values=True):
         log.error("%s", ValueError("canary"), exc_info=ValueError("canary"))
-    assert capsys.readouterr().err.count("canary") == (2 if level == "debug" else 0)
+    said = capsys.readouterr().err
+    assert (said.count("canary"), "--log-level debug" in said) == (
+        (2, False) if level == "debug" else (0, True)
+    )
 
 
 def test_an_error_ends_the_log_and_keeps_its_exit_code(capsys):
