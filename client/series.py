@@ -76,7 +76,7 @@ class Series:
             return None
 
     def add(self, case_id: str, outcome: Label, place: Place, row: Rows | None) -> Rows | None:
-        """Take in an outcome, or correct one. Returns the row with its lags, unless those are forgotten."""
+        """Take in an outcome. Returns the row with its lags, unless those are forgotten."""
         cells = row and self.unit_cells(row)
         if self.lags.units and not cells:
             return row
@@ -95,6 +95,13 @@ class Series:
         if lacking and len(entries) == kept and len(before) < len(self.lags.columns):
             return None
         return self._with(row, lacking, [self._values(unit, before)])
+
+    def amend(self, case_id: str, outcome: Label) -> None:
+        """Correct an outcome, if it is still among the latest."""
+        for entries in self._entries.values():
+            entries[:] = [
+                e._replace(value=self._cell(outcome)) if e.case_id == case_id else e for e in entries
+            ]
 
     def case_ids(self) -> Iterator[str]:
         return (entry.case_id for entries in self._entries.values() for entry in entries)
