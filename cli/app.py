@@ -19,6 +19,7 @@ from . import (
     check,
     compare,
     demo,
+    erase,
     hub,
     init,
     merge,
@@ -76,7 +77,7 @@ for command in (
     status.status,
 ):
     app.command(rich_help_panel=_LIVE)(expand_groups(command))
-for command in (backup.backup, backup.restore):
+for command in (backup.backup, backup.restore, erase.erase):
     app.command(rich_help_panel=_UPKEEP)(expand_groups(command))
 app.add_typer(certs.app, name="certs", rich_help_panel=_LIVE)
 

@@ -9,11 +9,12 @@ from ...core.errors import ComaError, ComaWarning, InputError, ProtocolError
 from ...core.groups import MOST_GROUPS, Groups, check_group_count
 from ...host.tls import Keyring, TlsFiles
 from ...proto import service_codec as codec
-from ...proto.service_messages import Answer, DeferredError, Request, Status
+from ...proto.service_erase import decode_erased, encode_erase
+from ...proto.service_messages import Answer, DeferredError, Erased, Request, Status
 from ...proto.service_status import decode_status
 from .channel import Channel
 from .config import split_address
-from .screening import screen_cases, screen_outcome
+from .screening import screen_cases, screen_ids, screen_outcome
 
 _T = TypeVar("_T")
 
@@ -90,6 +91,20 @@ class CoordinatorClient:
             return codec.encode_outcomes(pairs[part.start : part.stop])
 
         return _among(errors, self._in_parts("Observe", len(pairs), encode, codec.decode_receipts))
+
+    def erase(self, case_ids: Iterable[object]) -> Erased:
+        """Remove these cases for good: from the coordinator at once, and from each site when it can be reached.
+
+        It is safe to repeat. The coordinator's `access.erase` must name this application.
+        """
+        ids, size = screen_ids(case_ids), codec.MAX_CALL_CASES
+        parts = [
+            decode_erased(self._channel.call("Erase", encode_erase(ids[start : start + size])))
+            for start in range(0, len(ids) or 1, size)
+        ]
+        erased = tuple(case_id for part in parts for case_id in part.erased)
+        unknown = tuple(case_id for part in parts for case_id in part.unknown)
+        return Erased(erased, unknown, parts[-1].owing, parts[-1].in_log)
 
     def status(self) -> Status:
         return decode_status(self._channel.call("Status", b""))

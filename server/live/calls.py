@@ -14,7 +14,7 @@ from .progress import Progress
 MAX_QUEUE_BYTES = 64 * 2**20
 _STATUS_ROOM = 16
 
-Method: TypeAlias = Literal["Predict", "Observe", "Status"]
+Method: TypeAlias = Literal["Predict", "Observe", "Status", "Erase"]
 
 
 class BusyError(ComaError):
@@ -33,7 +33,7 @@ class Call:
     method: Method
     caller: str
     content: Any
-    """A `Request`, a list with a (case id, outcome) or an error for each observation, or nothing."""
+    """A `Request`, a list with a (case id, outcome) or an error for each observation, case ids, or nothing."""
     size: int
     finish: Callable[[Any], object]
     """Takes the result or an exception, from any thread."""
@@ -47,7 +47,7 @@ class Call:
 
     @property
     def goes_alone(self) -> bool:
-        return self.is_suspect or bool(self.progress.needs)
+        return self.is_suspect or self.method == "Erase" or bool(self.progress.needs)
 
     @property
     def shape(self) -> Hashable:

@@ -12,6 +12,7 @@ from grpc_health.v1 import health, health_pb2, health_pb2_grpc
 
 from ...core.errors import StateError
 from ...host.checkpoints import background_checkpoints
+from ...host.retention import retention_seconds
 from ...host.tls import LOOK_SECONDS, Keyring
 from ...proto.service_codec import SERVICE
 from ...strategies.modes import strategy_for
@@ -20,6 +21,7 @@ from ..identity.watch import HEALTH_SERVICE
 from .calls import CallQueue
 from .config import CoordinatorConfig
 from .durable_run import DurableRun
+from .forgetting import Forgetting
 from .grid import LiveGrid
 from .journal import Journal
 from .service import application_service
@@ -44,6 +46,7 @@ class Coordinator:
         """What ended the service, if it ended by itself."""
         limit = _MAX_PENDING if config.run.max_pending is None else config.run.max_pending
         strategy = strategy_for(**asdict(replace(config.run, max_pending=limit)), min_sites=0)
+        retention = None if config.retention is None else retention_seconds(config.retention)
         self._queue = CallQueue(config.max_queue)
         self._deadline = config.deadline
         self._health = health.aio.HealthServicer()
@@ -63,7 +66,9 @@ class Coordinator:
                     services=self._register,
                 )
             )
-            self._worker = Worker(self.run, self._grid, self._queue, config)
+            self._worker = Worker(
+                self.run, Forgetting(self.run, journal, retention), self._grid, self._queue, config
+            )
             stack.callback(self._grid.start_task(self._patrol()).cancel)
             stack.callback(self._grid.start_task(self._follow_certificates()).cancel)
             self._thread = threading.Thread(target=self._work, name="coma-worker", daemon=True)

@@ -16,6 +16,7 @@ CONFIRM_SECONDS = 600.0
 """How long the clock must keep its setting before cases are dropped by it."""
 _JUMP_SECONDS = 2.0
 _SWEEP_SECONDS = 60.0
+_TIDY_SECONDS, _STEP_SECONDS = 0.25, 0.02  # the pause after a step, and after one that left more to do
 _STEP_EVENTS = 200
 _LOG_ATTEMPTS = 5
 
@@ -38,24 +39,22 @@ class CautiousClock:
 
 
 class Forgetting:
-    """`retention` is in seconds. Call `tidy` between batches, and at least every `pause` seconds."""
+    """`retention` is in seconds. Call `tidy` between batches, whenever it `is_due`."""
 
     def __init__(self, run: DurableRun, journal: Journal, retention: float | None) -> None:
         self.log_is_clear = False
         """Whether the write-ahead log is known to hold nothing that was forgotten."""
+        self.is_sweeping = False
         self._run = run
         self._journal = journal
         self._retention = retention
         self._clock = CautiousClock(min(CONFIRM_SECONDS, retention or 0))
-        self._next_sweep = 0.0
-        self._is_sweeping = False
+        self._next_sweep = self._next_tidy = 0.0
         self._latest_event = journal.latest
 
     @property
-    def pause(self) -> float | None:
-        if self._is_sweeping:
-            return 0.02
-        return None if self.log_is_clear and self._retention is None else 0.5
+    def is_due(self) -> bool:
+        return time.monotonic() >= self._next_tidy
 
     def erase(self, caller: str, case_ids: Sequence[str]) -> list[bool]:
         """Whether each case was held. Sites are told of all, since they saw those that had no quorum."""
@@ -77,19 +76,20 @@ class Forgetting:
 
     def tidy(self, sites: Sequence[str]) -> None:
         """One small step. `sites` are those that may hold a case."""
+        self._next_tidy = time.monotonic() + _TIDY_SECONDS
         if self._run.erasures.save(sites):
             self.log_is_clear = False
         if self._retention is not None and time.monotonic() >= self._next_sweep:
             self._sweep(self._retention)
-        if not self._is_sweeping:
+        if not self.is_sweeping:
             self._clear_log()
 
     def _sweep(self, retention: float) -> None:
         """A step that follows another covers the events that came between them too, so that it keeps up."""
         self._next_sweep = time.monotonic() + min(_SWEEP_SECONDS, retention / 10)
         before, self._latest_event = self._latest_event, self._journal.latest
-        most = _STEP_EVENTS + (self._latest_event - before if self._is_sweeping else 0)
-        self._is_sweeping = False
+        most = _STEP_EVENTS + (self._latest_event - before if self.is_sweeping else 0)
+        self.is_sweeping = False
         if (now := self._clock.now()) is None:
             return
         if aged := removal.next_aged(self._journal.database, now, retention, most):
@@ -99,7 +99,8 @@ class Forgetting:
             if ledger.expired > expired:
                 _log.warning("%s drops cases that still wait: %d have expired", "retention", ledger.expired)
             if aged.is_cut_short:
-                self._is_sweeping, self._next_sweep = True, time.monotonic() + 0.02
+                self.is_sweeping = True
+                self._next_sweep = self._next_tidy = time.monotonic() + _STEP_SECONDS
 
     def _forget(self, case_ids: Sequence[str], also: Callable[[sqlite3.Connection], None]) -> None:
         def write(connection: sqlite3.Connection) -> None:

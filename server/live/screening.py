@@ -47,6 +47,11 @@ def screen_cases(
     return Request(cases.take(list(sound)), list(sound.values()), MAX_MESSAGE_BYTES), errors
 
 
+def screen_ids(case_ids: Iterable[object]) -> list[str]:
+    """Each once. Raises if any is no id."""
+    return list(dict.fromkeys(check_name("a case id", text) for text in _texts("case ids", case_ids) or ()))
+
+
 def screen_outcome(pair: Any) -> tuple[str, Label] | InputError:
     try:
         case_id, outcome = [pair] if isinstance(pair, str) else pair

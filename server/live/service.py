@@ -9,6 +9,7 @@ import grpc
 
 from ...core.errors import ProtocolError, StateError
 from ...proto import service_codec as codec
+from ...proto.service_erase import decode_erase, encode_erased
 from ...proto.service_status import encode_status
 from ..identity.access import peer_certificate
 from .calls import BusyError, Call, CallQueue, ClosedError, Method
@@ -19,6 +20,7 @@ _DECODERS: Mapping[Method, Callable[[bytes], Any]] = {
     "Predict": codec.decode_predict,
     "Observe": codec.decode_outcomes,
     "Status": lambda _: (),
+    "Erase": decode_erase,
 }
 _SPARE_SHARE, _MOST_SPARE_SECONDS = 0.25, 3.0  # of a caller's timeout, for the response to reach it
 _POLL_SECONDS = 0.02
@@ -32,6 +34,9 @@ def application_service(queue: CallQueue, grid: LiveGrid) -> grpc.GenericRpcHand
             if objection := grid.objection_to_application(certificate):
                 log_refused_call(method, caller, context, *objection)
                 await context.abort(*objection)
+        if method == "Erase" and (reason := grid.access.objection_to("erase", caller)):
+            log_refused_call(method, caller, context, grpc.StatusCode.PERMISSION_DENIED, reason)
+            await context.abort(grpc.StatusCode.PERMISSION_DENIED, reason)
         loop = asyncio.get_running_loop()
         future: asyncio.Future[Any] = loop.create_future()
 
@@ -60,6 +65,8 @@ def application_service(queue: CallQueue, grid: LiveGrid) -> grpc.GenericRpcHand
             return codec.encode_answers(result, call.content.max_response_bytes)
         if method == "Observe":
             return codec.encode_receipts(result)
+        if method == "Erase":
+            return encode_erased(result)
         return encode_status(grid.certificates.annotate(result))
 
     handlers: dict[str, Any] = {

@@ -2,13 +2,15 @@
 
 import logging
 from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
 from functools import partial
 
 from ...core.errors import InputError, StateError
-from ...proto.service_messages import Status
+from ...proto.service_messages import Erased, Status
 from .calls import Call, CallQueue
 from .config import CoordinatorConfig
 from .durable_run import DurableRun
+from .forgetting import Forgetting
 from .grid import LiveGrid
 from .rounds.choice import Needs
 from .rounds.link import Link
@@ -22,9 +24,17 @@ _IDLE_SECONDS, _WAITING_SECONDS = 0.25, 0.02
 
 
 class Worker:
-    def __init__(self, run: DurableRun, grid: LiveGrid, queue: CallQueue, config: CoordinatorConfig) -> None:
+    def __init__(
+        self,
+        run: DurableRun,
+        forgetting: Forgetting,
+        grid: LiveGrid,
+        queue: CallQueue,
+        config: CoordinatorConfig,
+    ) -> None:
         self.can_write = True
         self._run = run
+        self._forgetting = forgetting
         self._grid = grid
         self._queue = queue
         self._config = config
@@ -46,10 +56,13 @@ class Worker:
             self._attempt(partial(self._sites.tend, waiting))
             choices = {needs: self._sites.choose(needs) for needs in waiting}
             rooms = {needs: room_for(chosen) for needs, chosen in choices.items()}
-            if batch := self._queue.take(_WAITING_SECONDS if waiting else _IDLE_SECONDS, rooms):
+            has_work = waiting or self._forgetting.is_sweeping
+            if batch := self._queue.take(_WAITING_SECONDS if has_work else _IDLE_SECONDS, rooms):
                 if trouble is None or batch[0].method == "Status":
                     trouble = self._attempt(partial(self._serve, batch, choices))
                 self._conclude(batch, trouble)
+            if self._run.is_sound and self.can_write and self._forgetting.is_due:
+                self._attempt(lambda: self._forgetting.tidy(self._known_sites()))
             if not self._run.is_sound:
                 self._run.restore()
             self._attempt(self._run.snapshot_if_due)
@@ -59,6 +72,8 @@ class Worker:
             self._predicting.serve(batch, choices[batch[0].progress.needs] or [])
         elif batch[0].method == "Observe":
             self._observe(batch)
+        elif batch[0].method == "Erase":
+            self._erase(*batch)
         else:
             status = self._status()
             for call in batch:
@@ -70,10 +85,12 @@ class Worker:
         for call in batch:
             if error is not None and (len(batch) == 1 or isinstance(error, StateError)):
                 call.finish(error)
+            elif error is None and call.method in ("Status", "Erase"):
+                continue  # it was finished with one result for the whole call
             elif error is not None or call.progress.left:
                 call.is_suspect |= error is not None
                 unfinished.append(call)
-            elif call.method != "Status":
+            else:
                 call.finish(call.progress.results)
         self._queue.put_back(unfinished)
 
@@ -107,6 +124,21 @@ class Worker:
         for call, position, item in given:
             call.progress.settle(position, item if isinstance(item, InputError) else next(results))
 
+    def _erase(self, call: Call) -> None:
+        case_ids = list(dict.fromkeys(call.content))
+        held = dict(zip(case_ids, self._forgetting.erase(call.caller, case_ids), strict=True))
+        erased = Erased(
+            erased=tuple(case_id for case_id in case_ids if held[case_id]),
+            unknown=tuple(case_id for case_id in case_ids if not held[case_id]),
+            owing=tuple(filter(self._run.erasures.owed, self._known_sites())),
+            in_log=not self._forgetting.log_is_clear,
+        )
+        call.finish(erased)
+
+    def _known_sites(self) -> list[str]:
+        """Those that are allowed in, or have voted."""
+        return sorted({*self._grid.access.sites, *self._run.strategy.aggregator.weights})
+
     def _status(self) -> Status:
         strategy = self._run.strategy
         summary = strategy.aggregator.summary()
@@ -119,7 +151,8 @@ class Worker:
             guarantee=strategy.aggregator.guarantee,
             queued=len(self._queue),
             sites={
-                name: self._sites.status(name) for name in sorted({*self._grid.access.sites, *summary.sites})
+                name: replace(self._sites.status(name), erasures_owed=self._run.erasures.owed(name))
+                for name in self._known_sites()
             },
             summary=summary,
             bounds=strategy.aggregator.options.bounds,

@@ -13,6 +13,7 @@ _FAR_BEHIND = 1_000
 _FIRST_RIDE = 32
 _GRACES = 5  # callers wait this part of the deadline for a site to learn its outcomes
 _MOST_DEADLINES = 6
+_ERASURE_PAUSES = (0.5, 60.0)  # the first and the longest, in seconds
 
 
 @dataclass(slots=True)
@@ -41,6 +42,11 @@ class Link:
         self._strikes: int = 0 if earlier is None else min(earlier._strikes, _STRIKES - 1)
         self._was_away = True
         self._waited_until: float | None = None  # while it has work in the background
+        self._erasure = (
+            0,
+            -math.inf,
+            0.0,
+        )  # the last one tried, when to try it again, and the pause until then
 
     @property
     def is_backed_off(self) -> bool:
@@ -75,6 +81,15 @@ class Link:
             self._waited_until = now + self.grace
         self.is_draining = backlog > 0 and (self.is_draining or self._was_away or not self.is_clear)
         self._was_away = False
+
+    def try_erasure(self, number: int, now: float) -> bool:
+        """Whether the oldest one that it owes is worth a query now. An older release never confirms one."""
+        tried, again_at, pause = self._erasure
+        if number == tried and now < again_at:
+            return False
+        pause = min(2 * pause, _ERASURE_PAUSES[1]) if number == tried else _ERASURE_PAUSES[0]
+        self._erasure = (number, now + pause, pause)
+        return True
 
     def addressee(self, now: float, *, has_cases: bool) -> Addressee:
         news = Standing.UNCHANGED if (standing := self.standing(now)) == self.told else standing

@@ -153,7 +153,11 @@ class Sites:
 
     def _keep_busy(self, link: Link, now: float) -> None:
         has_news = link.standing(now) != link.told
-        if link.flight is None and (link.is_draining or has_news) and now >= link.paused_until:
+        if link.flight is not None or now < link.paused_until:
+            return
+        erasures = self._strategy.outbox.erasures
+        oldest = erasures.due(link.site, 1) if erasures else ()
+        if (oldest and link.try_erasure(oldest[0].number, now)) or link.is_draining or has_news:
             link.paused_until = now + _PAUSE_SECONDS  # a useful reply lifts it
             self._send([link], None)
 

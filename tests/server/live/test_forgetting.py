@@ -68,7 +68,7 @@ def clock(monkeypatch):
 def wait(run, clock, seconds):
     clock.now += seconds
     run.forgetting.tidy([])
-    while run.forgetting.pause < 0.1:
+    while run.forgetting.is_sweeping:
         clock.now += 0.1
         run.forgetting.tidy([])
 
