@@ -22,6 +22,7 @@ from .roster import Roster
 _log = logging.getLogger(__name__)
 
 NO_REPLY = "no reply in time"
+_MOST_ERASURES = 100  # in a query, so that they do not make a site late for its cases
 _FRAMING_BYTES = 52  # more than an outcome's tags, lengths, two numbers and numeric value take
 
 Answers: TypeAlias = list[dict[str, PredictionSet]]
@@ -103,7 +104,7 @@ class Exchange:
         queries, ttl, count = [], flower.ttl_for(timeout), len(cases or ())
         for site, node, most_outcomes, standing in addressees:
             outcomes = self._due(site, most_outcomes)
-            erasures = self._outbox.erasures.due(site, most_outcomes) if self._outbox.erasures else ()
+            erasures = self._outbox.erasures.due(site, _MOST_ERASURES) if self._outbox.erasures else ()
             key = (standing, *erasures, *[(outcome.sequence, outcome.missed is None) for outcome in outcomes])
             if key not in frames:
                 frames[key] = encode_query(
