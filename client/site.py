@@ -276,7 +276,7 @@ class Site:
                 text += " it as a miss: write labels the same way at every site and in the outcomes"
             else:
                 text = f"has no label {outcome!r}, so it misses such outcomes unless its set is everything"
-            _log.warning("site %r %s", self.name, text)
+            _log.warning("site %r %s", self.name, text, extra={"case_values": (outcome, label)})
         return label
 
     def _issue(self, rows: Rows, level: float) -> Sequence[Issued]:

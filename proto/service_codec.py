@@ -1,7 +1,7 @@
 """Predictions and outcomes to and from bytes. Decoding raises `ProtocolError` and nothing else."""
 
 import math
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
 
 from ..core.cases import Cases
@@ -74,7 +74,11 @@ def unfit_cases(cases: Cases) -> Iterator[tuple[int, InputError]]:
             yield position, InputError(reason)
 
 
-def encode_answers(results: Sequence[Answer | ComaError], most_bytes: int = DEFAULT_RESPONSE_BYTES) -> bytes:
+def encode_answers(
+    results: Sequence[Answer | ComaError],
+    most_bytes: int = DEFAULT_RESPONSE_BYTES,
+    on_no_room: Callable[[ComaError], object] = lambda _: None,
+) -> bytes:
     """At most `most_bytes`. A result that finds no room is deferred, and the first never is."""
     guarantee = next((result.guarantee for result in results if isinstance(result, Answer)), "")
     response = pb.PredictResponse(guarantee=guarantee)
@@ -84,11 +88,13 @@ def encode_answers(results: Sequence[Answer | ComaError], most_bytes: int = DEFA
         _write_result(result, written := response.results.add())
         if (size := written.ByteSize()) <= room:
             room -= size
-        elif size > alone or len(response.results) == 1:
+            continue
+        refusal: ComaError = DeferredError("the response is full: send this case again")
+        if size > alone or len(response.results) == 1:
             reason = f"the answer takes {size:,} bytes: ask for it alone, with a larger max_response_bytes"
-            _write_refusal(TooLargeError(reason), written.refusal)
-        else:
-            _write_refusal(DeferredError("the response is full: send this case again"), written.refusal)
+            refusal = TooLargeError(reason)
+        _write_refusal(refusal, written.refusal)
+        on_no_room(refusal)
     return response.SerializeToString()
 
 

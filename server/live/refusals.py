@@ -26,8 +26,8 @@ _CASES: Mapping[type[ComaError], tuple[str, str]] = {
     QuorumError: ("no-quorum", "too few sites answered"),
     ConflictError: ("conflict", "the id already has other values"),
     UnknownCaseError: ("unknown-case", "the id is unknown, or no longer kept"),
-    TooLargeError: ("too-large", "it is beyond a limit"),
-    DeferredError: ("deferred", "the call's time ran out, so the caller must send the rest again"),
+    TooLargeError: ("too-large", "the answer is more than the caller can receive"),
+    DeferredError: ("deferred", "the call ran out of time or room, so the caller must send the rest again"),
 }
 
 

@@ -62,7 +62,10 @@ def application_service(queue: CallQueue, grid: LiveGrid) -> grpc.GenericRpcHand
         if isinstance(result, list):
             log_refused_cases(method, caller, context, result)
         if method == "Predict":
-            return codec.encode_answers(result, call.content.max_response_bytes)
+            unsent: list[object] = []
+            response = codec.encode_answers(result, call.content.max_response_bytes, unsent.append)
+            log_refused_cases(method, caller, context, unsent)
+            return response
         if method == "Observe":
             return codec.encode_receipts(result)
         if method == "Erase":

@@ -1,4 +1,4 @@
-"""What real `coma serve` and `coma site` processes log when things are refused. CANARY marks a case's values."""
+"""What `coma serve` and `coma site` log when they refuse things. CANARY marks a case's values."""
 
 import json
 import random
@@ -11,10 +11,14 @@ import numpy as np
 import pytest
 
 from flwr_coma import ComaError, ConflictError, QuorumError, UnknownCaseError
+from flwr_coma.cli.flags.logs import LogFlags
+from flwr_coma.cli.output.service_log import service_log
+from flwr_coma.core.cases import Cases, as_rows
 from flwr_coma.host.bounded_log import LINES_PER_SUBJECT
 from flwr_coma.proto import service_pb2 as pb
-from flwr_coma.proto.service_codec import SERVICE
-from support.live import fixed_site, set_keys
+from flwr_coma.proto.service_codec import SERVICE, encode_predict
+from flwr_coma.proto.service_messages import Request
+from support.live import fixed_site, label_site, set_keys
 from support.waiting import eventually, in_thread
 
 NUMBER = 987654.0
@@ -115,3 +119,23 @@ def test_a_site_logs_what_it_refuses_and_no_case(federation):
     assert any("'u'" in text and "***" in text for text in said)
     assert any("'v'" in text for text in said)
     assert any("refuses round" in text for text in said)
+
+
+def test_labels_are_withheld_and_an_answer_without_room_is_logged(federation, capsys, monkeypatch):
+    monkeypatch.setattr("flwr_coma.proto.service_codec.DEFAULT_RESPONSE_BYTES", 2000)
+    live = federation("a", "--task", "classification", share_outcomes="true")
+    with service_log(LogFlags()):
+        live.serve()
+        live.dial(label_site("a", ["CANARY", *(f"CANARY {number:0200}" for number in range(20))]))
+        live.wait_for("a")
+        client = live.client()
+        client.predict([[0]], ids=["CANARY-1"])
+        client.observe("CANARY-1", "canary")
+        client.predict([[0]])
+        request = Request(Cases(["CANARY-2"], as_rows([[0]])), [{}], max_response_bytes=2000)
+        live.channel("application").unary_unary(f"/{SERVICE}/Predict")(encode_predict(request), timeout=60)
+    said = capsys.readouterr().err
+    assert "'***' looks like the label '***'" in said
+    assert "site 'a' has no label '***'" in said
+    assert "1 case in Predict: the answer is more than the caller can receive" in said
+    assert "canary" not in said.lower()
