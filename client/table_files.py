@@ -31,7 +31,7 @@ def read_data(data: Data, path: Path, task: Task, *, quiet: bool = False) -> Dat
         preparation = Preparation(task=task, keep=keep, **_given(data, Preparation))
         (dataset,) = load_datasets([path], preparation, _options(data), Replay(**times))
     for note in () if quiet else dataset.notes:
-        _log.info("%s: %s", path, _as_keys(note, "data"))
+        _log.info("%s: %s", path, as_keys(note, "data"))
     return dataset
 
 
@@ -83,7 +83,7 @@ class CaseTable:
         if table.columns.empty:
             raise InputError(f"{self._path} has no column beside the key: check [cases] delimiter")
         for note in sheet.notes:
-            _log.info("%s: %s", self._path, _as_keys(note, "cases"))
+            _log.info("%s: %s", self._path, as_keys(note, "cases"))
         _log.info("%s holds %s cases", self._path, f"{keys.count():,}")
         self.first_keys = keys.dropna().head(20).to_list()
         finite = table.replace([float("inf"), -float("inf")], float("nan"))  # as in the site's rows
@@ -104,9 +104,9 @@ def _naming_keys(section: str) -> Iterator[None]:
     try:
         yield
     except InputError as error:
-        raise InputError(_as_keys(str(error), section)) from None
+        raise InputError(as_keys(str(error), section)) from None
 
 
-def _as_keys(message: str, section: str) -> str:
+def as_keys(message: str, section: str) -> str:
     """The readers' cures name flags. A site has keys of the same names."""
     return _FLAG.sub(rf"[{section}] \1", message).replace("--no-header", f"[{section}] header = false")

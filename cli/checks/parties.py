@@ -12,7 +12,6 @@ from ...host.toml_file import TlsTable, read_toml
 from ...server.live.config import ApplicationConfig, CoordinatorConfig
 from ..live.parties import schema_of
 from .certificates import check_certificates
-from .coordinator import check_coordinator
 from .findings import Findings
 from .reach import reach_as_application, reach_as_site
 from .settings import read_leniently
@@ -46,6 +45,8 @@ def check_party(config: Path, *, insecure: bool, cases: Path | None, deadline: f
     if settings is None:
         findings.add("settings", "note", "the other checks need those settings mended")
     elif isinstance(settings, CoordinatorConfig):
+        from .coordinator import check_coordinator  # which loads Flower
+
         check_coordinator(settings, config, keys, findings, insecure=insecure)
     elif not can_dial:
         findings.add("coordinator", "note", "not dialled, since that needs the certificates mended")
