@@ -3,9 +3,7 @@
 import gc
 import json
 import logging
-import signal
-from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+import os
 from pathlib import Path
 from typing import Annotated
 
@@ -14,6 +12,7 @@ import typer
 from ..host.bounded_log import close_windows
 from ..host.toml_file import read_config_file
 from .flags.logs import LogFlags
+from .live.stopping import ending_if_frozen, until_stopped
 from .output.service_log import service_log
 
 _log = logging.getLogger(__name__)
@@ -42,12 +41,13 @@ def site(
 
 
 def _run(config: Path, insecure: bool, accept_changes: bool) -> None:
-    name = None
-    with _until_stopped():
+    name = stored = None
+    with until_stopped():
         from ..client.config import SiteConfig
         from ..client.connection import connect
         from ..client.credentials import site_credentials
         from ..client.from_config import open_site
+        from ..client.watchdog import HungError
 
         settings = read_config_file(SiteConfig, config)
         name = settings.name
@@ -56,9 +56,24 @@ def _run(config: Path, insecure: bool, accept_changes: bool) -> None:
             how = "in plain text, which anyone on the way can read" if insecure else "with mutual TLS"
             _log.info("Site %r is ready, and dials %s %s.", name, settings.coordinator, how)
             gc.freeze()  # or every full collection would walk the libraries, in the middle of a round
-            connect(stored, settings.coordinator, credentials=credentials, reconnect=True)
+            address, limit = settings.coordinator, settings.time_limit
+            try:
+                with ending_if_frozen(limit):
+                    connect(stored, address, credentials=credentials, reconnect=True, time_limit=limit)
+            except HungError as error:
+                _log.error("%s", error)
+                _leave(1)
     close_windows()
     _log.info("%s", f"Site {name!r} has stopped." if name else "Stopped.")
+    if stored is not None and stored._is_open:
+        _leave(0)
+
+
+def _leave(code: int) -> None:
+    """Exit with a model's call still under way. Python's own exit would wait for the model's threads."""
+    close_windows()
+    logging.shutdown()
+    os._exit(code)
 
 
 def _print_audit(config: Path) -> None:
@@ -67,15 +82,3 @@ def _print_audit(config: Path) -> None:
 
     for record in read_audit(read_config_file(SiteConfig, config).state_folder(config)):
         print(json.dumps(record.to_dict(), allow_nan=False))
-
-
-@contextmanager
-def _until_stopped() -> Iterator[None]:
-    """Take SIGTERM or Ctrl-C as the normal way to end."""
-    earlier = {n: signal.signal(n, signal.default_int_handler) for n in (signal.SIGINT, signal.SIGTERM)}
-    try:
-        with suppress(KeyboardInterrupt):
-            yield
-    finally:
-        for number, handler in earlier.items():
-            signal.signal(number, handler)

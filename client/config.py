@@ -9,10 +9,12 @@ from ..core.checks import check_alpha, check_count, check_name, check_positive
 from ..core.errors import InputError
 from ..core.sets import Task
 from ..host.choices import ScoreName
+from ..host.retention import retention_seconds
 from ..host.toml_file import TlsTable, beside
 
 _ADDRESS = re.compile(r"(?:[\w.-]+|\[[\w:.%]+\]):(\d{1,5})", re.ASCII)
 _MOST_HOURS = 1_000_000
+_MOST_SECONDS = 1_000_000
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -113,6 +115,10 @@ class SiteConfig:
     model: Model = field(default_factory=Model)
     cases: Cases | None = None
     privacy: Privacy = field(default_factory=Privacy)
+    max_pending: int | None = None
+    retention: str | float | None = None
+    time_limit: float = 300.0
+    """The seconds that one query may take, with any refit, before the site takes its model to have hung."""
 
     def __post_init__(self) -> None:
         check_name("'name'", self.name)
@@ -120,6 +126,12 @@ class SiteConfig:
             check_alpha(self.alpha)
         if not ((address := _ADDRESS.fullmatch(self.coordinator)) and 0 < int(address[1]) < 2**16):
             raise InputError(f"'coordinator' is HOST:PORT, such as localhost:7443, not {self.coordinator!r}")
+        if self.max_pending is not None:
+            check_count("'max-pending'", self.max_pending)
+        if self.retention is not None:
+            retention_seconds(self.retention)
+        if check_positive("'time-limit'", self.time_limit) > _MOST_SECONDS:
+            raise InputError(f"'time-limit' is at most {_MOST_SECONDS:,} seconds")
         if self.privacy.round_to is not None and self.task != "regression":
             raise InputError("'privacy.round-to' rounds intervals, and this site's sets hold labels")
 

@@ -14,6 +14,7 @@ import grpc
 from flwr.app import Context, RecordDict
 from flwr.clientapp import ClientApp
 
+from ..core.checks import check_positive
 from ..core.errors import InputError, ProtocolError
 from ..host.tls import Credentials, Keyring, TlsFiles, as_of_now
 from ..proto import flower
@@ -22,6 +23,7 @@ from ..proto.dialling import explain, open_channel
 from .responder import failure_frame, respond
 from .site import Site
 from .state.stored import StoredSite
+from .watchdog import HungError, Watchdog
 
 _log = logging.getLogger(__name__)
 
@@ -45,6 +47,7 @@ def connect(
     credentials: Credentials | TlsFiles = None,
     reconnect: bool = False,
     stop: threading.Event | None = None,
+    time_limit: float | None = None,
 ) -> None:
     """Dial a coordinator, and answer its queries until it ends the stream or `stop` is set.
 
@@ -52,13 +55,26 @@ def connect(
     if the site is refused, and `ConnectionError` if the stream cannot be opened or breaks.
     With `reconnect` it dials again after a pause instead, so that only a refusal or `stop` ends it.
     Given `TlsFiles`, it takes them up whenever they are renewed on disk.
+
+    A query that takes long is logged, and `stop` does not wait for it. One that takes over `time_limit`
+    seconds raises `ComaError`. Its thread cannot be ended, so end the process then.
     """
     if isinstance(credentials, TlsFiles):
         credentials = Keyring(credentials)
-    dial = partial(_dial, _handler(app), address, credentials, stop := stop or threading.Event())
-    if not reconnect:
-        dial()
-        return
+    watchdog = Watchdog(None if time_limit is None else check_positive("time_limit", time_limit))
+    dial = partial(_dial, _handler(app), address, credentials, stop := stop or threading.Event(), watchdog)
+    try:
+        if reconnect:
+            _keep_dialling(dial, address, stop)
+        else:
+            dial()
+    except HungError:
+        if isinstance(app, StoredSite):
+            app._note_hang()
+        raise
+
+
+def _keep_dialling(dial: Callable[[], None], address: str, stop: threading.Event) -> None:
     pause, reported, reported_at = _FIRST_PAUSE, "", 0.0
     jitter = random.SystemRandom()  # sites that seed the random module alike must still differ
     while not stop.is_set():
@@ -91,17 +107,16 @@ class _Expired(ProtocolError):
 class _Stream:
     """Reads, answers and writes on gRPC's sending thread, which saves a change of thread for each query."""
 
-    def __init__(self, handle: Callable[[bytes], bytes], address: str) -> None:
-        self._handle, self._address = handle, address
+    def __init__(self, handle: Callable[[bytes], bytes], address: str, watchdog: Watchdog) -> None:
+        self._handle, self._address, self._watchdog = handle, address, watchdog
         self._hello = handle(encode_welcome())
         self._calls: queue.SimpleQueue[Any] = queue.SimpleQueue()
-        self._answering = threading.Lock()
         self._is_over = False
         self.has_joined = False
         self.crash: BaseException | None = None
 
     def run(self, channel: grpc.Channel, stop: threading.Event, are_stale: Callable[[], bool]) -> Any:
-        """Returns the call once it is over, and no query is being answered."""
+        """Returns the call once it is over, and no query is being answered or the site must stop."""
         ended = threading.Event()
         join: Callable[..., Any] = channel.stream_stream(_JOIN)
         call = join(self._frames())
@@ -109,11 +124,13 @@ class _Stream:
             self._calls.put(call)
             call.add_done_callback(lambda _: ended.set())
             while not (ended.wait(0.1) or stop.is_set() or are_stale()):
-                pass
+                self._watchdog.check()
+            self._is_over = True
+            self._watchdog.wait(stop)
         finally:
             self._is_over = True
-            with self._answering:
-                call.cancel()
+            self._watchdog.wait_briefly()
+            call.cancel()
         return call
 
     def _frames(self) -> Iterator[bytes]:
@@ -124,7 +141,7 @@ class _Stream:
                 self.has_joined = True
                 _log.info("joined the coordinator at %s", self._address)
             for frame in call:
-                with self._answering:
+                with self._watchdog.watching():
                     if self._is_over:
                         return
                     try:
@@ -143,10 +160,11 @@ def _dial(
     address: str,
     credentials: Credentials,
     stop: threading.Event,
+    watchdog: Watchdog,
 ) -> None:
     is_renewed = True
     while is_renewed:  # a connection keeps the certificate that it began with
-        stream, (current, are_stale) = _Stream(handle, address), as_of_now(credentials)
+        stream, (current, are_stale) = _Stream(handle, address, watchdog), as_of_now(credentials)
         with open_channel(address, current) as channel:
             call = stream.run(channel, stop, are_stale)
         if stream.crash is not None:

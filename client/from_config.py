@@ -17,7 +17,7 @@ from .models.loading import search_last
 from .models.specs import model_file
 from .site import Site
 from .state.budget import Budget
-from .state.stored import StoredSite
+from .state.stored import MAX_PENDING, StoredSite, read_retention
 from .table_files import CaseTable, read_data
 
 _log = logging.getLogger(__name__)
@@ -36,6 +36,8 @@ def open_site(settings: SiteConfig, config: Path, accept_changes: bool) -> Store
         budget=None if budget is None else Budget(budget, timedelta(hours=hours or 24)),
         round_to=settings.privacy.round_to,
         lags=lags,
+        max_pending=settings.max_pending or MAX_PENDING,
+        retention=read_retention(settings.retention),
     )
 
 

@@ -13,12 +13,12 @@ from .models.factory import make_predictor
 from .models.specs import model_file
 from .site import Site
 from .state.budget import Budget
-from .state.stored import StoredSite
+from .state.stored import StoredSite, read_retention
 
 _WHERE = "node config"
 _FLOWERS_OWN = ("partition-id", "num-partitions")
 _MODEL_OPTIONS = ("score", "window", "refit_every", "refit_window", "seed")
-_FREE_TO_CHANGE = ("state", "cases_per_day", "round_to", "accept_changes")
+_FREE_TO_CHANGE = ("state", "cases_per_day", "round_to", "accept_changes", "retention")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -49,6 +49,8 @@ class NodeConfig:
     """Fit again when the data or the model has changed, instead of refusing to answer."""
     unit: str | None = None
     """A column of the rows, such as a patient's id. Not a feature: it keeps each unit's rows together."""
+    retention: str | float | None = None
+    """Such as "90 days". Older cases leave the state folder as messages come."""
 
     @classmethod
     def read(cls, node_config: Mapping[str, Any]) -> Self:
@@ -82,4 +84,5 @@ class NodeConfig:
             accept_changes=self.accept_changes,
             budget=None if self.cases_per_day is None else Budget(self.cases_per_day),
             round_to=self.round_to,
+            retention=read_retention(self.retention),
         )

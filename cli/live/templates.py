@@ -115,6 +115,8 @@ task = {_toml(task)}
 alpha = {float(alpha)!r}  # the miscoverage rate
 # Its model, calibration and audit trail. Keep this folder private, and back it up.
 state = {_toml(state or f"state/{name}")}
+# retention = "365 days"  # erase each case from that folder at this age; absent: keep them all
+# time-limit = 300  # seconds for one query, with any refit; then the site exits, to be started again
 
 [tls]
 ca = {_toml(ca)}

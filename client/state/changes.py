@@ -6,6 +6,7 @@ from contextlib import suppress
 from typing import Any
 
 from ...core.cases import Rows, as_rows
+from ...core.errors import ComaError
 from ..models.predictor import Issued
 from ..site import Pending, Site, read_pending, read_rows, store_pending, store_rows
 from .budget import Budget, Spending
@@ -16,6 +17,10 @@ class RecordingSite(Site):
 
     It holds only the waiting cases that it is lent for one query.
     """
+
+    is_learning = False
+    hopeless: int | None = None
+    """The sequence number of an outcome that the model has hung on too often."""
 
     def __init__(self, *arguments: Any, **options: Any) -> None:
         super().__init__(*arguments, **options)
@@ -38,11 +43,18 @@ class RecordingSite(Site):
         self.is_replayable = True
 
     def observe(self, case_id: str, outcome: Any, missed: Any = None, *, case_number: int = 0) -> None:
+        if self.applied == self.hopeless:
+            self._pending.pop(case_id, None)
+            raise ComaError("the model has hung on this outcome twice, so it is left out")
         pending = self._pending.get(case_id)
         rows = None if missed is None or pending else as_rows(missed)
         details = [case_id, outcome, rows and store_rows(rows), pending and store_pending(pending)]
         self.changes.append(["outcome", *details, *[case_number] * (case_number > 0)])
-        super().observe(case_id, outcome, rows, case_number=case_number)
+        self.is_learning = True
+        try:
+            super().observe(case_id, outcome, rows, case_number=case_number)
+        finally:
+            self.is_learning = False
 
     def replay(self, changes: Iterable[Sequence[Any]]) -> None:
         for kind, *details in changes:

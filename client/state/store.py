@@ -18,6 +18,7 @@ from .first_model import FirstModel
 from .frames import without_erasures
 from .packing import KEY_BYTES, pack, unpack
 from .run import Run
+from .stumbles import Stumbles
 from .trail import Trail, case_ids
 from .waiting import WaitingCases
 
@@ -46,6 +47,7 @@ class Store:
         """Whether the write-ahead log may hold what has expired."""
         self.waiting, self.trail = WaitingCases(database), Trail(database)
         self._budget = controls["budget"]
+        self.stumbles = Stumbles(database.path.parent)
         self.load = partial(Run, database, first, controls)
         ((clock,),) = database.execute("SELECT clock FROM gauges")
         self.clock = SteadyClock(clock and unpack(clock, database.path))
@@ -72,6 +74,7 @@ class Store:
             self._change_run(query)
         site = self.run.site
         ids = case_ids(query)
+        site.hopeless = self.stumbles.hopeless(site.run_id)
         site.lend(before := self.waiting.fetch(self.run.number, ids))
         reply = encode_reply(replace(answer(site, query), erased=erased))
         after, expired = site.take_back(), 0
@@ -84,6 +87,7 @@ class Store:
                 expired = self.waiting.remove_oldest(min(surplus, added + _SURPLUS_STEP))
             self.trail.append(frame, reply, ids)
             self._note_time()
+        self.stumbles.passed(site.run_id, site.applied)
         if expired:
             log_expiry(site.name, expired, self._max_pending)
         return reply

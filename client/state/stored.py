@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any, Self
 from ...core.checks import check_count
 from ...core.errors import InputError
 from ...host.checkpoints import background_checkpoints
+from ...host.retention import retention_seconds
 from ...proto.codec import decode_request, encode_hello
 from ...proto.messages import Welcome
 from ..lookup import as_lookup
@@ -31,6 +32,12 @@ SNAPSHOT_EVERY = 1000
 _BYTES_PER_CHANGE = 200  # a large state is written less often, so that the cost for each case stays level
 _SWEEP, _LAST_SWEEP = 10_000, 1000  # cases that expire together: in the background, and on closing
 _CLOSE_SECONDS = 1.0
+
+
+def read_retention(setting: str | float | None) -> timedelta | None:
+    if setting is None:
+        return None
+    return timedelta(seconds=min(retention_seconds(setting), timedelta.max.days * 86_400))
 
 
 class StoredSite:
@@ -103,7 +110,7 @@ class StoredSite:
 
     def export_state(self) -> dict[str, Any]:
         """The current run's state, as `Site.export_state` gives it. That reads every waiting case."""
-        with self._turn() as store:
+        with self._turn(), self._current() as store:
             return store.export_state()
 
     def respond(self, frame: bytes) -> bytes:
@@ -112,9 +119,14 @@ class StoredSite:
         if isinstance(request, Welcome):
             return encode_hello(hello)
         hello.check(request.settings)
-        with self._turn() as store:
+        with self._turn(), self._current() as store:
             self._is_idle = False
             return store.respond(request, frame, self._snapshot_every())
+
+    def _note_hang(self) -> None:
+        """For a thread that gives up on the one that answers."""
+        if (site := self._store.run.site).is_learning:
+            self._store.stumbles.note(site.run_id, site.applied)
 
     def _open(self, accept_changes: bool) -> None:
         with ExitStack() as stack:
@@ -136,11 +148,10 @@ class StoredSite:
             self._resources.close()
 
     @contextmanager
-    def _turn(self) -> Iterator[Store]:
+    def _turn(self) -> Iterator[None]:
         with self._lock:
             try:
-                with self._current() as store:
-                    yield store
+                yield
             finally:
                 if self._is_closing:
                     self._release()
@@ -158,7 +169,7 @@ class StoredSite:
 
     def _step(self) -> bool:
         """One step of housekeeping. Returns whether another is due at once."""
-        with self._lock:
+        with self._turn():
             if not self._is_open:
                 return False
             with self._current() as store:

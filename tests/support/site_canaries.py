@@ -1,5 +1,6 @@
 """Numbered cases whose every value can be found again in the bytes of a site's files."""
 
+import math
 import re
 import struct
 import subprocess
@@ -27,7 +28,7 @@ def rows(cases):
 
 
 def outcome(case):
-    return 5 + (case + 0.59) / 7907
+    return 5 + math.sin(case + 0.59)
 
 
 def erasing(cases, run="run", settings=ADAPTING):
