@@ -62,7 +62,8 @@ def _absent(found: Status) -> list[str]:
 def _wait_for_sites(client: CoordinatorClient, deadline: float) -> Status:
     while time.monotonic() < deadline:
         try:
-            if not _absent(found := client.status()):
+            found = client.status()
+            if not (_absent(found) or any(site.catching_up for site in found.sites.values())):
                 return found
         except ConnectionError:  # the coordinator may be starting too
             pass
@@ -97,6 +98,8 @@ def _print_status(found: Status) -> None:
     for name, site in found.sites.items():
         if site.problem:
             print(for_terminal(f"{name}: {site.problem}"))
+        if site.catching_up:
+            print(for_terminal(f"{name}: catching up on outcomes, so it votes only if the quorum needs it"))
         if site.erasures_owed:
             print(for_terminal(f"{name}: has yet to confirm {counted(site.erasures_owed, 'erasure')}"))
     _print_expiry(found)

@@ -19,7 +19,7 @@ from .messages import Failure, Hello, Outcome, Query, Reply, Standing, Welcome
 from .values import read_cases, read_label, read_set, write_cases, write_label, write_set
 
 _T = TypeVar("_T")
-_STANDINGS = frozenset(Standing)
+_STANDINGS = frozenset(map(int, Standing))
 
 
 def reading(decode: Callable[[bytes], _T]) -> Callable[[bytes], _T]:

@@ -119,7 +119,9 @@ class Worker:
 
     def _observe(self, batch: Sequence[Call]) -> None:
         given = [(call, position, item) for call in batch for position, item in enumerate(call.content)]
-        readable = [(call.caller, *item) for call, _, item in given if not isinstance(item, InputError)]
+        readable = [
+            (call.caller, item[0], item[1]) for call, _, item in given if not isinstance(item, InputError)
+        ]
         results = iter(self._run.observe(readable))
         for call, position, item in given:
             call.progress.settle(position, item if isinstance(item, InputError) else next(results))

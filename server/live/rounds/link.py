@@ -11,7 +11,7 @@ _STRIKES = 2
 """Missed deadlines that begin a back-off. A reply in time takes one away, and only one more is remembered."""
 _FAR_BEHIND = 1_000
 _FIRST_RIDE = 32
-_GRACES = 5  # callers wait this part of the deadline for a site to learn its outcomes
+_GRACE, _RUSTY_GRACE = 0.2, 0.05  # of the deadline
 _MOST_DEADLINES = 6
 _ERASURE_PAUSES = (0.5, 60.0)  # the first and the longest, in seconds
 
@@ -30,7 +30,6 @@ class Link:
     def __init__(self, site: str, node: int, deadline: float, earlier: "Link | None") -> None:
         self.site, self.node = site, node
         self.cases, self._outcomes = Pace(deadline), Pace(deadline)
-        self.grace = deadline / _GRACES
         self.flight: Flight | None = None
         self.problem = ""
         self.told = Standing.IN_STEP
@@ -42,15 +41,23 @@ class Link:
         self._strikes: int = 0 if earlier is None else min(earlier._strikes, _STRIKES - 1)
         self._was_away = True
         self._waited_until: float | None = None  # while it has work in the background
-        self._erasure = (
-            0,
-            -math.inf,
-            0.0,
-        )  # the last one tried, when to try it again, and the pause until then
+        self._is_rusty = False  # it has been catching up, and has given no set since: it may have to refit
+        # The last erasure tried, when to try it again, and the pause until then.
+        self._erasure = (0, -math.inf, 0.0)
 
     @property
     def is_backed_off(self) -> bool:
         return self._strikes >= _STRIKES
+
+    @property
+    def grace(self) -> float:
+        """How long callers wait for it to learn its outcomes."""
+        return self._deadline * (_RUSTY_GRACE if self._is_rusty else _GRACE)
+
+    @property
+    def wait_after_quorum(self) -> float:
+        """How long a round that has its quorum still waits for this site, within the deadline."""
+        return 0 if self.is_backed_off else self.grace if self._is_rusty else self._deadline
 
     @property
     def is_clear(self) -> bool:
@@ -80,7 +87,12 @@ class Link:
         elif self._waited_until is None:
             self._waited_until = now + self.grace
         self.is_draining = backlog > 0 and (self.is_draining or self._was_away or not self.is_clear)
+        self._is_rusty |= self.is_catching_up(now)
         self._was_away = False
+
+    def leave_behind(self, now: float) -> None:
+        """A round has ended before its reply was due, and the next should not wait for it either."""
+        self._waited_until = now
 
     def try_erasure(self, number: int, now: float) -> bool:
         """Whether the oldest one that it owes is worth a query now. An older release never confirms one."""
@@ -108,6 +120,7 @@ class Link:
     def note_reply(self, now: float, *, is_useful: bool) -> bool:
         """Returns whether it was in time. A quick failure may have done nothing, so it is not timed."""
         assert self.flight is not None
+        self._is_rusty = not self.flight.asked.cases and (self._is_rusty or self.is_catching_up(now))
         asked, seconds, is_late = self.flight.asked, now - self.flight.sent_at, self.is_overdue(now)
         self.flight, self._was_away = None, is_late
         if asked.cases and is_late:

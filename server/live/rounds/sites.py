@@ -1,6 +1,7 @@
 """The worker's dealings with the sites: rounds for callers, and everything else in the background."""
 
 import logging
+import math
 import queue
 import time
 from collections.abc import Collection, Sequence
@@ -77,44 +78,23 @@ class Sites:
     def ask(self, chosen: Sequence[Link], cases: Cases) -> Round:
         """A site that is backed off gets some of the cases too: only real ones show whether it is quick."""
         self._send(chosen, cases)
-        start = time.monotonic()
+        now = time.monotonic()
         others = [link for link in self._links.values() if link not in chosen]
-        passed_over = {link.site for link in others if link.standing(start) != Standing.IN_STEP}
-        waits = {link: start + self._wait_for(link, start) for link in chosen}
+        passed_over = frozenset(link.site for link in others if link.standing(now) != Standing.IN_STEP)
         tried = [link for link in others if link.is_backed_off and link.is_clear]
         for link in tried:
             self._send([link], cases.take(range(min(len(cases), link.cases.room))))
         answers: Answers = [{} for _ in cases.ids]
-        failed, silent = set(), {*chosen, *tried}
-        while awaited := silent.intersection(chosen):
-            is_short = any(len(sets) < self.quorum for sets in answers)
-            end = start + self._deadline if is_short else max(map(waits.__getitem__, awaited))
-            if (left := end - time.monotonic()) <= 0 and self._grid.replies.empty():
-                break
-            if (received := self._receive(max(left, 0))) is None:
-                continue
-            link, sets = received
-            if link not in silent:
-                link.note_backlog(self._backlog(link.site), time.monotonic())
-                if len(in_step(chosen, start)) >= self.quorum and not link.is_clear:
-                    self._keep_busy(link, time.monotonic())
-            elif sets is None:
-                failed.add(link.site)
-            elif sets:
-                for answer, prediction_set in zip(answers, sets, strict=False):
-                    if prediction_set is not None:
-                        answer[link.site] = prediction_set
+        failed, silent = self._collect(chosen, tried, answers, due := now + self._deadline)
+        is_due = (now := time.monotonic()) >= due
+        for link in silent:
+            if is_due:
+                self._note_problem(link, NO_REPLY)
+                if link.is_backed_off and link.flight is not None and len(cases) == 1:
+                    link.flight.given_up_at = now  # or every queued call would find that out in its turn
             else:
-                continue  # it is late
-            silent.discard(link)
-        late = silent.intersection(chosen) if time.monotonic() >= start + self._deadline else set()
-        for link in late:
-            self._note_problem(link, NO_REPLY)
-            if link.is_backed_off and link.flight is not None and len(cases) == 1:
-                link.flight.given_up_at = start  # or every queued call would find that out in its turn
-        return Round(
-            answers, frozenset(passed_over), frozenset(link.site for link in late), frozenset(failed)
-        )
+                link.leave_behind(now)
+        return Round(answers, passed_over, frozenset(link.site for link in silent if is_due), failed)
 
     def status(self, site: str) -> SiteStatus:
         state, link = self._grid.state_of(site, self._deadline), self._links.get(site)
@@ -125,18 +105,42 @@ class Sites:
             _NEWS[Standing.BACKED_OFF][1] if link.is_backed_off else link.problem[:300],
             self._backlog(site),
             backed_off=link.is_backed_off,
-            catching_up=link.is_catching_up(time.monotonic()),
+            catching_up=link.standing(time.monotonic()) == Standing.CATCHING_UP,
         )
 
     def problem(self, site: str) -> str:
         """Why a connected site's last query was of no use, if it was."""
         return self._links[site].problem[:300] if site in self._links else ""
 
-    def _wait_for(self, link: Link, now: float) -> float:
-        """How long a round that has its quorum waits for this site."""
-        if link.is_backed_off:
-            return 0
-        return link.grace if link.is_catching_up(now) else self._deadline
+    def _collect(
+        self, chosen: Sequence[Link], tried: Sequence[Link], answers: Answers, due: float
+    ) -> tuple[Needs, set[Link]]:
+        """Fill in the answers. Returns the sites that failed, and the chosen ones that gave no reply."""
+        failed, silent, quorate_at = set(), {*chosen, *tried}, math.inf
+        can_spare = len(in_step(chosen, time.monotonic())) >= self.quorum
+        while awaited := silent.intersection(chosen):
+            now = time.monotonic()
+            if now < quorate_at and all(len(sets) >= self.quorum for sets in answers):
+                quorate_at = now
+            end = min(due, quorate_at + max([link.wait_after_quorum for link in awaited]))
+            if end <= now and self._grid.replies.empty():
+                break
+            if (received := self._receive(max(end - now, 0))) is None:
+                continue
+            link, sets = received
+            if link not in silent:  # a reply to work in the background, which goes on meanwhile
+                link.note_backlog(self._backlog(link.site), now := time.monotonic())
+                if can_spare and not link.is_clear:
+                    self._keep_busy(link, now)
+            elif sets is None:
+                failed.add(link.site)
+                silent.remove(link)
+            elif sets:
+                for answer, prediction_set in zip(answers, sets, strict=False):
+                    if prediction_set is not None:
+                        answer[link.site] = prediction_set
+                silent.remove(link)
+        return frozenset(failed), awaited
 
     def _backlog(self, site: str) -> int:
         outbox = self._strategy.outbox
