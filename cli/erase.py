@@ -65,8 +65,9 @@ def _describe(result: Erased) -> list[str]:
         lines.append("Its write-ahead log keeps a copy until the report or backup that is reading it ends.")
     if result.owing:
         lines.append(
-            f"Still owed by {counted(len(result.owing), 'site')}{_named(result.owing)}. One that is away erases "
-            "when it returns, and one on release 0.2.0 or older once it is upgraded. `coma status` shows it."
+            f"Still owed by {counted(len(result.owing), 'site')}{_named(result.owing)}. "
+            "One that is away erases when it returns, and one on release 0.2.0 or older once it is "
+            "upgraded. `coma status` shows what is owed."
         )
     else:
         lines.append("Every site has confirmed the erasure.")

@@ -1,7 +1,7 @@
 """How late outcomes are: each one's own lag, and the usual lag that sizes a tracker's steps."""
 
 from collections.abc import Mapping
-from dataclasses import asdict, dataclass, field
+from dataclasses import dataclass, field
 from typing import Any
 
 MEAN_OVER = (100, 20)
@@ -65,7 +65,7 @@ class UsualLag:
         return self.value
 
     def export_state(self) -> dict[str, Any]:
-        return asdict(self)
+        return {"value": self.value, "risen": self.risen, "means": self.means[:], "counts": self.counts[:]}
 
     def restore_state(self, state: Mapping[str, Any]) -> None:
         """What is left out is as new: release 0.1.0 stored none of it."""

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict, dataclass, field, fields
 from typing import Any
 
 from ..losses import LARGEST_LOSS
@@ -74,11 +74,14 @@ class Tally:
 
     def export_state(self) -> dict[str, Any]:
         # As text, because many JSON readers round a 200-bit number.
-        return asdict(self) | {"recent": f"{self.recent:x}"}
+        return {name: getattr(self, name) for name in _TALLY_FIELDS} | {"recent": f"{self.recent:x}"}
 
     @classmethod
     def from_state(cls, stored: Mapping[str, Any]) -> "Tally":
         return cls(**{**stored, "recent": int(stored["recent"], 16)})
+
+
+_TALLY_FIELDS = [each.name for each in fields(Tally)]  # `asdict` is slow, and each group has a tally
 
 
 @dataclass(slots=True)

@@ -59,8 +59,9 @@ class Access:
         if application in holders or (holders and not application):
             return None
         name = json.dumps(application or next(iter(self.applications), "application"), ensure_ascii=False)
+        who = repr(application) if application else "this caller"
         return (
-            f"{repr(application) if application else 'this caller'} may not {right}: the coordinator's operator "
+            f"{who} may not {right}: the coordinator's operator "
             f"can allow it with {right} = [{name}] under [access], which applies without a restart"
         )
 

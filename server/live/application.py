@@ -93,7 +93,7 @@ class CoordinatorClient:
         return _among(errors, self._in_parts("Observe", len(pairs), encode, codec.decode_receipts))
 
     def erase(self, case_ids: Iterable[object]) -> Erased:
-        """Remove these cases for good: from the coordinator at once, and from each site when it can be reached.
+        """Remove these cases for good: from the coordinator at once, and from each site once it is reached.
 
         It is safe to repeat. The coordinator's `access.erase` must name this application.
         """

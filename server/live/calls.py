@@ -33,7 +33,7 @@ class Call:
     method: Method
     caller: str
     content: Any
-    """A `Request`, a list with a (case id, outcome) or an error for each observation, case ids, or nothing."""
+    """A `Request`, a (case id, outcome) or an error for each observation, case ids, or nothing."""
     size: int
     finish: Callable[[Any], object]
     """Takes the result or an exception, from any thread."""

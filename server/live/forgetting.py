@@ -86,7 +86,8 @@ class Forgetting:
 
     def _sweep(self, retention: float) -> None:
         """A step that follows another covers the events that came between them too, so that it keeps up."""
-        self._next_sweep = time.monotonic() + min(_SWEEP_SECONDS, retention / 10)
+        began = time.monotonic()
+        self._next_sweep = began + min(_SWEEP_SECONDS, retention / 10)
         before, self._latest_event = self._latest_event, self._journal.latest
         most = _STEP_EVENTS + (self._latest_event - before if self.is_sweeping else 0)
         self.is_sweeping = False
@@ -100,7 +101,8 @@ class Forgetting:
                 _log.warning("%s drops cases that still wait: %d have expired", "retention", ledger.expired)
             if aged.is_cut_short:
                 self.is_sweeping = True
-                self._next_sweep = self._next_tidy = time.monotonic() + _STEP_SECONDS
+                ended = time.monotonic()  # callers get at least two thirds of the time
+                self._next_sweep = self._next_tidy = ended + max(_STEP_SECONDS, 2 * (ended - began))
 
     def _forget(self, case_ids: Sequence[str], also: Callable[[sqlite3.Connection], None]) -> None:
         def write(connection: sqlite3.Connection) -> None:

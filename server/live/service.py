@@ -70,7 +70,8 @@ def application_service(queue: CallQueue, grid: LiveGrid) -> grpc.GenericRpcHand
             return codec.encode_receipts(result)
         if method == "Erase":
             return encode_erased(result)
-        return encode_status(grid.certificates.annotate(result))
+        # With a thousand groups this takes long enough to hold up the sites' streams.
+        return await asyncio.to_thread(encode_status, grid.certificates.annotate(result))
 
     handlers: dict[str, Any] = {
         method: grpc.unary_unary_rpc_method_handler(functools.partial(serve, method)) for method in _DECODERS
