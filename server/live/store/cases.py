@@ -27,6 +27,7 @@ class StoredCases:
         self._journal = journal
         self._stored = count
         self._added: OrderedDict[str, Waiting] = OrderedDict()
+        self._rows: dict[str, tuple[Any, ...]] = {}  # made one at a time, so that no call waits for them all
         self._removed: set[int] = set()
         self._dropped_through = 0
         self._settled: dict[str, Label] = {}
@@ -38,7 +39,8 @@ class StoredCases:
         return case_id in self._added or self._row(case_id) is not None
 
     def add(self, case: Waiting) -> None:
-        self._added[case.prediction.case_id] = case
+        case_id = case.prediction.case_id
+        self._added[case_id], self._rows[case_id] = case, waiting_row(case_id, case.ticket, case.memo)
 
     def drop_oldest(self) -> None:
         if len(self._removed) == self._stored:
@@ -81,8 +83,7 @@ class StoredCases:
     def write(self, connection: sqlite3.Connection) -> None:
         """Bring the table up to date, in a snapshot's transaction. Once that commits, this is stale."""
         connection.executemany("DELETE FROM waiting WHERE event = ?", zip(sorted(self._removed)))
-        rows = (waiting_row(case_id, case.ticket, case.memo) for case_id, case in self._added.items())
-        connection.executemany(ADD_WAITING, rows)
+        connection.executemany(ADD_WAITING, map(self._rows.__getitem__, self._added))
 
     def _row(self, case_id: str) -> tuple[int, str, int] | None:
         rows = self._journal.database.execute(_FIND, (bucket(case_id), case_id)) if self._stored else ()
