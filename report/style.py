@@ -44,11 +44,11 @@ def rounds_axis(axes: Axes, trace: Trace, first: int = 1, width: int = 1) -> Non
     """From the round `first` to the last, marked with dates if the run has some that differ."""
     last, timeline = max(first, trace.count), trace.timeline
     axes.set_xlim(first - 0.5 if first > 1 or last < 100 else 0, last + 0.5)
-    bins = "" if width == 1 else " (whole dates to a bin)" if trace.by_date else f" (in bins of {width:,})"
+    bins = "" if width == 1 else " (binned)" if trace.by_date else f" (in bins of {width:,})"
     rounds, labels = timeline.marks(first, last) if timeline else ([], [])
     if timeline and len(rounds) > 1:
         axes.set_xticks([number - 0.5 for number in rounds], labels)
-        axes.set_xlabel(f"Rounds by date{', in UTC' * timeline.is_utc}{bins}")
+        axes.set_xlabel(f"Rounds by {'time in UTC' if timeline.is_utc else 'date'}{bins}")
         return
     axes.xaxis.set_major_locator(MaxNLocator(4, integer=True, steps=[1, 2, 2.5, 5, 10], min_n_ticks=1))
     axes.xaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:,.0f}"))

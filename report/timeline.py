@@ -55,7 +55,8 @@ class Timeline:
         for unit, lines in _LINES.items():
             periods = times.astype(f"datetime64[{unit}]")
             begins = np.flatnonzero(np.append(True, periods[1:] != periods[:-1]))
-            chosen = begins[_spread_out(starts[begins], _LEAST_GAP * (last - first))]
+            gap = _LEAST_GAP * (1.25 if unit == "s" else 1) * (last - first)  # the widest labels
+            chosen = begins[_spread_out(starts[begins], gap)]
             if len(chosen) + (unit == "D") > len(best[0]):  # a day says more than its month
                 best = starts[chosen].tolist(), _labels(times[chosen].tolist(), lines)
             if len(chosen) >= 3:

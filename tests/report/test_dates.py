@@ -59,7 +59,7 @@ def test_one_date_is_named_under_the_rounds(tmp_path):
 def test_times_with_a_zone_are_shown_in_utc(tmp_path):
     start = datetime(2024, 1, 1, 0, 59, 50, tzinfo=timezone(timedelta(hours=1)))
     run = dated(tmp_path, [start + timedelta(seconds=n) for n in range(40)])
-    assert list(marks(run).values())[:3] == ["23:59:50 31 Dec 2023", "23:59:58", "00:00:06 1 Jan 2024"]
+    assert list(marks(run).values())[:3] == ["23:59:50 31 Dec 2023", "00:00:00 1 Jan 2024", "00:00:10"]
     assert "UTC" in run.plot("size").axes[0].get_xlabel()
 
 
