@@ -1,13 +1,16 @@
 """`coma erase` and `retention`, through the service."""
 
+from functools import partial
+
 import pytest
 
 from flwr_coma import InputError, UnknownCaseError
+from flwr_coma.client import StoredSite
 from flwr_coma.proto import federation_pb2 as pb
 from flwr_coma.proto.erasures import case_digest
 from support.command import coma
 from support.erasing import found_in
-from support.live import set_keys, sql, started
+from support.live import fixed_site, set_keys, sql, started
 from support.waiting import eventually
 
 
@@ -52,6 +55,29 @@ def test_a_case_leaves_the_files_and_a_site_that_was_away_is_told_after_a_restar
     assert owed(client)["b"] == 3
     confirm(returned, returned.query())
     eventually(lambda: owed(client)["b"] == 0)
+
+
+@pytest.mark.parametrize("shared", ["true", "false"])
+def test_it_leaves_the_files_of_a_site_that_is_there_and_of_one_that_returns(federation, tmp_path, shared):
+    live = federation("a,b", quorum=1, share_outcomes=shared)
+    live.serve()
+    sites = {
+        name: live.enter_context(StoredSite(tmp_path / name, partial(fixed_site, name))) for name in "ab"
+    }
+    _, second = map(live.dial, sites.values())
+    live.wait_for("ab")
+    client = live.client()
+    client.predict([[0]] * 2, ids=["SECRET-1", "SECRET-2"])
+    second.leave()
+    live.wait_for("b", "disconnected")
+    client.observe("SECRET-1", 0.5)
+    told = coma("erase", live.application, "SECRET-1", "--wait", 60, "--json").json
+    assert (told["erased"], told["owing"]) == (["SECRET-1"], ["b"])
+    assert [len(found_in(tmp_path / name, "SECRET-.")) for name in "ab"] == [1, 2]
+    live.dial(sites["b"])
+    eventually(lambda: owed(client) == {"a": 0, "b": 0})
+    assert [found_in(folder, "SECRET-.") for folder in (live.state, tmp_path / "b")] == [{"SECRET-2"}] * 2
+    eventually(lambda: not sql(live.state, "SELECT * FROM erasures WHERE digest IS NOT NULL"))
 
 
 def test_only_a_named_application_may_erase(federation):

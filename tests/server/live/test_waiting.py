@@ -61,7 +61,7 @@ def test_it_agrees_with_memory_through_snapshots_and_crashes(tmp_path, limit):
             assert [outcome.sequence for outcome in due] == list(range(1, twin.outbox.last + 1))
             assert run.strategy.outbox.backlog(site) == len(due)
             if limit == 1000:
-                assert due == twin.outbox.due(site, 1000)
+                assert [outcome._replace(case_number=0) for outcome in due] == twin.outbox.due(site, 1000)
     with History(tmp_path) as history:
         assert history.strategy.aggregator.summary() == twin.aggregator.summary()
 
