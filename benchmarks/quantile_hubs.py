@@ -43,6 +43,8 @@ class Hub:
     variety: float = 0.5
     """How much the teams differ in noise and in width."""
     bias: float = 0.0
+    lag: float = 0.0
+    """The share of the season's rise and fall that the usual team does not foresee."""
     together: float = 0.25
     """The share of the shared error's variance that is common to all locations."""
     absence: float = 0.15
@@ -59,7 +61,10 @@ class Hub:
         weeks = self.rounds + self.horizons
         shocks = np.sqrt(self.together) * rng.normal(size=(weeks, 1))
         shocks = 0.2 * (shocks + np.sqrt(1 - self.together) * rng.normal(size=(weeks, self.locations)))
-        latent = shocks.cumsum(axis=0) + 2 * np.sin(np.linspace(0, np.pi, weeks))[:, None] - 1
+        peaks = rng.uniform(0.25, 0.6) * weeks + rng.normal(0, 1.5, self.locations)
+        wave = 2.5 * np.exp(-(((np.arange(-1, weeks)[:, None] - peaks) / rng.uniform(5, 9)) ** 2)) - 1
+        latent = shocks.cumsum(axis=0) + wave[1:]
+        lags = self.lag * rng.uniform(0.3, 1.7, self.teams)
         sizes = self.size * rng.lognormal(0, 1.2, self.locations)
         noises = self.noise * rng.lognormal(0, self.variety, self.teams)
         widths = self.width * rng.lognormal(0, self.variety / 2, self.teams)
@@ -74,6 +79,7 @@ class Hub:
                 centres = (
                     truth - shocks[week : week + horizon + 1, place].sum() + scale * (own[place] + self.bias)
                 )
+                centres -= lags * (wave[week + horizon + 1, place] - wave[week, place])
                 rows = centres[:, None] + scale * self.narrowing**horizon * widths[:, None] * normal
                 rows, outcome = self._show(rows, sizes[place]), float(self._show(truth, sizes[place]))
                 quantiles = {f"team{team}": rows[team] for team in present}
@@ -98,6 +104,9 @@ HUBS = {
     "teams of very unequal skill": Hub(noise=2.0, variety=0.8, width=1.0),
     "a third as wide as due": Hub(width=0.33),
     "twice as wide as due": Hub(width=2.0, narrowing=1.0),
+    "teams lag the wave": Hub(lag=0.5),
+    "teams lag, but are wide enough": Hub(lag=0.5, width=1.4, narrowing=1.0),
+    "teams miss the wave": Hub(lag=1.0, width=1.0),
     "all biased": Hub(bias=-1.0),
     "widths halve and skills change": Hub(width=1.2, turn=0.5),
     "3 teams": Hub(teams=3),

@@ -11,7 +11,7 @@ Count = TypeVar("Count", float, Floats)
 
 LIKENESS = 0.1
 """The correlation that is assumed between the errors of one burst."""
-HALF_LIFE = 200.0
+HALF_LIFE = 120.0
 """The worth of later outcomes that halves an outcome's weight."""
 
 

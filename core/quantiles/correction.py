@@ -13,10 +13,12 @@ from .sample import Crowding, Sample
 from .window import Lesson
 
 SHIFT = 0.1
-STRETCH = 0.3
+STRETCH = 0.2
 SHAPE = 0.15
 """How large each part of the correction is expected to be, as a share of the errors' spread."""
-CAUTION = 3.0
+LASTING = 400.0
+"""The outcomes' worth before a shift is taken in full: sites that lag a wave err the other way next."""
+CAUTION = 8.0
 """Narrowing takes this many times the evidence that widening does."""
 LEAST_NARROWING = 0.05
 LARGEST_ERROR = 8.0
@@ -24,7 +26,7 @@ LARGEST_ERROR = 8.0
 FURTHEST = 1e12
 """In units. It only keeps the arithmetic finite."""
 BANDS = 4
-PATIENCE = 60.0
+PATIENCE = 100.0
 """The outcomes' worth over which a debt of misses is repaid."""
 LARGEST_RESERVE = 0.5
 
@@ -58,7 +60,7 @@ class Correction:
         errors = self._middle + errors.clip(-reach, reach)
         shapes = (pooled - centres[:, None]) / units[:, None]
         noise = max(self._spread, 1.0 if lessons[0].unit else 0.0)
-        self._narrowing, self._offsets = _fit_levels(grid, errors, shapes, sample.weights, noise, crowding)
+        self._narrowing, self._offsets = _fit_levels(grid, errors, shapes, sample, noise, crowding)
 
     def apply(self, pooled: Floats, unit: float, disagreement: float, groups: Groups) -> Floats:
         keys = self._keys(_traits(pooled, unit, disagreement), groups)
@@ -85,7 +87,7 @@ def _traits(pooled: Floats, unit: float, disagreement: float) -> tuple[float, fl
 
 
 def _fit_levels(
-    grid: Grid, errors: Floats, shapes: Floats, weights: Floats, noise: float, crowding: Crowding
+    grid: Grid, errors: Floats, shapes: Floats, sample: Sample, noise: float, crowding: Crowding
 ) -> tuple[float, Floats]:
     """What to multiply a case's shape by, and what to add at each level.
 
@@ -94,7 +96,8 @@ def _fit_levels(
     """
     if not noise:
         return 1.0, np.zeros(len(grid.levels))
-    levels, evidence = grid.array, float(weights.sum())
+    levels, weights, evidence = grid.array, sample.weights, float(sample.weights.sum())
+    lasting = min(sample.clock / LASTING, 1.0) ** 2
     variances = levels * (1 - levels) / grid.density**2 / evidence
     slope = grid.normal - np.average(grid.normal, weights=1 / variances)
     reader = slope / variances / (slope**2 / variances).sum() if len(levels) > 1 else np.zeros(1)
@@ -115,7 +118,7 @@ def _fit_levels(
         (offsets * reader).sum(keepdims=True),
     )
     return narrowing, noise * (
-        shrink(shift, crowding.shift * variances.min(), SHIFT)
+        shrink(shift, crowding.shift * variances.min(), SHIFT) * lasting
         + shrink(stretch, crowding.stretch * SIZE_VARIANCE / evidence, STRETCH) * slope
         + shrink(offsets - shift - stretch * slope, crowding.stretch * variances, SHAPE)
     )

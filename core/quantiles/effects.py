@@ -11,9 +11,9 @@ from .grid import Floats
 from .sample import Sample
 
 SHIFT = 0.05
-STRETCH = 0.2
+STRETCH = 0.15
 """How much groups are expected to differ, as a share of the errors' spread."""
-DOUBT_OF_SHIFTS = 8.0
+DOUBT_OF_SHIFTS = 30.0
 """A group errs to one side by chance for rounds on end, so a shift takes this many times the evidence."""
 LARGEST_PULL = 2.5
 """The most that one error counts, in large errors."""

@@ -28,9 +28,10 @@ class Sample:
     """Each array has an entry for each lesson."""
 
     def __init__(self, lessons: Sequence[Lesson]) -> None:
+        self.clock = lessons[-1].clock
         self.bursts = np.array([lesson.burst - lessons[0].burst for lesson in lessons])
         self.shortfalls = np.array([lesson.shortfall for lesson in lessons])
-        self.left: Floats = fading(lessons[-1].clock - np.array([lesson.clock for lesson in lessons]))
+        self.left: Floats = fading(self.clock - np.array([lesson.clock for lesson in lessons]))
         """What fading has left of each."""
         self._sizes = np.array([float(lesson.size) for lesson in lessons])
         self.weights: Floats = self.left * worth(self._sizes) / self._sizes
