@@ -1,0 +1,83 @@
+import re
+import shutil
+import subprocess
+import threading
+from types import SimpleNamespace
+
+import pytest
+
+from flwr_coma.gateway import lookout
+from support.certificates import reissue
+from support.gateway import Caller, case
+from support.paths import ROOT
+
+HOSTILE = 'x"} 1 \\n <b>é'
+EXPIRY = "coma_certificate_expiry_timestamp_seconds"
+
+
+def promtool(*arguments, given=None):
+    program = shutil.which("promtool") or pytest.skip("promtool is not on PATH")
+    finished = subprocess.run([program, *arguments], input=given, capture_output=True, encoding="utf-8")
+    assert finished.returncode == 0, finished.stdout + finished.stderr
+
+
+def test_the_metrics_follow_the_run(live, caller):
+    assert ("coma_coverage_ratio",) not in caller.metrics()
+    caller.predict(*(case(n, groups={"ward": HOSTILE} if n < 40 else {}) for n in range(250)))
+    caller.observe({n: 1e6 if n < 50 else 0 for n in range(240)})
+    live.sites[1].leave()
+    live.wait_for("b", "disconnected")
+    ends = reissue(live, "application", 50)
+    expected = {
+        ("coma_up",): 1,
+        ("coma_ready",): 0,
+        ("coma_sites_connected",): 1,
+        ("coma_quorum",): 2,
+        ("coma_cases_total",): 250,
+        ("coma_pending_cases",): 10,
+        ("coma_target_coverage_ratio",): 0.9,
+        ("coma_coverage_ratio",): 190 / 240,
+        ("coma_recent_coverage_ratio",): 190 / 200,
+        ("coma_recent_outcomes",): 200,
+        ("coma_group_recent_outcomes", "ward", HOSTILE): 40,
+        ("coma_group_recent_coverage_ratio", "ward", HOSTILE): 0,
+        ("coma_site_mean_size", "b"): 4,
+        ("coma_site_state", "b", "connected"): 0,
+        ("coma_site_state", "b", "disconnected"): 1,
+        (EXPIRY, "application", ""): ends,
+        (EXPIRY, "site", "a"): live.client().status().sites["a"].certificate_expires,
+    }
+    found = caller.metrics()
+    assert {key: found[key] for key in expected} == pytest.approx(expected, rel=1e-12)
+
+    exported = {name for name, *_ in found}
+    for path in ("deploy/alerts.yml", "tests/gateway/alerts_test.yml"):
+        used = set(re.findall(r"\bcoma_\w+", (ROOT / path).read_text()))
+        assert len(used) > 10
+        assert used <= exported
+    promtool("check", "metrics", given=caller.call("/metrics").text)
+
+
+def test_without_a_coordinator_up_is_0(alone):
+    found = alone.metrics()
+    assert (found.pop(("coma_up",)), list(found)) == (0, [(EXPIRY, "application", "")])
+    promtool("check", "metrics", given=alone.call("/metrics").text)
+
+
+def test_a_hung_coordinator_holds_up_no_scrape_and_gets_one_call(live, monkeypatch):
+    monkeypatch.setattr(lookout, "PATIENCE_SECONDS", 0.1)
+    calls, released = [], threading.Event()
+
+    def hang():
+        calls.append("status")
+        released.wait()
+        raise TimeoutError
+
+    caller = Caller(live, SimpleNamespace(address="127.0.0.1:1", status=hang))
+    live.callback(released.set)
+    assert [caller.metrics()["coma_up",] for _ in range(3)] == [0, 0, 0]
+    assert calls == ["status"]
+
+
+def test_the_alert_rules():
+    promtool("test", "rules", ROOT / "tests/gateway/alerts_test.yml")
