@@ -1,7 +1,7 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
-PACKAGES := $(wildcard *.py) core host proto client strategies server simulations tables report hubs cli
+PACKAGES := $(wildcard *.py) core host proto client strategies server simulations tables report hubs gateway cli
 WORKERS := -n 3 --maxschedchunk 1
 INSTALL := $(BIN)/pip install --quiet --config-settings editable_mode=strict --editable
 

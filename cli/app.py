@@ -20,6 +20,7 @@ from . import (
     compare,
     demo,
     erase,
+    gateway,
     hub,
     init,
     merge,
@@ -75,6 +76,7 @@ for command in (
     predict.predict,
     observe.observe,
     status.status,
+    gateway.gateway,
 ):
     app.command(rich_help_panel=_LIVE)(expand_groups(command))
 for command in (backup.backup, backup.restore, erase.erase):
