@@ -31,7 +31,9 @@ _HEADERS = {
 
 
 class Guard:
-    def __init__(self, app: ASGIApp, connections: Connections, token: Token, read_token: Token | None) -> None:
+    def __init__(
+        self, app: ASGIApp, connections: Connections, token: Token, read_token: Token | None
+    ) -> None:
         self._app = app
         self._connections = connections
         self._token = token

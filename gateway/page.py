@@ -37,7 +37,9 @@ def page_routes(lookout: Lookout) -> APIRouter:
     async def live() -> Response:
         found = await lookout.look()
         now = _moment(time.time())
-        return HTMLResponse(await run_in_threadpool(template.render, status=found, now=now, window=LOCAL_WINDOW))
+        return HTMLResponse(
+            await run_in_threadpool(template.render, status=found, now=now, window=LOCAL_WINDOW)
+        )
 
     return router
 

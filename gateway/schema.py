@@ -5,7 +5,15 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Annotated, Any, Self
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError, WrapValidator, model_validator
+from pydantic import (
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    ValidationError,
+    WrapValidator,
+    model_validator,
+)
 
 from ..core.cases import Cell
 from ..core.errors import InputError
@@ -59,7 +67,6 @@ class _Given(BaseModel):
     model_config = ConfigDict(strict=True, extra="forbid")
 
 
-
 def _flat(given: Any) -> Any:
     """One fault for all the values, where pydantic would keep several for each."""
     values = given.values() if isinstance(given, dict) else given if isinstance(given, list) else ()
@@ -83,7 +90,9 @@ class Case(_Given):
         None, description="By name, or by position."
     )
     key: str | int | None = None
-    groups: Annotated[dict[str, Cell] | None, BeforeValidator(_flat)] = Field(None, description="To keep score by. No site sees them.")
+    groups: Annotated[dict[str, Cell] | None, BeforeValidator(_flat)] = Field(
+        None, description="To keep score by. No site sees them."
+    )
 
     @model_validator(mode="after")
     def _has_one_content(self) -> Self:

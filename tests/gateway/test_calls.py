@@ -18,7 +18,9 @@ def check_schema(caller, path, reply):
     expected = response["content"]["application/json"]["schema"]
     Draft202012Validator(expected | {"components": schema["components"]}).validate(reply.json)
     if reply.status < 300:
-        assert set(reply.json) == set(schema["components"]["schemas"][expected["$ref"].split("/")[-1]]["properties"])
+        assert set(reply.json) == set(
+            schema["components"]["schemas"][expected["$ref"].split("/")[-1]]["properties"]
+        )
     return schema
 
 
@@ -28,10 +30,14 @@ def test_answers_and_status_are_those_of_the_command_line(live, caller, tmp_path
     assert (first.status, [answer["repeated"] for answer in first.json["answers"]]) == (200, [False, False])
     (tmp_path / "cases.csv").write_text("case_id,u,ward\nx,1.5,A\n7,2.5,\n")
     flags = ("--group", "ward", "--drop", "ward", "--json")
-    assert caller.predict(*cases).json == coma("predict", live.application, tmp_path / "cases.csv", *flags).json
+    assert (
+        caller.predict(*cases).json == coma("predict", live.application, tmp_path / "cases.csv", *flags).json
+    )
 
     receipts = caller.observe({"x": 0.5, 7: 90})
-    assert receipts.json == {"receipts": [{"case_id": "x", "applied": True}, {"case_id": "7", "applied": True}]}
+    assert receipts.json == {
+        "receipts": [{"case_id": "x", "applied": True}, {"case_id": "7", "applied": True}]
+    }
     assert caller.observe({"x": 0.5}).json == {"receipts": [{"case_id": "x", "applied": False}]}
     status = caller.call("/v1/status")
     assert status.json == coma("status", live.application, "--json").json
@@ -99,7 +105,9 @@ def test_keys_and_named_features_reach_the_sites_and_groups_do_not(live):
     live.wait_for("ab")
     caller = Caller(live)
     assert caller.predict({"key": 12, "groups": {"ward": "hidden"}}).status == 200
-    assert caller.predict({"features": {"n": 2**60 + 1, "text": "é", "flag": True, "gap": None}}).status == 200
+    assert (
+        caller.predict({"features": {"n": 2**60 + 1, "text": "é", "flag": True, "gap": None}}).status == 200
+    )
     by_key, by_name = (query.cases for query in queries if query.cases.ids)
     assert by_key.keys == ["12"]
     n, text, flag, _ = by_name.columns

@@ -39,7 +39,14 @@ def has_closed(connection):
 
 def test_everything_with_a_figure_needs_the_token(alone, caplog):
     wrong = [None, "Bearer", f"Bearer {alone.token[:-1]}", f"Basic {alone.token}", "Bearer é"]
-    paths = ["/v1/status", "/metrics", "/live.html", "/openapi.json", "/page.css/../metrics", f"/{alone.token}"]
+    paths = [
+        "/v1/status",
+        "/metrics",
+        "/live.html",
+        "/openapi.json",
+        "/page.css/../metrics",
+        f"/{alone.token}",
+    ]
     for authorization in wrong:
         for path in paths:
             reply = alone.call(f"{path}?token={alone.token}", authorization=authorization)
@@ -63,7 +70,10 @@ def test_the_read_token_only_reads(live, tmp_path):
 def test_a_body_is_refused_before_it_is_sent(alone):
     stranger = begin(alone, "Content-Length: 100", "Expect: 100-continue", token=False)
     assert stranger.recv(12) == b"HTTP/1.1 401"
-    assert reply_on(begin(alone, f"Content-Length: {guard.MOST_BODY_BYTES + 1}")).refusal == (413, "too-large")
+    assert reply_on(begin(alone, f"Content-Length: {guard.MOST_BODY_BYTES + 1}")).refusal == (
+        413,
+        "too-large",
+    )
 
 
 def test_chunks_count_towards_the_limit(alone):
@@ -154,7 +164,13 @@ def test_it_refuses_to_start_unsafely(live, alone, tmp_path):
         assert finished.code == 2
         return finished.err
 
-    for weak in ("hunter2", "a" * 64, "password" * 5, "abcdefghijklmnopqrstuvwxyz0123456789", "two words" * 5):
+    for weak in (
+        "hunter2",
+        "a" * 64,
+        "password" * 5,
+        "abcdefghijklmnopqrstuvwxyz0123456789",
+        "two words" * 5,
+    ):
         (tmp_path / "weak").write_text(weak)
         assert "delete the file" in (error := refusal("--token-file", tmp_path / "weak"))
         assert weak not in error

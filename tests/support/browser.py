@@ -67,7 +67,9 @@ class Tab:
         self.send("Emulation.setDeviceMetricsOverride", **size)
 
     def screenshot(self, path):
-        path.write_bytes(base64.b64decode(self.send("Page.captureScreenshot", captureBeyondViewport=True)["data"]))
+        path.write_bytes(
+            base64.b64decode(self.send("Page.captureScreenshot", captureBeyondViewport=True)["data"])
+        )
 
     def seen(self, method):
         return [event["params"] for event in self.events if event["method"] == method]
