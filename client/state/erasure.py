@@ -22,7 +22,7 @@ from ..models.forgetting import Forgotten
 from ..site import Site
 from .packing import case_key
 from .run import drop_changes
-from .trail import Age, case_ids
+from .trail import Age
 
 if TYPE_CHECKING:
     from .store import Store
@@ -60,13 +60,13 @@ def expire(store: "Store", age: Age, most: int) -> Iterator[None]:
     trail, old, size = store.trail, list[int](), 0
     keys: dict[str, set[bytes]] = defaultdict(set)
     for entry in trail.oldest(age.entry):
-        if query := trail.query(entry):
-            keys[query.run_id].update(map(case_key, case_ids(query)))
+        run_id, ids = trail.names(entry)
+        keys[run_id].update(map(case_key, ids))
         old.append(entry)
-        before, size = size, size + max(1, len(case_ids(query)) if query else 0)
+        before, size = size, size + max(1, len(ids))
         if size >= most:
             break
-        if size // STEP > before // STEP:
+        if size // (10 * STEP) > before // (10 * STEP):  # reading is quick
             yield
     for run_id, gone in keys.items():
         traces = _Traces()
@@ -82,28 +82,18 @@ def expire(store: "Store", age: Age, most: int) -> Iterator[None]:
     for start in range(0, len(old), per_step):
         with store.database.transaction():
             for entry in old[start : start + per_step]:
-                unanswered += _expire_entry(store, entry)
+                unanswered += store.waiting.remove((key, None) for key in trail.expire(entry))
         yield
     while size < most:  # the trail is done, and what it did not lead to goes too
         with store.database.transaction():
             unanswered += (removed := store.waiting.remove_oldest(STEP, age.answer))
             if not removed:
-                trail.note_expiry(age.entry)
                 trail.drop_ages(age)
                 break
         yield
     if unanswered:
         text = "site %r drops %s that had no outcome within its retention"
         _log.warning(text, store.run.site.name, counted(unanswered, "waiting case"))
-
-
-def _expire_entry(store: "Store", entry: int) -> int:
-    """With it go the waiting cases that it was the last to ask about. Returns how many those are."""
-    query = store.trail.query(entry)
-    store.trail.cut(entry, None)
-    store.trail.note_expiry(entry)
-    asked = map(case_key, query.cases.ids if query and query.cases else ())
-    return store.waiting.remove((key, None) for key in asked if not store.trail.entries_about([key]))
 
 
 @dataclass

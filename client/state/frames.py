@@ -5,14 +5,25 @@ or that has an entry for each, must be handled here.
 """
 
 from collections.abc import Collection, MutableSequence
-from typing import Any
+from typing import Any, NamedTuple
+
+from google.protobuf.message import DecodeError
 
 from ...proto import federation_pb2 as pb
 
 
-def ids_in(query_frame: bytes) -> set[str]:
-    query = pb.CoordinatorFrame.FromString(query_frame).query
-    return {*query.cases.ids, *(outcome.case_id for outcome in query.outcomes)}
+class Names(NamedTuple):
+    run_id: str = ""
+    ids: Collection[str] = ()
+
+
+def names_in(query_frame: bytes) -> Names:
+    """Much quicker than decoding it. A frame that is blank or damaged names nothing."""
+    try:
+        query = pb.CoordinatorFrame.FromString(query_frame.lstrip(b"\0")).query
+    except (DecodeError, TypeError, AttributeError):
+        return Names()
+    return Names(query.run_id, {*query.cases.ids, *(outcome.case_id for outcome in query.outcomes)})
 
 
 def without_erasures(query_frame: bytes) -> bytes:

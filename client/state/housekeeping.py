@@ -29,9 +29,9 @@ def chores(store: Store, most: int) -> Iterator[bool]:
     if age:
         store.is_log_stale = True
         yield from (True for _ in expire(store, age, most))
-    for trim in (store.waiting.trim, store.trail.trim):
-        for _ in range(0, 2 * most, STEP):
-            if not trim(STEP):
+    for trim, step in ((store.waiting.trim, 5 * STEP), (store.trail.trim, STEP)):
+        for _ in range(0, 2 * most, step):
+            if not trim(step):
                 break
             yield True
     if store.is_log_stale:

@@ -4,16 +4,13 @@ import math
 import sqlite3
 import time
 from collections.abc import Iterator
-from contextlib import suppress
 from pathlib import Path
 from typing import Any
-
-from google.protobuf.message import DecodeError
 
 from ...core.lag import LagClock
 from ...host.database import run_script
 from . import clock
-from .frames import ids_in
+from .frames import names_in
 from .packing import case_key, pack, unpack
 from .schema import SINCE_VERSION_2
 
@@ -73,10 +70,9 @@ def _index_trail(connection: sqlite3.Connection) -> None:
     """Answers have no time of their own. Each goes with the first entry that asked about its case."""
     now, entry, ages = time.time(), 0, dict[int, tuple[int, int, float]]()
     for entry, made, query in connection.execute("SELECT id, time, query FROM audit ORDER BY id"):
-        with suppress(DecodeError, TypeError):  # reading the trail reports a damaged entry
-            mentions = [(case_key(case_id), entry) for case_id in ids_in(query)]
-            connection.executemany("INSERT INTO mentions VALUES (?, ?)", mentions)
-            ages[math.floor(made / _AGE_SECONDS)] = (entry, 0, min(made, now))
+        mentions = [(case_key(case_id), entry) for case_id in names_in(query).ids]
+        connection.executemany("INSERT INTO mentions VALUES (?, ?)", mentions)
+        ages[math.floor(made / _AGE_SECONDS)] = (entry, 0, min(made, now))
     connection.executemany("INSERT INTO ages VALUES (?, ?, ?)", ages.values())
     # One that the trail does not lead to is as old as this upgrade.
     connection.execute(

@@ -15,11 +15,11 @@ from ..site import log_expiry
 from .clock import SteadyClock
 from .erasure import erase
 from .first_model import FirstModel
-from .frames import without_erasures
+from .frames import names_in, without_erasures
 from .packing import KEY_BYTES, pack, unpack
 from .run import Run
 from .stumbles import Stumbles
-from .trail import Trail, case_ids
+from .trail import Trail
 from .waiting import WaitingCases
 
 _log = logging.getLogger(__name__)
@@ -73,7 +73,7 @@ class Store:
         if is_new_run := query.run_id != self.run.site.run_id:
             self._change_run(query)
         site = self.run.site
-        ids = case_ids(query)
+        ids = names_in(frame).ids
         site.hopeless = self.stumbles.hopeless(site.run_id)
         site.lend(before := self.waiting.fetch(self.run.number, ids))
         reply = encode_reply(replace(answer(site, query), erased=erased))

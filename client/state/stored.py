@@ -2,6 +2,7 @@
 
 import os
 import threading
+import time
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import ExitStack, contextmanager
 from datetime import timedelta
@@ -32,6 +33,7 @@ SNAPSHOT_EVERY = 1000
 _BYTES_PER_CHANGE = 200  # a large state is written less often, so that the cost for each case stays level
 _SWEEP, _LAST_SWEEP = 10_000, 1000  # cases that expire together: in the background, and on closing
 _CLOSE_SECONDS = 1.0
+_LONGEST_SLICE_SECONDS = 0.1
 
 
 def read_retention(setting: str | float | None) -> timedelta | None:
@@ -120,8 +122,10 @@ class StoredSite:
             return encode_hello(hello)
         hello.check(request.settings)
         with self._turn(), self._current() as store:
-            self._is_idle = False
-            return store.respond(request, frame, self._snapshot_every())
+            start = time.monotonic()
+            reply = store.respond(request, frame, self._snapshot_every())
+            self._is_idle, self._query_seconds = False, time.monotonic() - start
+            return reply
 
     def _note_hang(self) -> None:
         """For a thread that gives up on the one that answers."""
@@ -138,6 +142,7 @@ class StoredSite:
             self._resources = stack.pop_all()
         self._is_open = self._is_current = True
         self._is_closing = self._is_idle = False
+        self._query_seconds = 0.0
         self._chores: Iterator[bool] | None = None
 
     def _release(self) -> None:
@@ -168,7 +173,10 @@ class StoredSite:
         self._is_current = True
 
     def _step(self) -> bool:
-        """One step of housekeeping. Returns whether another is due at once."""
+        """Some housekeeping. Returns whether more is due at once.
+
+        It may take as long as the last query did, or a stream of large queries would outrun it.
+        """
         with self._turn():
             if not self._is_open:
                 return False
@@ -177,9 +185,14 @@ class StoredSite:
                     if self._is_idle and store.run.changes_since >= 0.8 * self._snapshot_every():
                         store.run.snapshot()  # so that no query has to, unless they never pause
                     self._chores, self._is_idle = chores(store, _SWEEP), True
-                if not (has_more := next(self._chores, None)):
-                    self._chores = None
-                return has_more is not False
+                end = time.monotonic() + min(self._query_seconds, _LONGEST_SLICE_SECONDS)
+                for has_more in self._chores:
+                    if not has_more:
+                        self._chores = None
+                    if not has_more or time.monotonic() > end:
+                        return has_more
+                self._chores = None
+                return True
 
     def _snapshot_every(self) -> int:
         return max(SNAPSHOT_EVERY, self._store.run.snapshot_bytes // _BYTES_PER_CHANGE)

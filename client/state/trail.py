@@ -10,7 +10,7 @@ from ...host.database import Database
 from ...proto.codec import decode_request
 from ...proto.messages import Query
 from .append_only import trim
-from .frames import without_cases
+from .frames import Names, names_in, without_cases
 from .packing import case_key
 
 
@@ -42,28 +42,30 @@ class Trail:
 
     def query(self, entry: int) -> Query | None:
         """None for an entry that is gone or damaged."""
-        for (frame,) in self._execute("SELECT query FROM audit WHERE id = ?", (entry,)):
-            with suppress(ProtocolError, TypeError):
-                if isinstance(query := decode_request(frame.lstrip(b"\0")), Query):
-                    return query
+        with suppress(ProtocolError):
+            if isinstance(query := decode_request(self._frames(entry)[0].lstrip(b"\0")), Query):
+                return query
         return None
 
-    def cut(self, entry: int, keys: Collection[bytes] | None) -> None:
-        """Take these cases out of an entry, or with None all of it. A damaged entry goes whole."""
-        query = self.query(entry)
-        gone = {case: case_key(case) for case in (case_ids(query) if query else ())}
-        frames = (b"", b"")
-        if query is not None and keys is not None:
-            gone = {case: key for case, key in gone.items() if key in keys}
-            ((*stored,),) = self._execute("SELECT query, reply FROM audit WHERE id = ?", (entry,))
-            frames = without_cases(stored[0].lstrip(b"\0"), stored[1].lstrip(b"\0"), gone)
-        for query_size, reply_size in self._execute(
-            "SELECT length(query), length(reply) FROM audit WHERE id = ?", (entry,)
-        ):
-            padded = frames[0].rjust(query_size, b"\0"), frames[1].rjust(reply_size, b"\0")
-            self._execute("UPDATE audit SET query = ?, reply = ? WHERE id = ?", (*padded, entry))
-        for key in gone.values() if query else keys or ():
-            self._execute("DELETE FROM mentions WHERE key = ? AND entry = ?", (key, entry))
+    def names(self, entry: int) -> Names:
+        return names_in(self._frames(entry)[0])
+
+    def cut(self, entry: int, keys: Collection[bytes]) -> None:
+        """Take these cases out of an entry. A damaged entry goes whole."""
+        query, reply = stored = self._frames(entry)
+        gone = {case: key for case in names_in(query).ids if (key := case_key(case)) in keys}
+        frames = without_cases(query.lstrip(b"\0"), reply.lstrip(b"\0"), gone) if gone else (b"", b"")
+        self._overwrite(entry, stored, frames, gone.values() or keys)
+
+    def expire(self, entry: int) -> list[bytes]:
+        """Blank the oldest entry. Returns the keys that the trail then knows no more."""
+        stored = self._frames(entry)
+        keys = sorted(map(case_key, names_in(stored[0]).ids))
+        self._overwrite(entry, stored, (b"", b""), keys)
+        self._execute("UPDATE gauges SET expired = ?", (entry,))
+        return [
+            key for key in keys if not self._execute("SELECT 1 FROM mentions WHERE key = ? LIMIT 1", (key,))
+        ]
 
     def is_undated(self, now: float, every: float) -> bool:
         """Whether there are entries of no known age, and none was dated within `every` seconds."""
@@ -94,11 +96,9 @@ class Trail:
             for (entry,) in block:
                 yield entry
 
-    def note_expiry(self, last: int) -> None:
-        """Every entry up to this one has been cut whole."""
-        self._execute("UPDATE gauges SET expired = max(expired, ?)", (last,))
-
     def drop_ages(self, age: Age) -> None:
+        """Once everything of that age has expired."""
+        self._execute("UPDATE gauges SET expired = max(expired, ?)", (age.entry,))
         self._execute("DELETE FROM ages WHERE entry <= ?", (age.entry,))
 
     def trim(self, most: int) -> bool:
@@ -106,6 +106,15 @@ class Trail:
         ((expired,),) = self._execute("SELECT expired FROM gauges")
         return trim(self._database, "audit", "query", expired + 1, most)
 
+    def _frames(self, entry: int) -> tuple[bytes, bytes]:
+        sql = "SELECT CAST(query AS BLOB), CAST(reply AS BLOB) FROM audit WHERE id = ?"
+        query, reply = (self._execute(sql, (entry,)) or [(b"", b"")])[0]
+        return query, reply
 
-def case_ids(query: Query) -> set[str]:
-    return {*(query.cases.ids if query.cases else ()), *(outcome.case_id for outcome in query.outcomes)}
+    def _overwrite(
+        self, entry: int, old: tuple[bytes, bytes], new: tuple[bytes, bytes], keys: Iterable[bytes]
+    ) -> None:
+        padded = [frame.rjust(len(earlier), b"\0") for frame, earlier in zip(new, old, strict=True)]
+        self._execute("UPDATE audit SET query = ?, reply = ? WHERE id = ?", (*padded, entry))
+        for key in keys:
+            self._execute("DELETE FROM mentions WHERE key = ? AND entry = ?", (key, entry))

@@ -3,10 +3,12 @@
 import json
 
 import pytest
-from release.site_folder import opened
+from release.site_folder import opened, outcome
 
 from flwr_coma.client import read_audit
 from flwr_coma.core.run_settings import Settings
+from support.models import table
+from support.site_canaries import content, erasing
 from support.site_queries import ask, query, sql
 
 pytestmark = pytest.mark.slow
@@ -32,5 +34,15 @@ def test_every_run_keeps_its_waiting_cases_and_what_it_learned(each_release, tmp
             ask(site, query(outcomes=[(now["applied"] + 1, now["pending"][0][0], 0.0)], **run))
             assert site.export_state()["predictor"]["learned"] == then["predictor"]["learned"] + 1
     assert [record.to_dict() for record in read_audit(tmp_path)] == stored["audit"]
+
+    def traces(case):
+        values = (f"-case-{case:03}", repr(outcome(case)), repr(float(table(330, 1)[0].iloc[case, 0])))
+        return [value.encode() in content(tmp_path) for value in values]
+
+    assert traces(10) == traces(298) == [True] * 3  # one was refitted on, and one is among the changes
+    with opened(tmp_path) as site:
+        ids = [f"{run}-case-{case:03}" for run in ("old", "new") for case in (10, 298)]
+        assert ask(site, erasing(ids, **run)).erased == 4
+    assert (traces(10), traces(298), traces(11)) == ([False] * 3, [False] * 3, [True] * 3)
     with pytest.raises(AssertionError, match="has version 2"):
         each_release.python("-m", "release.site_folder", tmp_path)

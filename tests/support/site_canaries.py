@@ -32,7 +32,9 @@ def outcome(case):
 
 
 def erasing(cases, run="run", settings=ADAPTING):
-    erasures = [Erasure(number, case_digest(name(case))) for number, case in enumerate(cases, start=1)]
+    """Each case is its number or its id."""
+    ids = [case if isinstance(case, str) else name(case) for case in cases]
+    erasures = [Erasure(number, case_digest(case_id)) for number, case_id in enumerate(ids, start=1)]
     return encode_query(Query(run, 1, settings, 0.1, erasures=erasures))
 
 
@@ -40,14 +42,18 @@ _NUMBERS = {number: case for case in range(_MOST) for number in (features(case)[
 _BINARY = {struct.pack(order, number): case for number, case in _NUMBERS.items() for order in ("<d", ">d")}
 
 
+def content(folder, but=()):
+    """Another process reads them, since closing a file would drop the locks that SQLite holds in this one."""
+    files = [file for file in folder.iterdir() if not any(map(file.match, but))]
+    return subprocess.run(["cat", *files], capture_output=True).stdout
+
+
 def found(folder, but=()):
     """The cases of which any value is in any file: as text, or as a double in either byte order."""
-    files = [file for file in folder.iterdir() if not any(map(file.match, but))]
-    # Another process reads them, since closing a file would drop the locks that SQLite holds in this one.
-    content = subprocess.run(["cat", *files], capture_output=True).stdout
-    cases = {int(number) for number in re.findall(rb"(?:case|key|note)-(\d{6})", content)}
-    cases |= {_NUMBERS.get(float(text)) for text in re.findall(rb"\d\.\d{10,}", content)}
-    for sign in re.finditer(b"@", content):  # the first byte of every double from 2 to 2**17
+    data = content(folder, but)
+    cases = {int(number) for number in re.findall(rb"(?:case|key|note)-(\d{6})", data)}
+    cases |= {_NUMBERS.get(float(text)) for text in re.findall(rb"\d\.\d{10,}", data)}
+    for sign in re.finditer(b"@", data):  # the first byte of every double from 2 to 2**17
         at = sign.start()
-        cases |= {_BINARY.get(content[at : at + 8]), _BINARY.get(content[at - 7 : at + 1])}
+        cases |= {_BINARY.get(data[at : at + 8]), _BINARY.get(data[at - 7 : at + 1])}
     return {case for case in cases if case is not None and case < _MOST}

@@ -3,6 +3,7 @@
 import random
 from datetime import timedelta
 
+import pandas as pd
 import pytest
 
 from flwr_coma.client import (
@@ -17,6 +18,7 @@ from flwr_coma.client.state.database import open_database
 from flwr_coma.core.cases import Cases, as_rows
 from flwr_coma.core.errors import InputError
 from flwr_coma.proto.messages import Failure
+from flwr_coma.tables import Preparation, load_datasets
 from support.machine import DAY, HOUR, YEAR, Machine
 from support.site_canaries import erasing, features, found, name, outcome, rows
 from support.site_queries import ask, query, sql, zero_site
@@ -243,3 +245,17 @@ def test_a_site_that_lives_for_one_message_expires_cases_as_it_closes(tmp_path, 
 def test_a_retention_that_is_no_stretch_of_time_is_refused(tmp_path, retention):
     with pytest.raises(InputError, match="timedelta above 0"):
         StoredSite(tmp_path, zero_site, retention=retention)
+
+
+def test_an_outcome_leaves_the_lags(tmp_path):
+    pd.DataFrame({"x": OWN[0].x, "y": OWN[1]}).to_csv(tmp_path / "own.csv", index=False)
+    (data,) = load_datasets([tmp_path / "own.csv"], Preparation("y", "regression", lags=2))
+
+    def build():
+        return Site("ward", make_predictor("linear", "regression", data.features, data.outcomes))
+
+    with StoredSite(tmp_path / "state", build, lags=data.lags) as site:
+        serve(site, range(10))
+        assert name(8) in repr(site.export_state()["lags"])
+        ask(site, erasing([8]))
+        assert found(tmp_path / "state") == seen(range(10)) - {8}
