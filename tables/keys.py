@@ -3,6 +3,7 @@
 import re
 from collections.abc import Sequence
 from typing import Any
+from unicodedata import normalize
 
 import numpy as np
 import pandas as pd
@@ -23,7 +24,9 @@ def comparable(column: Column) -> NDArray[np.object_]:
     else:
         written = Column(column.sheet, column.name, verbatim=True).text()
         codes, distinct = pd.factorize(written, use_na_sentinel=False)
-        cells = [_WHOLE.sub(r"\1", cell) if isinstance(cell, str) else "" for cell in distinct]
+        cells = [
+            _WHOLE.sub(r"\1", normalize("NFC", cell)) if isinstance(cell, str) else "" for cell in distinct
+        ]
     return np.array(cells, dtype=object)[codes]
 
 

@@ -103,6 +103,12 @@ def test_the_outcomes_file_may_say_when_each_was_known(merge):
     assert "outcomes.csv, row 7, column 'told'" in merge(long, *flags, outcomes=truth).err
 
 
+@pytest.mark.parametrize(("row", "count"), [("Zu\u0308rich,1", 1), ("Z\u00fcrich,", 0)])
+def test_accents_match_in_either_form_and_every_outcome_may_be_blank(merge, row, count):
+    summary = merge(ENDS + "a,Z\u00fcrich,0,2\n", outcomes=f"id,y\n{row}\n").json
+    assert (summary["rounds"], summary["outcomes"]) == (1, count)
+
+
 def test_what_is_left_out_is_counted(merge):
     sets = LEVELS + "a,1,.05,0\na,1,.95,2\na,1,.95,2.0\nb,1,.05,0\nb,02,.05,0\nb,02,.95,4\n"
     finished = merge(sets, outcomes="id,y\n1,1\n1.0,1.0\n1,\n2,5\n9,5\n9,6\n")

@@ -7,9 +7,14 @@ import pandas as pd
 import pytest
 
 from flwr_coma import InputError, Intervals, Labels
-from flwr_coma.client import Site
+from flwr_coma.client import Site, site_app
+from flwr_coma.client.config import SiteConfig
+from flwr_coma.client.from_config import open_site
 from flwr_coma.client.models.predictor import Predictor
 from flwr_coma.core.run_settings import Settings
+from flwr_coma.host.toml_file import read_config_file
+from flwr_coma.simulations import LocalGrid
+from flwr_coma.strategies import IidComa
 from flwr_coma.tables import Preparation, Replay, load_datasets
 
 
@@ -126,3 +131,19 @@ def test_features_by_position_get_their_lags(load):
     site = site_of(load({"x": range(3), "y": [1, 2, 3]}))
     site.predict([[7]], ["1"])
     assert site.predictor.asked == [{"x": 7, "y_lag1": 3, "y_lag2": 2}]
+
+
+def test_a_site_file_can_time_its_lags_and_needs_no_other_feature(tmp_path):
+    days = pd.date_range("2024-01-01", periods=80)
+    table = {"day": days, "told": days + pd.Timedelta(days=3), "who": ["a", "b"] * 40, "y": np.arange(80.0)}
+    pd.DataFrame(table).to_csv(tmp_path / "t.csv", index=False)
+    (config := tmp_path / "site.toml").write_text(
+        'version = 1\nname = "a"\ncoordinator = "localhost:1"\ntask = "regression"\n[data]\nfile = "t.csv"\n'
+        'target = "y"\nlags = 1\nunit = "who"\ndrop = ["day"]\nissued = "day"\nknown = "told"\n'
+    )
+    with open_site(read_config_file(SiteConfig, config), config, accept_changes=False) as site:
+        known, new = IidComa(share_outcomes=True).predict(
+            LocalGrid([site_app(site)]), [{"who": "b"}, {"who": "new"}]
+        )
+    assert np.mean(known.set.pieces) == pytest.approx(79 + 4, abs=0.5)  # trained on lags four days old
+    assert np.isfinite(new.set.size)
