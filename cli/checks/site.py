@@ -11,7 +11,7 @@ from ...client.from_config import case_table, recipe
 from ...client.models.predictor import Predictor
 from ...client.series import Series
 from ...client.state.inspection import inspect_folder
-from ...client.table_files import read_data
+from ...client.table_files import as_keys, read_data
 from ...core.cases import Rows, as_rows
 from ...host.text import counted
 from ...host.toml_file import beside
@@ -48,7 +48,7 @@ def _own_rows(settings: SiteConfig, config: Path, findings: Findings) -> tuple[R
     with findings.about("data"):
         dataset = read_data(data, path := beside(config, data.file), settings.task)
         for note in dataset.notes:
-            findings.add("data", "note", note)
+            findings.add("data", "note", as_keys(note, "data"))
         shape = f"{counted(len(dataset.outcomes), 'row')} of {counted(dataset.features.shape[1], 'feature')}"
         findings.add("data", "ok", f"{path} has {shape}, to predict {dataset.target!r}")
         if dataset.lags:

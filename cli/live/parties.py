@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, cast
 
 from ...core.errors import InputError
 from ...host.schema import read_config
@@ -17,9 +17,8 @@ if TYPE_CHECKING:
 
 def read_party(path: Path) -> CoordinatorConfig | SiteConfig | ApplicationConfig:
     values = read_toml(path)
-    party: CoordinatorConfig | SiteConfig | ApplicationConfig
     party = read_config(schema_of(values, path), values, str(path))
-    return party
+    return cast("CoordinatorConfig | SiteConfig | ApplicationConfig", party)
 
 
 def schema_of(values: Mapping[str, Any], path: Path) -> type[Any]:

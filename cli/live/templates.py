@@ -67,7 +67,7 @@ sites = {_toml(list(sites))}
 applications = [{_toml(APPLICATION)}]
 erase = [{_toml(APPLICATION)}]  # those of them that may erase cases
 amend = [{_toml(APPLICATION)}]  # and those that may correct an outcome
-revoked = []  # serial numbers of certificates that must no longer work, from `coma certs show`
+revoked = []  # keys that must no longer work, from `coma certs revoke`; or serial numbers
 
 {_tls(COORDINATOR)}"""
 

@@ -175,6 +175,9 @@ def test_a_table_of_cases_must_suit_the_model(live):
     (live.folder / "a/now.csv").write_text("id,v\n7,1\n")
     live.site.write_text(live.site.read_text() + '[cases]\nfile = "now.csv"\nkey = "id"\n')
     assert_finds(live.site, "it fails on its table of cases")
+    (live.folder / "a/now.csv").write_text("id,u\n7,1\n")
+    live.site.write_text(live.site.read_text().replace("[data]\n", "[data]\nlags = 2\n"))
+    assert_finds(live.site)
 
 
 def test_what_is_only_unwise_is_a_warning(live):
