@@ -28,7 +28,7 @@ class Hub:
     kind: str = "counts"
     """Or `rates`, between 0 and 1, or `signed`."""
     teams: int = 15
-    locations: int = 30
+    locations: int = 15
     rounds: int = 30
     horizons: int = 4
     levels: tuple[float, ...] = LEVELS

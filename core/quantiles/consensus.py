@@ -63,7 +63,7 @@ def consensus(rows: Floats, grid: Grid, bounds: Bounds, largest_outcome: float) 
     disagreement = float(median(distances[credible, None])[0])
     unit = math.hypot(_spread(middle[common], grid.normal[common]), disagreement)
     strays = distances > STRAY * unit
-    unit = unit if unit > ROUNDING * np.abs(middle[common]).max() else 0.0
+    unit = unit if unit > ROUNDING * np.abs(middle).max() else 0.0
     return Consensus(plain, middle, rows, strays | ~credible, disagreement, unit)
 
 
