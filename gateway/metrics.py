@@ -13,7 +13,7 @@ from ..core.scoring.tally import LOCAL_WINDOW
 from ..proto.service_messages import SiteState, Status
 
 _Measure: TypeAlias = tuple[str, str, str | Callable[[Any], float]]  # name, help, attribute or function
-_Subjects: TypeAlias = Mapping[tuple[str, ...], Any]  # by the values of their labels
+_Subjects: TypeAlias = Mapping[Any, Any]  # by a tuple of the values of their labels
 
 
 def _recent_outcomes(figures: Figures) -> int:

@@ -125,7 +125,8 @@ def test_infinite_ends_and_bounds_are_null(live):
         caller = Caller(live)
         reply = caller.predict(case("x"))
     assert reply.json["answers"][0]["set"] == {"intervals": [[0, None]]}
-    assert (status := caller.call("/v1/status")).json["bounds"] == [0, None]
+    status = caller.call("/v1/status")
+    assert status.json["bounds"] == [0, None]
     check_schema(caller, "/v1/predict", reply)
     check_schema(caller, "/v1/status", status)
 

@@ -1,6 +1,4 @@
 import re
-import shutil
-import subprocess
 import threading
 from types import SimpleNamespace
 
@@ -8,23 +6,17 @@ import pytest
 
 from flwr_coma.gateway import lookout
 from support.certificates import reissue
-from support.gateway import Caller, case
+from support.gateway import Caller, case, promtool
 from support.paths import ROOT
 
 HOSTILE = 'x"} 1 \\n <b>é'
 EXPIRY = "coma_certificate_expiry_timestamp_seconds"
 
 
-def promtool(*arguments, given=None):
-    program = shutil.which("promtool") or pytest.skip("promtool is not on PATH")
-    finished = subprocess.run([program, *arguments], input=given, capture_output=True, encoding="utf-8")
-    assert finished.returncode == 0, finished.stdout + finished.stderr
-
-
 def test_the_metrics_follow_the_run(live, caller):
     assert ("coma_coverage_ratio",) not in caller.metrics()
     caller.predict(*(case(n, groups={"ward": HOSTILE} if n < 40 else {}) for n in range(250)))
-    caller.observe({n: 1e6 if n < 50 else 0 for n in range(240)})
+    caller.observe({n: 9 if n < 50 else 0 for n in range(240)})
     live.sites[1].leave()
     live.wait_for("b", "disconnected")
     ends = reissue(live, "application", 50)

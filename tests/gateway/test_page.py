@@ -1,4 +1,3 @@
-import json
 import threading
 
 from flwr_coma.client import connect
@@ -24,7 +23,7 @@ document.body.append(script);
 
 def with_hostile_names(live):
     """In plain text, where no certificate limits what a site is called."""
-    set_keys(live.config, sites=json.dumps([*SITES, "absent"]))
+    set_keys(live.config, sites=repr([*SITES, "absent"]))
     config = read_config_file(CoordinatorConfig, live.config)
     coordinator, stop = live.enter_context(Coordinator(config, live.state, None)), threading.Event()
     live.callback(stop.set)
@@ -50,7 +49,7 @@ def test_a_browser_signs_in_and_follows_the_run(live, tmp_path):
         shows("did not accept")
         tab.enter(caller.token)
         shows("Sites connected: 2 of 3")
-        caller.observe({n: 1e6 if n < 3 else 0 for n in range(12)})
+        caller.observe({n: 50 if n < 3 else 0 for n in range(12)})
         shows("75.0%")
         assert sorted(tab.evaluate(NAMES)) == sorted([*SITES, "absent", *GROUPS])
         assert COLUMN in tab.text()
@@ -59,7 +58,8 @@ def test_a_browser_signs_in_and_follows_the_run(live, tmp_path):
             tab.resize(width)
             assert tab.evaluate("document.documentElement.scrollWidth") <= width
             tab.screenshot(tmp_path / f"{width}.png")
-        assert [entry for entry in tab.seen("Log.entryAdded") if "401" not in entry["entry"]["text"]] == []
+        errors = [each["entry"] for each in tab.seen("Log.entryAdded") if each["entry"]["level"] == "error"]
+        assert ["401" in error["text"] for error in errors] == [True]
         assert tab.seen("Runtime.exceptionThrown") == []
         tab.evaluate(SMUGGLED)
         assert tab.evaluate("[document.scripts.length, 'ran' in window]") == [2, False]

@@ -2,9 +2,12 @@
 
 import http.client
 import json
+import shutil
 import socket
+import subprocess
 from dataclasses import dataclass
 
+import pytest
 from prometheus_client.parser import text_string_to_metric_families
 
 from flwr_coma.gateway.server import Gateway, listen_on
@@ -82,3 +85,9 @@ class Caller:
 
 def case(case_id, **fields):
     return {"case_id": case_id, "features": [0]} | fields
+
+
+def promtool(*arguments, given=None):
+    program = shutil.which("promtool") or pytest.skip("promtool is not on PATH")
+    finished = subprocess.run([program, *arguments], input=given, capture_output=True, encoding="utf-8")
+    assert finished.returncode == 0, finished.stdout + finished.stderr
