@@ -20,6 +20,7 @@ GROUPS = {
     "superlink": "flower_rounds:against_a_superlink",
     "serve": "live:through_the_service",
     "waiting": "waiting:many_waiting",
+    "retention": "retention:file_size",
     "batches": "rounds:batches",
     "site": "site_step:site_step",
     "bulk": "merging:in_bulk",

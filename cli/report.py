@@ -6,6 +6,7 @@ from typing import Annotated
 import typer
 
 from ..core.errors import InputError
+from ..host.text import counted
 from ..host.toml_file import read_config_file
 from .flags.common import Json
 from .output.run_folder import finish
@@ -61,7 +62,11 @@ def _report_live(state: Path, out: Path, json: bool) -> None:
     with History(state) as history:
         if not history.strategy.aggregator.rounds:
             raise InputError(f"{state} holds no case yet, so there is nothing to report")
-        with RunWriter(out, command="coma serve", settings={"state": state, **history.settings}) as writer:
+        settings = {"state": state, **history.settings}
+        if erased := history.erased:
+            settings["erased_cases"] = erased
+            say(f"The figures count {counted(erased, 'erased case')}, which the plots and rounds.csv lack.")
+        with RunWriter(out, command="coma serve", settings=settings) as writer:
             history.retell(writer.recorder("coma", history.times()))
             summary = plain(history.strategy.aggregator.summary())
             (print_json if json else print_summary)(summary)

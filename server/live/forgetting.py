@@ -6,6 +6,7 @@ from collections.abc import Callable, Sequence
 
 from ...core.prediction import Prediction
 from ...host.bounded_log import bounded_logger
+from ...host.text import counted
 from .durable_run import DurableRun
 from .journal import Event, Journal
 from .store import removal
@@ -67,7 +68,7 @@ class Forgetting:
         held = {case_id for case_id in distinct if self._journal.find("prediction", case_id)}
         self._forget([case_id for case_id in distinct if case_id in held], tell_sites)
         self._run.erasures.reload()
-        _log.info("%r erased %d cases, of %d that it named", caller, len(held), len(distinct))
+        _log.info("%r erased %s, of %d that it named", caller, counted(len(held), "case"), len(distinct))
         for _ in range(_LOG_ATTEMPTS):  # a background checkpoint is in the way for only a moment
             if self._clear_log():
                 break

@@ -43,6 +43,12 @@ class History:
     def __exit__(self, *exception: object) -> None:
         self._open.close()
 
+    @property
+    def erased(self) -> int:
+        """How many of the run's cases the journal no longer holds."""
+        ((held,),) = self._journal.database.execute("SELECT count(*) FROM events WHERE kind = 'prediction'")
+        return self.strategy.aggregator.rounds - int(held)
+
     def times(self) -> Iterator[datetime | None]:
         """When each prediction was made, in order. None stands for a time that no calendar has."""
         query = "SELECT time FROM events WHERE kind = 'prediction' ORDER BY number"

@@ -42,7 +42,8 @@ def test_a_case_leaves_the_files_and_a_site_that_was_away_is_told_after_a_restar
         ("application", '{"cases":2}')
     ]
     assert "b: has yet to confirm 3 erasures" in coma("status", live.application).out
-    assert coma("report", live.config, "--out", tmp_path / "report", "--json").json["rounds"] == 3
+    report = coma("report", live.config, "--out", tmp_path / "report", "--json")
+    assert (report.json["rounds"], "count 2 erased cases" in report.err) == (3, True)
     assert len((tmp_path / "report/rounds.csv").read_text().splitlines()) == 1 + 1
     assert not found_in(tmp_path / "report", "SECRET")
 
