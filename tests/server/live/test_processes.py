@@ -30,7 +30,10 @@ def prepared(federation, names, **keys):
     live = federation(",".join(names), "--mode", "decentralized", **keys)
     for seed, name in enumerate(names):
         live.write_data(name, *linear_data(80 + 40 * seed, seed))
-        set_keys(live.folder / name / "site.toml", window=100)
+        path = live.folder / name / "site.toml"
+        set_keys(path, window=100)
+        # A linear model's last bit depends on how many cases a round has, and a tree's does not.
+        path.write_text(path.read_text().replace('name = "linear"', 'name = "tree"'))
     return live
 
 
