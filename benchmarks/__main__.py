@@ -23,6 +23,8 @@ GROUPS = {
     "retention": "retention:file_size",
     "batches": "rounds:batches",
     "site": "site_step:site_step",
+    "site-waiting": "site_waiting:site_waiting",
+    "site-retention": "site_waiting:site_retention",
     "bulk": "merging:in_bulk",
     "vote": "merging:growth",
     "sites": "endurance:many_sites",

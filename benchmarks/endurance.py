@@ -1,15 +1,13 @@
 """Whether time per round and memory stay flat: over a million rounds, and with 100 connected sites."""
 
 import itertools
-import os
 import statistics
-import subprocess
 import sys
 import threading
 from collections.abc import Callable, Iterator
 from functools import partial
 
-from benchmarks.measure import Comparison, children, in_turns, timings
+from benchmarks.measure import Comparison, children, in_turns, resident_mb, timings
 from benchmarks.rounds import constant_sites, one_round
 from flwr_coma.client import connect, site_app
 from flwr_coma.server import GrpcGrid
@@ -45,17 +43,13 @@ def _aged(
     for _ in range(young_age):
         young()
         old()
-    early_memory = _resident_mb()
+    early_memory = resident_mb()
     for _ in range(old_age - young_age):
         old()
-    late_memory = _resident_mb()
+    late_memory = resident_mb()
     late, early = in_turns([partial(timings, old), partial(timings, young)], min(young_age, 5000))
     yield Comparison(f"time at {work}", beside, statistics.mean(late), statistics.mean(early), 1.2)
     yield Comparison(f"memory at {work}", beside, late_memory, early_memory, 1.2, unit="MB")
-
-
-def _resident_mb() -> float:
-    return int(subprocess.check_output(["ps", "-o", "rss=", "-p", str(os.getpid())])) / 1024
 
 
 if __name__ == "__main__":

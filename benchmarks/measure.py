@@ -1,5 +1,6 @@
 """Timing, and the form of a result."""
 
+import os
 import pkgutil
 import socket
 import statistics
@@ -72,6 +73,10 @@ def children(commands: Sequence[Sequence[object]], *, quiet: bool = False) -> It
             command, errors = [sys.executable, *map(str, arguments)], subprocess.DEVNULL if quiet else None
             stack.callback(stack.enter_context(subprocess.Popen(command, cwd=ROOT, stderr=errors)).kill)
         yield
+
+
+def resident_mb(process: int | None = None) -> float:
+    return int(subprocess.check_output(["ps", "-o", "rss=", "-p", str(process or os.getpid())])) / 1024
 
 
 def free_port() -> int:

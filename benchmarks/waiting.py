@@ -12,7 +12,7 @@ from collections.abc import Iterator
 from contextlib import ExitStack, suppress
 from pathlib import Path
 
-from benchmarks.measure import Comparison, children, free_port, in_turns, percentiles, timings
+from benchmarks.measure import Comparison, children, free_port, in_turns, percentiles, resident_mb, timings
 from benchmarks.rounds import FEATURES, constant_sites
 from flwr_coma import Intervals
 from flwr_coma.client import connect, site_app
@@ -89,7 +89,7 @@ class _Served(ExitStack):
 
     def resident_mb(self) -> float:
         assert self._process is not None
-        return int(subprocess.check_output(["ps", "-o", "rss=", "-p", str(self._process.pid)])) / 1024
+        return resident_mb(self._process.pid)
 
     def _kill(self) -> None:
         if self._process is not None:

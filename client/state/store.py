@@ -25,6 +25,7 @@ from .waiting import WaitingCases
 _log = logging.getLogger(__name__)
 
 _AGE_SECONDS = 60.0  # how finely the trail's age is recorded, unless a short retention calls for more
+_CACHE_KILOBYTES = 16_000  # each case of a batch changes its own pages of two indexes
 _SURPLUS_STEP = 100  # beyond a limit that was lowered, each query drops this many more cases than it adds
 
 
@@ -47,6 +48,7 @@ class Store:
         """Whether the write-ahead log may hold what has expired."""
         self.waiting, self.trail = WaitingCases(database), Trail(database)
         self._budget = controls["budget"]
+        database.execute(f"PRAGMA cache_size = -{_CACHE_KILOBYTES}")
         self.stumbles = Stumbles(database.path.parent)
         self.load = partial(Run, database, first, controls)
         ((clock,),) = database.execute("SELECT clock FROM gauges")
