@@ -50,6 +50,9 @@ class Guard:
             await self._serve(scope, receive, send_with_headers)
         except Refused as refused:
             await refuse(scope, refused)(scope, receive, send_with_headers)
+        except asyncio.CancelledError:  # uvicorn would answer 500, in plain text
+            stopping = Refused("stopping", "the gateway is stopping: send this again, with the same ids")
+            await refuse(scope, stopping)(scope, receive, send_with_headers)
         except ClientDisconnect:
             log_refusal(peer_of(scope), "abandoned")
 

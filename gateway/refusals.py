@@ -34,6 +34,7 @@ STATUSES: Mapping[str, int] = {
     "deferred": 503,
     "busy": 503,
     "storage": 503,
+    "stopping": 503,
     "timeout": 504,
 }
 _CODES: Mapping[type, str] = {

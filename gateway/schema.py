@@ -44,8 +44,6 @@ def explain(fault: Mapping[str, Any], place: Sequence[Any], whole: str) -> str:
     name = f"{place[0]!r:.200}" if place else whole
     if fault["type"] == "missing":
         return f"{name} is missing"
-    if fault["type"] == "extra_forbidden":
-        return f"{name} is not a known field"
     if not place and fault["type"].startswith("model"):
         return f"{whole} must be a JSON object"
     if place and place[0] in _EXPECTED:
@@ -65,6 +63,15 @@ def _or_unreadable(given: Any, validate: Callable[[Any], Any]) -> Any:
 
 class _Given(BaseModel):
     model_config = ConfigDict(strict=True, extra="forbid")
+
+    @model_validator(mode="before")
+    @classmethod
+    def _has_no_other_field(cls, given: Any) -> Any:
+        """Stops at the first, where pydantic's list of them all can take a hundred times the body's size."""
+        for name in given if isinstance(given, dict) else ():
+            if name not in cls.model_fields:
+                raise ValueError(f"{name!r:.200} is not one of its fields: {', '.join(cls.model_fields)}")
+        return given
 
 
 def _flat(given: Any) -> Any:

@@ -7,7 +7,7 @@ from contextlib import suppress
 import pytest
 
 from flwr_coma.core.errors import InputError
-from flwr_coma.gateway import connections, guard
+from flwr_coma.gateway import connections, guard, server
 from flwr_coma.gateway.https import Https
 from flwr_coma.gateway.tokens import Token
 from support.certificates import reissue
@@ -122,6 +122,15 @@ def test_requests_take_turns_and_reads_do_not(live, monkeypatch):
     waiting = in_thread(caller.predict)
     holder.close()
     assert waiting.result(60).status == 200
+
+
+def test_a_request_that_outlasts_a_stop_is_told_to_try_again(live, monkeypatch):
+    monkeypatch.setattr(server, "_STOP_SECONDS", 0.1)
+    caller = Caller(live)
+    unfinished = begin(caller, "Content-Length: 13", "Expect: 100-continue")
+    assert b" 100 " in unfinished.recv(100)
+    caller.gateway.stop()
+    assert reply_on(unfinished).refusal == (503, "stopping")
 
 
 def test_https_follows_a_renewal_and_survives_a_bad_one(live):
