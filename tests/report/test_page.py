@@ -1,7 +1,6 @@
 import base64
 import html
 import json
-import os
 import re
 import shutil
 import subprocess
@@ -13,6 +12,7 @@ import pytest
 from flwr_coma.report import RunWriter, write_report
 from flwr_coma.report.figures import share
 from flwr_coma.report.status import answer
+from support.browser import chromium_command
 from support.runs import HOSTILE, feed, intervals, labels, record
 
 SITES = (HOSTILE, r"$\frac$ 医院", "_" + "w" * 100)
@@ -119,17 +119,10 @@ onload = () => document.querySelector("pre").textContent = JSON.stringify(
 
 
 def test_a_browser_shows_it_wide_and_narrow(page, tmp_path):
-    chromium = shutil.which("chromium") or pytest.skip("chromium is not on PATH")
     shutil.copy(page, tmp_path)
     (tmp_path / "probe.html").write_text(PROBE)
-    flags = [
-        *("--headless", "--disable-gpu", "--disable-quic", "--no-first-run", "--disable-sync"),
-        *("--disable-background-networking", "--disable-component-update", "--allow-file-access-from-files"),
-        "--host-resolver-rules=MAP * ~NOTFOUND",
-        f"--user-data-dir={tmp_path / 'profile'}",
-        *(["--no-sandbox"] if hasattr(os, "geteuid") and os.geteuid() == 0 else []),
-    ]
-    command = [chromium, *flags, "--dump-dom", (tmp_path / "probe.html").as_uri()]
+    flags = ["--allow-file-access-from-files", "--dump-dom"]
+    command = [*chromium_command(tmp_path / "profile"), *flags, (tmp_path / "probe.html").as_uri()]
     dom = subprocess.run(command, capture_output=True, encoding="utf-8", check=True, timeout=200).stdout
     narrow, wide = json.loads(html.unescape(re.search("<pre>(.*?)</pre>", dom)[1]))
     assert (narrow["columns"], wide["columns"]) == (1, 2)
