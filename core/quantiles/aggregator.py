@@ -150,7 +150,7 @@ class QuantileAggregator:
         sites, rows = self._read(answers, read, case_id)
         self._learn()
         agreed = consensus(rows, self._grid, self._bounds, self._largest_outcome)
-        pooled, pools, weights = self._skill.pool(sites, agreed)
+        pooled, pools, weights = self._skill.pool(sites, agreed, groups)
         merged = self._calibration.apply(pooled, agreed.unit, agreed.disagreement, groups)
         merged = np.sort(merged).clip(*self._bounds)
         whole = (np.isnan(rows).sum(axis=1) == 0).tolist()

@@ -68,6 +68,16 @@ def test_the_better_site_gains_weight():
     assert coma.summary().merged.relative_wis < 0.9
 
 
+def test_the_best_site_is_not_followed_in_a_group_where_it_is_poor():
+    rounds = hub(rounds=15, places=6, widths=(1, 1, 1, 1), noises=(0.1, 2, 2))
+    for cases in rounds:
+        for _, horizon, rows, _ in cases:
+            if horizon == 0:
+                rows["b"], rows["c"], rows["a"] = rows["a"], rows["a"], rows["a"] + np.ptp(rows["a"]) / 2
+    _, answers = play(rounds)
+    assert answers["14/0/0"].weights["a"] < 0.4 < 0.5 < answers["14/1/0"].weights["a"]
+
+
 def test_a_lasting_bias_at_a_single_level_is_removed_with_prompt_outcomes():
     rounds = hub(rounds=800, places=1, widths=[0], noises=[0], bias=-3, normal=np.zeros(1))
     _, answers = play(rounds, QuantileAggregator([0.8]))
