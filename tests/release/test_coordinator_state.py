@@ -7,7 +7,7 @@ import pytest
 
 from support.command import coma
 from support.live import Federation, fixed_site, set_keys, sql
-from support.waiting import in_thread
+from support.waiting import eventually
 
 pytestmark = pytest.mark.slow
 
@@ -43,10 +43,9 @@ def test_waiting_cases_and_an_absent_sites_outcomes_survive_the_migration(each_r
         client, returned = live.client(), live.puppet("b")
         now = client.status().summary
         assert (now.pending, now.coverage, now.mean_size) == (2394, summary.coverage, summary.mean_size)
-        live.wait_for("b")
-        call = in_thread(client.predict, [[0]])
-        returned.answer(query := returned.query())
-        call.result(60)
+        queries = returned.serve()
+        eventually(lambda: client.status().sites["b"].backlog == 0)
         missed = [(n + 1, str(400 * n), [str(400 * n)]) for n in range(6)]
-        assert [(o.sequence, o.case_id, o.missed.ids) for o in query.outcomes] == [*missed, (7, "seen", [])]
+        sent = [(o.sequence, o.case_id, o.missed.ids) for query in queries for o in query.outcomes]
+        assert sent == [*missed, (7, "seen", [])]
         assert client.observe_each({"0": 0.5, "1": 0, "2399": 0}) == [False, True, True]
