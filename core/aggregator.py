@@ -4,8 +4,10 @@ from __future__ import annotations
 
 import copy
 from collections.abc import Collection, Mapping, Sequence
+from dataclasses import replace
 from typing import Any, Unpack
 
+from .bounds import Bounds, as_bounds
 from .checks import check_name, reading_state
 from .errors import UnknownCaseError
 from .groups import as_groups
@@ -13,6 +15,7 @@ from .intake import Intake
 from .ledger import Ledger
 from .levels import ACI
 from .merge_options import MergeArguments, MergeOptions
+from .periods import Period
 from .policies import make_policy
 from .policies.protocol import Ballot, Feedback
 from .prediction import Listener, Prediction
@@ -57,6 +60,8 @@ class Aggregator:
         self.ledger = Ledger(self.options.max_pending)
         self._scores = Scoreboard(self.options.alpha)
         self._alarms = Alarms(self.options, {})
+        self.earlier: list[Period] = []
+        """Only a live run has any. A prediction's `period` is a place in this list, or one past its end."""
 
     @property
     def level(self) -> float:
@@ -71,7 +76,10 @@ class Aggregator:
     @property
     def rounds(self) -> int:
         """How many cases have been predicted."""
-        return self._scores.merged.rounds
+        rounds = self._scores.merged.rounds
+        for period in self.earlier:
+            rounds += period.scores.merged.rounds
+        return rounds
 
     @property
     def pending(self) -> int:
@@ -103,8 +111,12 @@ class Aggregator:
         merged, weights, memo = self._policy.merge(Ballot(voters, self._draw(self.rounds), groups))
         merged = self._intake.within_bounds(merged)
         benched = tuple(filter(self._policy.benched.__contains__, voters)) if self._policy.benched else ()
-        prediction = Prediction(case_id, merged, voters, weights, self.level, benched, groups)
+        period, expired = len(self.earlier), self.ledger.expired
+        prediction = Prediction(case_id, merged, voters, weights, self.level, benched, groups, period)
         self.ledger.issue(prediction, memo)
+        for _ in range(self.ledger.expired - expired) if period else ():
+            if oldest := next((earlier for earlier in self.earlier if earlier.pending), None):
+                oldest.expired += 1
         self._scores.add_prediction(prediction)
         if self.listener is not None:
             self.listener.predicted(prediction)
@@ -119,12 +131,15 @@ class Aggregator:
         prediction, memo, lag = self.ledger.settle(case_id, outcome)
         miss = outcome not in prediction.set
         misses = {site: outcome not in issued for site, issued in prediction.sets.items()}
-        under_covering = self._scores.add_outcome(prediction, outcome, miss, misses)
-        u = self._draw(-self._scores.merged.outcomes)
-        self._policy.observe(Feedback(prediction, memo, outcome, miss, misses, lag, u))
+        scores = self._scores_of(prediction)
+        under_covering = scores.add_outcome(prediction, outcome, miss, misses)
+        # A policy's bound is on its own misses, so it must neither pay for another's nor spend its hits.
+        if is_own := scores is self._scores:
+            u = self._draw(-scores.merged.outcomes)
+            self._policy.observe(Feedback(prediction, memo, outcome, miss, misses, lag, u))
         if self.listener is not None:
             self.listener.observed(prediction, outcome)
-        for site in under_covering if self._policy.trusts_sites else ():
+        for site in under_covering if is_own and self._policy.trusts_sites else ():
             warn_of_under_coverage(site, self.options.alpha)
         if isinstance(prediction.set, Intervals):
             self._alarms.check_outcome(case_id, float(outcome), prediction.set)
@@ -137,14 +152,43 @@ class Aggregator:
         """
         groups: list[tuple[str, str]] = []
         outcomes: set[Label] = set()
+        earlier_outcomes: set[Label] = set()  # the policy never saw these
         for prediction, given in cases:
-            self.ledger.discard(prediction.case_id)
-            groups += self._scores.groups.forget_groups(prediction.groups)
+            breakdown = self._scores_of(prediction).groups
+            emptied = breakdown.forget_groups(prediction.groups)
             is_label = not isinstance(prediction.set, Intervals)
-            outcomes.update(y for y in given if not is_label or self._scores.groups.forget_class(y))
+            outcomes_gone = [y for y in given if not is_label or breakdown.forget_class(y)]
+            if prediction.period == len(self.earlier):
+                groups += emptied
+                outcomes.update(outcomes_gone)
+            else:
+                self.earlier[prediction.period].expired += prediction.case_id in self.ledger.cases
+                earlier_outcomes.update(outcomes_gone)
+            self.ledger.discard(prediction.case_id)
         outcomes.difference_update(shared)
         self._policy.forget(groups, outcomes)
-        self._alarms.forget(outcomes)
+        self._alarms.forget(outcomes | earlier_outcomes.difference(shared))
+
+    def following(self, before: Aggregator) -> Aggregator:
+        """The aggregator that goes on with `before`'s run, under the options of this unused one.
+
+        If they merge alike, that is `before`. Otherwise this one takes over its cases, and a period ends.
+        """
+        before.ledger.max_pending = limit = self.options.max_pending
+        gammas = [each._aci and each._aci.gamma for each in (self, before)]
+        if replace(before.options, max_pending=limit) == self.options and gammas[0] == gammas[1]:
+            before.options = self.options
+            return before
+        self.earlier = list(before.earlier)
+        if before._scores.merged.rounds:
+            expired = before.ledger.expired - sum(period.expired for period in before.earlier)
+            closing = before._standing()
+            self.earlier.append(Period(before.options, before.guarantee, before._scores, closing, expired))
+        self.ledger = before.ledger
+        self.ledger.restart_lags()
+        self._intake.restore_state(before._intake.export_state(), ())
+        self._alarms = Alarms(self.options, {"range": before._alarms.export_state()["range"]})
+        return self
 
     def check_case(self, case_id: str) -> None:
         """Raise what `predict` would for this id, and change nothing."""
@@ -159,19 +203,22 @@ class Aggregator:
         check_name("a case id", case_id)
         if self._intake.task is None:
             raise UnknownCaseError(f"case {case_id!r} was never predicted")
-        return self._intake.outcome(given, self._intake.task)
+        return self._intake.outcome(given, self._intake.task, self.bounds_of(case_id))
+
+    def bounds_of(self, case_id: str) -> Bounds | None:
+        """Where a case's outcome may lie: within the bounds that it was issued under, or those of today."""
+        own = now = self.options.bounds
+        if now is not None and any(period.options.bounds != now for period in self.earlier):
+            period = self.ledger.cases.period_of(case_id)
+            if period is not None and period < len(self.earlier):
+                own = self.earlier[period].options.bounds
+        if own is None or now is None or own is now:
+            return own
+        return as_bounds((min(own[0], now[0]), max(own[1], now[1])))
 
     def summary(self) -> Summary:
-        """The figures so far."""
-        return self._scores.summary(
-            self.weights,
-            self._policy.benched,
-            policy=self.options.policy,
-            level=self.level,
-            pending=self.pending,
-            expired=self.ledger.expired,
-            **self._policy.figures(),
-        )
+        """The figures so far. Of `earlier` periods, only the pending and the expired cases count in them."""
+        return self._scores.summary(**self._standing(), pending=self.pending, expired=self.ledger.expired)
 
     def export_state(self) -> dict[str, Any]:
         """Everything that `from_state` needs, as versioned, strict JSON values."""
@@ -185,7 +232,7 @@ class Aggregator:
             "ledger": self.ledger.export_state(),
             "scores": self._scores.export_state(),
             "alarms": self._alarms.export_state(),
-        }
+        } | ({"earlier": [period.export_state() for period in self.earlier]} if self.earlier else {})
 
     @classmethod
     def from_state(cls, state: Mapping[str, Any]) -> Aggregator:
@@ -200,7 +247,17 @@ class Aggregator:
             restored._intake.restore_state(state, pending_sets)
             restored._scores.restore_state(state["scores"])
             restored._alarms = Alarms(restored.options, state.get("alarms", {}))
+            restored.earlier = [Period.from_state(period) for period in state.get("earlier", ())]
         return restored
+
+    def _scores_of(self, prediction: Prediction) -> Scoreboard:
+        is_earlier = prediction.period < len(self.earlier)
+        return self.earlier[prediction.period].scores if is_earlier else self._scores
+
+    def _standing(self) -> dict[str, Any]:
+        """The policy's part of a summary."""
+        standing = {"weights": self.weights, "benched": sorted(self._policy.benched), "level": self.level}
+        return standing | {"policy": self.options.policy} | self._policy.figures()
 
     def _draw(self, index: int) -> float:
         return draw(self.options.seed, index) if self.options.randomize else 0.0

@@ -4,7 +4,7 @@ import warnings
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from typing import Any
 
-from .bounds import check_within, cut
+from .bounds import Bounds, check_within, cut
 from .checks import check_name
 from .errors import ComaWarning, InputError, QuorumError
 from .losses import MOST_LABELS
@@ -70,13 +70,13 @@ class Intake:
     def within_bounds(self, issued: PredictionSet) -> PredictionSet:
         return issued if self._options.bounds is None else cut(issued, self._options.bounds)
 
-    def outcome(self, given: Any, task: Task) -> Label:
+    def outcome(self, given: Any, task: Task, bounds: Bounds | None) -> Label:
         """A number within the bounds, or a label as the sites spell it: `"1"` is their label `1`."""
         outcome = as_outcome(given, task)
         if task == "classification":
             return self._label(outcome)
-        if self._options.bounds is not None:
-            check_within(float(outcome), self._options.bounds)
+        if bounds is not None:
+            check_within(float(outcome), bounds)
         return outcome
 
     def export_state(self) -> dict[str, Any]:

@@ -57,6 +57,10 @@ class Ledger:
         prediction, ticket, memo = self.cases.settle(case_id, outcome)
         return prediction, memo, min(self._clock.settle(ticket), self.max_pending)
 
+    def restart_lags(self) -> None:
+        """For a new policy, whose first cases are no staler for the time that others have waited."""
+        self._clock.level_set_at = self._clock.issued
+
     def discard(self, case_id: str) -> None:
         """A case that waits counts as expired, since it will never have an outcome."""
         self.expired += case_id in self.cases

@@ -26,11 +26,14 @@ class Prediction:
     """Those of the sites that the robust policy had benched for under-covering, in order of name."""
     groups: Groups = field(default_factory=dict)
     """The groups that the case was given, by column."""
+    period: int = field(default=0, repr=False)
+    """How often its run had moved on to other options before it. Only a live run can."""
 
     def __contains__(self, outcome: Any) -> bool:
         return outcome in self.set
 
     def to_dict(self) -> dict[str, Any]:
+        optional = {"groups": dict(self.groups), "period": self.period}
         return {
             "case_id": self.case_id,
             "set": self.set.to_dict(),
@@ -38,7 +41,7 @@ class Prediction:
             "weights": dict(self.weights),
             "level": self.level,
             "benched": list(self.benched),
-        } | ({"groups": dict(self.groups)} if self.groups else {})
+        } | {key: value for key, value in optional.items() if value}
 
     @classmethod
     def from_dict(cls, stored: Mapping[str, Any]) -> Prediction:
@@ -46,7 +49,8 @@ class Prediction:
         weights = {site: float(stored["weights"][site]) for site in sets}
         merged, benched = set_from_dict(stored["set"]), tuple(stored.get("benched", ()))
         groups = dict(sorted(stored.get("groups", {}).items()))
-        return cls(stored["case_id"], merged, sets, weights, float(stored["level"]), benched, groups)
+        level, period = float(stored["level"]), int(stored.get("period", 0))
+        return cls(stored["case_id"], merged, sets, weights, level, benched, groups, period)
 
 
 class Listener(Protocol):

@@ -37,6 +37,9 @@ class CaseStore(Protocol):
 
     def recent_outcome(self, case_id: str) -> Label | None: ...
 
+    def period_of(self, case_id: str) -> int | None:
+        """That of its prediction, if the store still has it."""
+
     def export_state(self) -> dict[str, Any]:
         """What `CasesInMemory` takes back. It leaves out what the store keeps safe by itself."""
 
@@ -77,6 +80,9 @@ class CasesInMemory:
 
     def recent_outcome(self, case_id: str) -> Label | None:
         return self._settled.get(case_id)
+
+    def period_of(self, case_id: str) -> int | None:
+        return self._pending[case_id].prediction.period if case_id in self._pending else None
 
     def export_state(self) -> dict[str, Any]:
         return {

@@ -77,6 +77,10 @@ class StoredCases:
         """Of those since the snapshot. The journal answers for the rest."""
         return self._settled.get(case_id)
 
+    def period_of(self, case_id: str) -> int | None:
+        issued = self._journal.find("prediction", case_id)
+        return None if issued is None else int(issued.get("period", 0))
+
     def export_state(self) -> dict[str, Any]:
         return {"pending": [], "settled": []}
 
