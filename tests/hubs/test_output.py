@@ -126,7 +126,7 @@ def test_the_guides_example(tmp_path, monkeypatch):
     assert "rounds: 30 of 30" in finished.err
     assert (tmp_path / "merged/model-output/coma-blend/2025-04-26-coma-blend.csv").is_file()
     methods = json.loads((tmp_path / "merged/hub.json").read_text())["methods"]
-    assert methods["median"]["coverage"]["0.9"] < methods["blend"]["coverage"]["0.9"]
+    assert methods["median"]["coverage"]["0.9"] < 0.7 < 0.84 < methods["blend"]["coverage"]["0.9"]
 
 
 def test_the_flusight_folder(shared, tmp_path):
