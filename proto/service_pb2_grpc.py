@@ -46,6 +46,11 @@ class CoordinatorStub(object):
                 request_serializer=flwr__coma_dot_proto_dot_service__pb2.ObserveRequest.SerializeToString,
                 response_deserializer=flwr__coma_dot_proto_dot_service__pb2.ObserveResponse.FromString,
                 _registered_method=True)
+        self.Amend = channel.unary_unary(
+                '/flwr_coma.v1.Coordinator/Amend',
+                request_serializer=flwr__coma_dot_proto_dot_service__pb2.ObserveRequest.SerializeToString,
+                response_deserializer=flwr__coma_dot_proto_dot_service__pb2.ObserveResponse.FromString,
+                _registered_method=True)
         self.Status = channel.unary_unary(
                 '/flwr_coma.v1.Coordinator/Status',
                 request_serializer=flwr__coma_dot_proto_dot_service__pb2.StatusRequest.SerializeToString,
@@ -76,6 +81,13 @@ class CoordinatorServicer(object):
 
     def Observe(self, request, context):
         """Give the outcomes of cases that were predicted. An outcome is on disk before it is acknowledged.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
+    def Amend(self, request, context):
+        """As Observe, but an outcome replaces any that its case has. The caller must be in access.amend.
         """
         context.set_code(grpc.StatusCode.UNIMPLEMENTED)
         context.set_details('Method not implemented!')
@@ -112,6 +124,11 @@ def add_CoordinatorServicer_to_server(servicer, server):
             ),
             'Observe': grpc.unary_unary_rpc_method_handler(
                     servicer.Observe,
+                    request_deserializer=flwr__coma_dot_proto_dot_service__pb2.ObserveRequest.FromString,
+                    response_serializer=flwr__coma_dot_proto_dot_service__pb2.ObserveResponse.SerializeToString,
+            ),
+            'Amend': grpc.unary_unary_rpc_method_handler(
+                    servicer.Amend,
                     request_deserializer=flwr__coma_dot_proto_dot_service__pb2.ObserveRequest.FromString,
                     response_serializer=flwr__coma_dot_proto_dot_service__pb2.ObserveResponse.SerializeToString,
             ),
@@ -184,6 +201,33 @@ class Coordinator(object):
             request,
             target,
             '/flwr_coma.v1.Coordinator/Observe',
+            flwr__coma_dot_proto_dot_service__pb2.ObserveRequest.SerializeToString,
+            flwr__coma_dot_proto_dot_service__pb2.ObserveResponse.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def Amend(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(
+            request,
+            target,
+            '/flwr_coma.v1.Coordinator/Amend',
             flwr__coma_dot_proto_dot_service__pb2.ObserveRequest.SerializeToString,
             flwr__coma_dot_proto_dot_service__pb2.ObserveResponse.FromString,
             options,

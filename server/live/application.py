@@ -77,11 +77,17 @@ class CoordinatorClient:
         request, errors = screen_cases(features, keys, ids, groups)
         return _among(errors, self._predict(request))
 
-    def observe(self, case_id: str, outcome: Any) -> bool:
-        """Give a case's outcome. A repeat is ignored, and returns False."""
-        return _unless_refused(self.observe_each([(case_id, outcome)])[0])
+    def observe(self, case_id: str, outcome: Any, *, amend: bool = False) -> bool:
+        """Give a case's outcome. A repeat is ignored, and returns False.
 
-    def observe_each(self, outcomes: Mapping[str, Any] | Iterable[tuple[str, Any]]) -> list[bool | ComaError]:
+        With `amend` it replaces any that the case has: the figures follow it, but what was learned from the
+        old one stays. The coordinator's `access.amend` must name this application.
+        """
+        return _unless_refused(self.observe_each([(case_id, outcome)], amend=amend)[0])
+
+    def observe_each(
+        self, outcomes: Mapping[str, Any] | Iterable[tuple[str, Any]], *, amend: bool = False
+    ) -> list[bool | ComaError]:
         """Give many outcomes, by case id. A refused one has its error in place of its result."""
         checked = list(map(screen_outcome, outcomes.items() if hasattr(outcomes, "items") else outcomes))
         errors = {position: own for position, own in enumerate(checked) if isinstance(own, InputError)}
@@ -90,7 +96,8 @@ class CoordinatorClient:
         def encode(part: range) -> bytes:
             return codec.encode_outcomes(pairs[part.start : part.stop])
 
-        return _among(errors, self._in_parts("Observe", len(pairs), encode, codec.decode_receipts))
+        method = "Amend" if amend else "Observe"  # an older coordinator would ignore a flag
+        return _among(errors, self._in_parts(method, len(pairs), encode, codec.decode_receipts))
 
     def erase(self, case_ids: Iterable[object]) -> Erased:
         """Remove these cases for good: from the coordinator at once, and from each site once it is reached.

@@ -70,6 +70,6 @@ class Channel:
         self._takes_groups = False
         self._methods: dict[str, grpc.UnaryUnaryMultiCallable[bytes, bytes]] = {
             method: self._channel.unary_unary(f"/{SERVICE}/{method}")
-            for method in ("Predict", "Observe", "Status", "Erase")
+            for method in ("Predict", "Observe", "Amend", "Status", "Erase")
         }
         self._are_stale: Callable[[], bool] = are_stale
