@@ -1,4 +1,4 @@
-"""The files in deploy/. Their commands run as real processes, but with no systemd or container around them."""
+"""The files in deploy/. Their commands run as real processes, with no systemd or container around them."""
 
 import configparser
 import fnmatch

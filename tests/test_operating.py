@@ -1,0 +1,50 @@
+"""Runs the commands of docs/operating.md, on the federation that the tutorial makes."""
+
+import re
+
+import pytest
+
+from support.paths import ROOT
+from support.shell import blocks, run_script
+from support.waiting import spare_port
+
+# It starts and stops what the real units would. The administrator's other commands are left out.
+SUDO = r"""
+sudo() {
+    [ "$1" = systemctl ] || return 0
+    for unit in "${@:3}"; do
+        if [ "$2" = stop ]; then
+            kill "$(cat "$unit.pid")" && wait "$(cat "$unit.pid")"
+        elif [ "$unit" != --now ]; then
+            file=$UNITS/$(sed 's/@.*/@/' <<< "$unit").service
+            start=$(sed -n "s|^ExecStart=/opt/flwr-coma/bin/||; T; s|/var/lib/flwr-coma|.|; s|%i|${unit#*@}|; p" "$file")
+            [ "$unit" = coma-gateway ] && start+=" --listen 127.0.0.1:8750"
+            eval "$start >> $unit.log 2>&1 &"
+            echo $! > "$unit.pid"
+        fi
+    done
+}
+"""
+USE = """
+coma predict application/application.toml ../cases.csv > answers.csv
+coma observe application/application.toml ../outcomes.csv --target progression
+"""
+
+
+@pytest.mark.slow
+def test_the_page_runs_as_written(tmp_path):
+    install, start, *rest = blocks("operating.md")
+    script = "".join([*blocks("tutorial.md")[:2], "cd federation\n", SUDO, install, start, USE, *rest])
+    script += "coma status application/application.toml --wait 120 --json\n"
+    for port in (":7443", ":8750"):
+        script = script.replace(port, f":{spare_port()}")
+    printed = run_script(script, tmp_path, UNITS=str(ROOT / "deploy"), no_proxy="127.0.0.1")
+
+    assert "coma_up 1.0" in printed
+    assert re.search(r'"outcomes": 82', printed)
+    folder = tmp_path / "federation"
+    assert len(list(folder.glob("backups/*.zip"))) == 2
+    assert len(list(folder.glob("coordinator/state/replaced-*"))) == 1
+    for party in ("coordinator", "north", "south", "west"):
+        held = b"".join(path.read_bytes() for path in folder.glob(f"{party}/state/*") if path.is_file())
+        assert (b"visit-360" in held, b"visit-362" in held) == (False, True), party
