@@ -17,7 +17,8 @@ sudo() {
             kill "$(cat "$unit.pid")" && wait "$(cat "$unit.pid")"
         elif [ "$unit" != --now ]; then
             file=$UNITS/$(sed 's/@.*/@/' <<< "$unit").service
-            start=$(sed -n "s|^ExecStart=/opt/flwr-coma/bin/||; T; s|/var/lib/flwr-coma|.|; s|%i|${unit#*@}|; p" "$file")
+            start=$(sed -n 's|^ExecStart=/opt/flwr-coma/bin/||p' "$file")
+            start=$(sed "s|/var/lib/flwr-coma|.|; s|%i|${unit#*@}|" <<< "$start")
             [ "$unit" = coma-gateway ] && start+=" --listen 127.0.0.1:8750"
             eval "$start >> $unit.log 2>&1 &"
             echo $! > "$unit.pid"
