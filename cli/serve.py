@@ -41,13 +41,20 @@ def serve(
             metavar="HOST:PORT", help="Overrides the file. --insecure leaves loopback only with this."
         ),
     ] = None,
+    accept_changes: Annotated[
+        bool,
+        typer.Option(
+            "--accept-changes",
+            help="Go on under new run settings, with every case and the history.",
+        ),
+    ] = False,
 ) -> None:
     """Run the coordinator, until Ctrl-C or SIGTERM."""
     with service_log(logs):
-        _serve(config, insecure, listen)
+        _serve(config, insecure, listen, accept_changes)
 
 
-def _serve(config: Path, insecure: bool, listen: str | None) -> None:
+def _serve(config: Path, insecure: bool, listen: str | None, accept_changes: bool) -> None:
     from ..host.tls import server_credentials, tls_files_of
     from ..server.live.config import CoordinatorConfig, split_address
 
@@ -70,7 +77,12 @@ def _serve(config: Path, insecure: bool, listen: str | None) -> None:
     gc.freeze()  # or every full collection would walk the libraries, in the middle of a round
     with (
         _stop_requests() as stops,
-        Coordinator(replace(settings, listen=listen), config.parent / settings.state, credentials) as running,
+        Coordinator(
+            replace(settings, listen=listen),
+            config.parent / settings.state,
+            credentials,
+            accept_changes=accept_changes,
+        ) as running,
     ):
         _log.info("Listening on %s, with %s cases so far.", running.address, f"{running.cases:,}")
         follower = _Follower(config, settings, running)

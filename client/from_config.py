@@ -38,6 +38,7 @@ def open_site(settings: SiteConfig, config: Path, accept_changes: bool) -> Store
         lags=lags,
         max_pending=settings.max_pending or MAX_PENDING,
         retention=read_retention(settings.retention),
+        alpha=settings.alpha or "any",
     )
 
 
@@ -60,7 +61,9 @@ def _locate_model(spec: str, config: Path) -> tuple[str, Path | None]:
 
 def _sources(settings: SiteConfig, config: Path) -> dict[str, Any]:
     """Whatever the model depends on. The data file counts by its content, so it may move."""
-    sources: dict[str, Any] = {"name": settings.name, "task": settings.task, "alpha": settings.alpha}
+    sources: dict[str, Any] = {"name": settings.name, "task": settings.task}
+    if settings.model.score == "quantile" and settings.model.quantiles is None:
+        sources["alpha"] = settings.alpha  # which then chooses the quantiles
     for title, section in (("data", settings.data), ("model", settings.model)):
         for key, value in asdict(section).items() if section else ():
             sources[f"[{title}] {key.replace('_', '-')}"] = value

@@ -18,7 +18,7 @@ from .state.stored import StoredSite, read_retention
 _WHERE = "node config"
 _FLOWERS_OWN = ("partition-id", "num-partitions")
 _MODEL_OPTIONS = ("score", "window", "refit_every", "refit_window", "seed")
-_FREE_TO_CHANGE = ("state", "cases_per_day", "round_to", "accept_changes", "retention")
+_FREE_TO_CHANGE = ("state", "cases_per_day", "round_to", "accept_changes", "retention", "alpha")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -85,4 +85,5 @@ class NodeConfig:
             budget=None if self.cases_per_day is None else Budget(self.cases_per_day),
             round_to=self.round_to,
             retention=read_retention(self.retention),
+            alpha="any" if self.alpha is None else self.alpha,
         )

@@ -2,12 +2,14 @@
 
 import logging
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import asdict, replace
 from typing import Any
 
 from ..core.cases import Cases
 from ..core.errors import ComaError, InputError, ProtocolError
+from ..core.run_settings import Settings
 from ..core.sets import PredictionSet
+from ..core.settings_change import in_words
 from ..host.text import counted
 from ..proto.codec import decode_request, encode_hello, encode_reply
 from ..proto.messages import Failure, Hello, Outcome, Query, Reply, Standing, Welcome
@@ -59,7 +61,7 @@ def answer(site: Site, query: Query) -> Reply:
         hello(site).check(query.settings)
         site.start(query.settings, query.run_id)
     elif query.settings != site.settings:
-        raise ProtocolError("the settings changed within a run")
+        _follow(site, query.settings)
     if query.standing:
         level, text = _STANDINGS[query.standing]
         _log.log(level, "site %r %s", site.name, text)
@@ -85,6 +87,14 @@ def answer(site: Site, query: Query) -> Reply:
         failure = Failure.FEATURES if bad_features else Failure.MODEL
         needs_outcomes = isinstance(error, UnsharedOutcomesError)
         return Reply(query.round, (), failure, lacks_column, needs_outcomes=needs_outcomes)
+
+
+def _follow(site: Site, settings: Settings) -> None:
+    hello(site).check(settings)
+    then, now = asdict(site.settings), asdict(settings)
+    site._move_to(settings)
+    changed = {key.replace("_", "-"): (then[key], now[key]) for key in now if then[key] != now[key]}
+    _log.info("site %r keeps its cases and its model as the run changes %s", site.name, in_words(changed))
 
 
 def _apply(site: Site, outcome: Outcome) -> None:

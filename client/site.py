@@ -33,7 +33,8 @@ _log = logging.getLogger(__name__)
 _expiry_log = bounded_logger(f"{__name__}.expiry")
 
 _FORMAT = "flwr-coma site"
-_VERSION = 1
+_VERSION = 2
+"""It is written only once a run has had a new tracker, which release 0.2.0 would misread."""
 _MOST_WARNINGS = 20
 
 
@@ -67,6 +68,8 @@ class Site:
     """
 
     series: Series | None = None
+    _moved_at = 0
+    """How many cases came before the tracker. Theirs are the tickets below this."""
     _pending: OrderedDict[str, Pending]
 
     def __init__(
@@ -102,6 +105,20 @@ class Site:
         """Begin a new run, and forget what the last one's outcomes taught."""
         self.predictor.reset()
         self._begin(settings, run_id)
+        self._check_fit(settings)
+
+    def _move_to(self, settings: Settings) -> None:
+        """Go on with the run under new settings. Only a tracker of another kind or alpha starts again."""
+        earlier, tracker = self._tracker, _tracker(settings, self.predictor)
+        if tracker and earlier and type(tracker) is type(earlier) and tracker.alpha == earlier.alpha:
+            tracker.restore_state(earlier.export_state())
+        elif tracker:
+            self._moved_at = self._clock.level_set_at = self._clock.issued
+        self._spending.paid.clear()
+        self.settings, self._tracker = settings, tracker
+        self._check_fit(settings)
+
+    def _check_fit(self, settings: Settings) -> None:
         if self.series is not None and not settings.share_outcomes:
             text = (
                 "site %r has lags, and this run shares no outcomes: it refuses cases without the columns %s"
@@ -173,10 +190,11 @@ class Site:
         if isinstance(pending.set, Labels):
             outcome = self._own_label(outcome, pending.set, pending.forecast)
         miss, lag = outcome not in pending.set, self._clock.settle(pending.ticket)
-        if isinstance(self._tracker, ACI):
-            self._tracker.update(miss, lag=lag)
-        elif self._tracker is not None and pending.forecast is not None:
-            self._tracker.update(miss, pending.forecast.score(outcome), lag=lag)
+        tracker = self._tracker if pending.ticket >= self._moved_at else None
+        if isinstance(tracker, ACI):
+            tracker.update(miss, lag=lag)
+        elif tracker is not None and pending.forecast is not None:
+            tracker.update(miss, pending.forecast.score(outcome), lag=lag)
         self._learn(
             case_id, pending.row if self.predictor.needs_features else None, pending.forecast, outcome
         )
@@ -201,9 +219,9 @@ class Site:
 
     def export_state(self) -> dict[str, Any]:
         """The run's state as versioned, strict JSON values. It is private, and the model is not in it."""
-        return {
+        state = {
             "format": _FORMAT,
-            "version": _VERSION,
+            "version": _VERSION if self._moved_at else 1,
             "run_id": self.run_id,
             "applied": self.applied,
             "settings": asdict(self.settings),
@@ -213,6 +231,7 @@ class Site:
             "spending": self._spending.export_state(),
             "predictor": self.predictor.export_state(),
         } | ({} if self.series is None else {"lags": self.series.export_state()})
+        return state | ({"moved_at": self._moved_at} if self._moved_at else {})
 
     def restore_state(self, state: Mapping[str, Any]) -> None:
         """Go on from an exported state, with the same fitted predictor."""
@@ -221,7 +240,7 @@ class Site:
             self.applied = int(state["applied"])
             if self._tracker is not None:
                 self._tracker.restore_state(state["tracker"])
-            self._clock = LagClock(**state["clock"])
+            self._clock, self._moved_at = LagClock(**state["clock"]), int(state.get("moved_at", 0))
             self._pending = OrderedDict((case, read_pending(rest)) for case, *rest in state["pending"])
             self._spending.restore_state(state["spending"])
             self.predictor.restore_state(state["predictor"])
@@ -233,7 +252,7 @@ class Site:
         self.settings, self.run_id = settings, run_id
         self.applied = 0  # the sequence number of the last outcome from the coordinator
         self._tracker = _tracker(settings, self.predictor)
-        self._clock = LagClock()
+        self._clock, self._moved_at = LagClock(), 0
         self._pending = OrderedDict()
         if self.series is not None:
             self.series.restore_state(())

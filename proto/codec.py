@@ -94,6 +94,8 @@ def encode_query(query: Query) -> bytes:
     frame = pb.CoordinatorFrame()
     body = frame.query
     body.version, body.run_id, body.round, body.level = VERSION, query.run_id, query.round, query.level
+    if query.alias:
+        body.run_id, body.lasting_run_id = query.alias, query.run_id
     body.settings.CopyFrom(_write_settings(query.settings))
     body.standing = cast("pb.Standing", query.standing)
     _write_content(query.outcomes, query.cases, body)
@@ -127,8 +129,9 @@ def decode_request(data: bytes) -> Welcome | Query:
     outcomes = [_read_outcome(outcome, settings) for outcome in body.outcomes]
     cases = read_cases(body.cases) if body.HasField("cases") else None
     standing = Standing(body.standing) if body.standing in _STANDINGS else Standing.UNCHANGED
-    run_id = check_name("a run id", body.run_id)
-    return Query(run_id, body.round, settings, body.level, outcomes, cases, standing, read_erasures(body))
+    run_id = check_name("a run id", body.lasting_run_id or body.run_id)
+    alias, erasures = body.run_id if body.lasting_run_id else "", read_erasures(body)
+    return Query(run_id, body.round, settings, body.level, outcomes, cases, standing, erasures, alias=alias)
 
 
 @reading

@@ -145,7 +145,7 @@ class Welcome(_message.Message):
     def __init__(self, version: _Optional[int] = ...) -> None: ...
 
 class Query(_message.Message):
-    __slots__ = ("version", "run_id", "round", "settings", "level", "outcomes", "cases", "standing", "erasures")
+    __slots__ = ("version", "run_id", "round", "settings", "level", "outcomes", "cases", "standing", "erasures", "lasting_run_id")
     VERSION_FIELD_NUMBER: _ClassVar[int]
     RUN_ID_FIELD_NUMBER: _ClassVar[int]
     ROUND_FIELD_NUMBER: _ClassVar[int]
@@ -155,6 +155,7 @@ class Query(_message.Message):
     CASES_FIELD_NUMBER: _ClassVar[int]
     STANDING_FIELD_NUMBER: _ClassVar[int]
     ERASURES_FIELD_NUMBER: _ClassVar[int]
+    LASTING_RUN_ID_FIELD_NUMBER: _ClassVar[int]
     version: int
     run_id: str
     round: int
@@ -164,7 +165,8 @@ class Query(_message.Message):
     cases: Cases
     standing: Standing
     erasures: _containers.RepeatedCompositeFieldContainer[Erasure]
-    def __init__(self, version: _Optional[int] = ..., run_id: _Optional[str] = ..., round: _Optional[int] = ..., settings: _Optional[_Union[Settings, _Mapping]] = ..., level: _Optional[float] = ..., outcomes: _Optional[_Iterable[_Union[Outcome, _Mapping]]] = ..., cases: _Optional[_Union[Cases, _Mapping]] = ..., standing: _Optional[_Union[Standing, str]] = ..., erasures: _Optional[_Iterable[_Union[Erasure, _Mapping]]] = ...) -> None: ...
+    lasting_run_id: str
+    def __init__(self, version: _Optional[int] = ..., run_id: _Optional[str] = ..., round: _Optional[int] = ..., settings: _Optional[_Union[Settings, _Mapping]] = ..., level: _Optional[float] = ..., outcomes: _Optional[_Iterable[_Union[Outcome, _Mapping]]] = ..., cases: _Optional[_Union[Cases, _Mapping]] = ..., standing: _Optional[_Union[Standing, str]] = ..., erasures: _Optional[_Iterable[_Union[Erasure, _Mapping]]] = ..., lasting_run_id: _Optional[str] = ...) -> None: ...
 
 class Erasure(_message.Message):
     __slots__ = ("number", "digest")

@@ -1,7 +1,7 @@
 """The protocol's messages as frozen values."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from enum import IntEnum
 from typing import NamedTuple
 
@@ -10,6 +10,13 @@ from ..core.errors import ProtocolError
 from ..core.run_settings import Settings
 from ..core.sets import Label, PredictionSet, Task
 from .limits import VERSION
+
+ALIAS_MARK = "/"
+"""It follows the run's own id in an alias."""
+
+
+def unaliased(run_id: str) -> str:
+    return run_id.partition(ALIAS_MARK)[0]
 
 
 @dataclass(frozen=True, slots=True)
@@ -24,7 +31,8 @@ class Hello:
             raise ProtocolError(f"site {self.site!r} does {self.task}, and the run is {settings.task}")
         if self.alpha is not None and self.alpha != settings.alpha:
             raise ProtocolError(
-                f"site {self.site!r} has alpha {self.alpha}, and the run has {settings.alpha}"
+                f"site {self.site!r} has alpha {self.alpha}, and the run has {settings.alpha}: change or "
+                "remove alpha in the site's settings"
             )
 
 
@@ -64,6 +72,8 @@ class Query:
     cases: Cases | None = None
     standing: Standing = Standing.UNCHANGED
     erasures: Sequence[Erasure] = ()
+    alias: str = field(default="", kw_only=True)
+    """What sites up to release 0.2.0 take for `run_id`. They can take new settings only as a new run."""
 
 
 class Failure(IntEnum):

@@ -73,7 +73,7 @@ class Coordination:
 
     def read_outcome(self, case_id: str, outcome: Any) -> Label:
         """As the aggregator's, but it also checks that the outcome can be sent to the sites."""
-        checked = checked_outcome(case_id, outcome, self.settings.task, self.aggregator.options.bounds)
+        checked = checked_outcome(case_id, outcome, self.settings.task, self.aggregator.bounds_of(case_id))
         return self.aggregator.read_outcome(case_id, checked)
 
     def ask(self, grid: Grid, cases: Cases, timeout: float) -> Answers:

@@ -66,6 +66,8 @@ class Exchange:
 
     def __init__(self, settings: Settings, run_id: str, outbox: Outbox) -> None:
         self.run_id = run_id
+        self.alias = ""
+        """See `Query.alias`. Only a live run has one."""
         self.roster = Roster(settings)
         self.traffic = Traffic()
         self.problems: dict[str, str] = {}
@@ -109,7 +111,15 @@ class Exchange:
             if key not in frames:
                 frames[key] = encode_query(
                     Query(
-                        self.run_id, self._round, self._settings, level, outcomes, cases, standing, erasures
+                        self.run_id,
+                        self._round,
+                        self._settings,
+                        level,
+                        outcomes,
+                        cases,
+                        standing,
+                        erasures,
+                        alias=self.alias,
                     )
                 )
             message = flower.request(frames[key], node, flower.SETS, round_=self._round, ttl=ttl)

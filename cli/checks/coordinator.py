@@ -13,9 +13,9 @@ from ...host.keys import Keys
 from ...host.text import counted
 from ...server.identity.revocation import bars
 from ...server.live.config import CoordinatorConfig, split_address
-from ...server.live.durable_run import settings_of
 from ...server.live.history import History
 from ...server.live.journal import FILE
+from ...server.live.settings import differences, objection
 from ...server.ports import check_port_is_free
 from ...strategies.base import ComaStrategy
 from ...strategies.modes import strategy_for
@@ -53,13 +53,10 @@ def _check_state(folder: Path, strategy: ComaStrategy | None, findings: Findings
     if not has_database(folder / FILE, findings):
         return
     with History(folder) as history:
-        stored, cases = history.settings, history.strategy.aggregator.rounds
-    for name, value in settings_of(strategy).items() if strategy and cases else ():
-        if name != "max_pending" and value != stored[name]:
-            text = (
-                f"the run in {folder} has {name.replace('_', '-')} {stored[name]!r}, and [run] has {value!r}"
-            )
-            findings.add("state", "trouble", text)
+        cases = history.strategy.aggregator.rounds
+        changed = differences(history.strategy, strategy) if strategy and cases else {}
+    if reason := objection(changed, is_accepted=False):
+        findings.add("state", "trouble", f"{folder}: {reason}")
     if not findings.count("trouble", "state"):
         findings.add("state", "ok", f"{folder} opens, and holds {counted(cases, 'case')}")
 

@@ -17,7 +17,7 @@ from ...core.sets import Label
 from ...host.bounded_log import bounded_logger
 from ...host.database import Database
 from ...host.text import counted
-from ...proto.messages import Query
+from ...proto.messages import Query, unaliased
 from ..models.forgetting import Forgotten
 from ..site import Site
 from .packing import case_key
@@ -40,7 +40,7 @@ def erase(store: "Store", keys: Collection[bytes]) -> bool:
     traces = _Traces()
     for query in filter(None, map(store.trail.query, entries)):
         traces.add(query, keys)
-    for run_id in {store.run.site.run_id, *traces.runs}:
+    for run_id in {unaliased(store.run.site.run_id), *traces.runs}:
         _forget(store, run_id, keys, traces, is_urgent=True)
     with store.database.transaction():
         store.waiting.remove((key, None) for key in keys)
@@ -61,7 +61,7 @@ def expire(store: "Store", age: Age, most: int) -> Iterator[None]:
     keys: dict[str, set[bytes]] = defaultdict(set)
     for entry in trail.oldest(age.entry):
         run_id, ids = trail.names(entry)
-        keys[run_id].update(map(case_key, ids))
+        keys[unaliased(run_id)].update(map(case_key, ids))
         old.append(entry)
         before, size = size, size + max(1, len(ids))
         if size >= most:
@@ -109,7 +109,7 @@ class _Traces:
         self.runs: dict[str, dict[bytes, _Trace]] = defaultdict(lambda: defaultdict(_Trace))
 
     def add(self, query: Query, keys: Collection[bytes]) -> None:
-        run = self.runs[query.run_id]
+        run = self.runs[unaliased(query.run_id)]
         for position, case_id in enumerate(query.cases.ids if query.cases else ()):
             if (key := case_key(case_id)) in keys and query.cases:
                 run[key].cases.append(query.cases.take([position]))
@@ -137,12 +137,14 @@ def _row(case: Cases, site: Site) -> Rows | None:
 def _forget(
     store: "Store", run_id: str, keys: Collection[bytes], traces: _Traces, *, is_urgent: bool
 ) -> None:
-    """Out of a run's predictor, model cache, snapshot and changes."""
+    """Out of a run's predictor, model cache, snapshot and changes, under any alias that it was stored by."""
     database, site = store.database, store.run.site
     examples = traces.examples(run_id, site) if site.predictor.needs_features else []
     forgotten = Forgotten({key.hex() for key in keys}, examples, is_urgent)
-    sql = "SELECT id, retired FROM runs WHERE run_id = ? AND state IS NOT NULL"
-    for number, is_retired in database.execute(sql, (run_id,)):
+    sql = "SELECT id, run_id, retired FROM runs WHERE state IS NOT NULL"
+    for number, stored_id, is_retired in database.execute(sql):
+        if unaliased(stored_id) != run_id:
+            continue
         if is_retired:  # it is never resumed
             with database.transaction():
                 database.execute("UPDATE runs SET state = NULL WHERE id = ?", (number,))

@@ -29,12 +29,16 @@ class FirstModel:
         sources: Mapping[str, Any],
         controls: Mapping[str, Any],
         accept_changes: bool,
+        *,
+        is_alpha_free: bool,
     ) -> None:
         self._database, self._build, self._folder = database, build, database.path.parent
         self.cache = ModelCache(self._folder)
         self._unused: Predictor | None = None
         if stored := database.execute("SELECT identity FROM site"):
             then = unpack(stored[0][0], database.path)
+            if is_alpha_free:  # up to release 0.2.0, a site's file made it a source of every model
+                then["built_from"].pop("alpha", None)
             if not (changes := "; ".join(differences(then["built_from"], sources))):
                 self.hello = Hello(then["name"], then["task"], then["alpha"])
                 return
@@ -67,7 +71,7 @@ class FirstModel:
         ((model,),) = self._database.execute("SELECT model FROM site")
         if (predictor := self.cache.load(model)) is None:
             site = self._built()
-            if hello(site) != self.hello:
+            if (site.name, site.predictor.task) != (self.hello.site, self.hello.task):
                 raise StateError(f"{self._folder} belongs to {self.hello}, and build gives {hello(site)}")
             predictor, lost = site.predictor, model
             if (model := self.cache.save(predictor)[0]) != lost:

@@ -21,6 +21,8 @@ def inspect_folder(folder: Path, built_from: Mapping[str, Any] | None) -> tuple[
         latest = database.execute("SELECT model FROM runs WHERE id = ? AND model IS NOT NULL", (run,))
     if built_from is None:
         return [], None
+    if "alpha" not in built_from:
+        then.pop("alpha", None)
     if changes := differences(then, fingerprint(built_from)):
         return changes, None
     cache = ModelCache(folder)

@@ -9,7 +9,7 @@ from typing import Any
 
 from ...host.database import Database
 from ...proto.codec import encode_reply
-from ...proto.messages import Query
+from ...proto.messages import ALIAS_MARK, Query
 from ..responder import answer
 from ..site import log_expiry
 from .clock import SteadyClock
@@ -72,16 +72,19 @@ class Store:
             if erase(self, {digest[:KEY_BYTES] for _, digest in query.erasures}):
                 erased = query.erasures[-1].number
             query, frame = replace(query, erasures=()), without_erasures(frame)
+        if self.run.site.run_id.startswith(query.run_id + ALIAS_MARK):
+            self._drop_alias(query.run_id)
         if is_new_run := query.run_id != self.run.site.run_id:
             self._change_run(query)
         site = self.run.site
         ids = names_in(frame).ids
+        has_moved = query.settings != site.settings
         site.hopeless = self.stumbles.hopeless(site.run_id)
         site.lend(before := self.waiting.fetch(self.run.number, ids))
         reply = encode_reply(replace(answer(site, query), erased=erased))
         after, expired = site.take_back(), 0
         is_due = self.run.changes_since + len(site.changes) >= snapshot_every
-        with self.run.saving(as_snapshot=is_due or is_new_run) as number:
+        with self.run.saving(as_snapshot=is_due or is_new_run or has_moved) as number:
             if is_new_run:
                 self.database.execute("UPDATE site SET run = ?", (number,))
             added = self.waiting.update(number, before, after)
@@ -120,6 +123,14 @@ class Store:
         self.run = self.load(number)
         self._stored_slots = dict(self.database.execute("SELECT slot, cases FROM spending"))
         self.run.site.spending.slots, self.run.site.spending.clock = dict(self._stored_slots), self.clock
+
+    def _drop_alias(self, run_id: str) -> None:
+        """An older release took the run's new settings for a new run. That is the one to go on with."""
+        self.run.site.run_id = run_id
+        with self.run.saving(as_snapshot=True) as number:
+            self.database.execute(
+                "UPDATE runs SET retired = 1, model = NULL WHERE run_id = ? AND id != ?", (run_id, number)
+            )
 
     def _change_run(self, query: Query) -> None:
         earlier = self.run.site.run_id

@@ -5,11 +5,12 @@ import threading
 import time
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import ExitStack, contextmanager
+from dataclasses import replace
 from datetime import timedelta
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Self
+from typing import TYPE_CHECKING, Any, Literal, Self
 
-from ...core.checks import check_count
+from ...core.checks import check_alpha, check_count
 from ...core.errors import InputError
 from ...host.checkpoints import background_checkpoints
 from ...host.retention import retention_seconds
@@ -56,6 +57,7 @@ class StoredSite:
         table, budget, round_to, lags: As for `Site`. They go here, since they may change with no new fit.
         max_pending: The most cases to keep waiting for their outcomes. Beyond it the oldest are dropped.
         retention: Erase each case once it is this old. None keeps them for ever.
+        alpha: The only one to accept of a run, or "any". It replaces the built Site's, with no new fit.
     """
 
     def __init__(
@@ -71,9 +73,12 @@ class StoredSite:
         max_pending: int = MAX_PENDING,
         lags: "Lags | None" = None,
         retention: timedelta | None = None,
+        alpha: float | Literal["any"] | None = None,
     ) -> None:
         self.folder = Path(folder)
         self._build, self._sources = build, fingerprint(built_from or {})
+        self._alpha = alpha if alpha is None or alpha == "any" else check_alpha(alpha)
+        self._is_alpha_free = alpha is not None and "alpha" not in (built_from or {})
         lookup = None if table is None else as_lookup(table)
         self._controls: dict[str, Any] = {
             "table": lookup,
@@ -135,7 +140,16 @@ class StoredSite:
     def _open(self, accept_changes: bool) -> None:
         with ExitStack() as stack:
             database = stack.enter_context(open_database(self.folder))
-            first = FirstModel(database, self._build, self._sources, self._controls, accept_changes)
+            first = FirstModel(
+                database,
+                self._build,
+                self._sources,
+                self._controls,
+                accept_changes,
+                is_alpha_free=self._is_alpha_free,
+            )
+            if self._alpha is not None:
+                first.hello = replace(first.hello, alpha=None if self._alpha == "any" else self._alpha)
             self._store = Store(database, first, self._controls, self._max_pending, self._retention)
             stack.enter_context(background_checkpoints(database))
             stack.callback(Housekeeper(self._step).stop)

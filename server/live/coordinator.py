@@ -41,7 +41,14 @@ class Coordinator:
     It listens on `config.listen`, and keeps its state in `folder`. Without `credentials` it is plain text.
     """
 
-    def __init__(self, config: CoordinatorConfig, folder: Path, credentials: Keyring | None) -> None:
+    def __init__(
+        self,
+        config: CoordinatorConfig,
+        folder: Path,
+        credentials: Keyring | None,
+        *,
+        accept_changes: bool = False,
+    ) -> None:
         self.failure: BaseException | None = None
         """What ended the service, if it ended by itself."""
         limit = _MAX_PENDING if config.run.max_pending is None else config.run.max_pending
@@ -54,7 +61,7 @@ class Coordinator:
             journal = Journal(folder)
             stack.enter_context(journal.database)
             stack.enter_context(background_checkpoints(journal.database))
-            self.run = DurableRun(strategy, journal)
+            self.run = DurableRun(strategy, journal, accept_changes=accept_changes)
             self.run.admit(config.access)
             self._grid = stack.enter_context(
                 LiveGrid(

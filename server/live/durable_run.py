@@ -4,7 +4,7 @@ import sqlite3
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import asdict
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from ...core.cases import Cases
 from ...core.checks import check_name
@@ -12,14 +12,17 @@ from ...core.errors import ComaError, ConflictError, InputError, StateError, Unk
 from ...core.groups import Groups
 from ...core.prediction import Prediction
 from ...core.sets import Label, PredictionSet
+from ...core.settings_change import in_words
 from ...core.spelling import own_label
 from ...host.bounded_log import bounded_logger
+from ...host.text import counted
 from ...proto.service_messages import Answer
 from ...strategies.base import ComaStrategy
 from ..identity.access import Access
 from .digest import digest
 from .journal import Event, Journal
 from .replay import attach, keep_only, replay
+from .settings import Move, differences, objection, settings_of, stored_strategy, take_over
 from .store.erasures import Erasures
 
 _log = bounded_logger(__name__)
@@ -35,23 +38,23 @@ class Vote(NamedTuple):
 
 
 class DurableRun:
-    """Goes on from the journal, which must hold a run with the strategy's settings, or no case yet.
-
-    Of the settings, `max_pending` alone may differ from the stored one.
+    """Goes on from the journal, if that holds a case. Then of the strategy's settings, only `max_pending`
+    may differ from the stored ones; or, with `accept_changes`, any but the task.
 
     After a change fails, `restore` must succeed before anything else is called.
     """
 
-    def __init__(self, strategy: ComaStrategy, journal: Journal) -> None:
+    def __init__(self, strategy: ComaStrategy, journal: Journal, *, accept_changes: bool = False) -> None:
         self.strategy = strategy
         self.is_sound = True
         """False while memory holds a change that the journal may not."""
         self._journal = journal
         self._access: Access | None = None
         self.erasures = Erasures(journal.database)
+        self.moves: list[Move] = []
         self._attach(0)
         if journal.has_cases:
-            self.restore()
+            self._resume(accept_changes)
         self.snapshot()  # later events are replayed under the limit that it holds
         journal.append(
             [Event("start", {"run_id": strategy.exchange.run_id, "settings": settings_of(strategy)})]
@@ -65,9 +68,8 @@ class DurableRun:
         try:
             self.strategy.restore_state(state)
         except StateError as error:
-            cure = "put the setting back, or choose a new state folder to begin a new run"
-            hint = f"; {cure}" if str(error).startswith("the stored run has") else ""
-            raise StateError(f"{self._journal.database.path}: {error}{hint}") from None
+            raise StateError(f"{self._journal.database.path}: {error}") from None
+        self.moves = state.get("moves", [])
         self._attach(state["waiting"])
         self.strategy.aggregator.ledger.max_pending = stored_limit
         replay(self.strategy, events)
@@ -155,9 +157,32 @@ class DurableRun:
                 self._journal.append(events)
         return results
 
+    def _resume(self, accept_changes: bool) -> None:
+        wanted, path = self.strategy, self._journal.database.path
+        stored = stored_strategy(self._journal.load_snapshot()[0], path)
+        changed = differences(stored, wanted)
+        if reason := objection(changed, is_accepted=accept_changes):
+            raise StateError(f"{path}: {reason}")
+        if not changed:
+            self.restore()
+            return
+        self.strategy = stored  # the last events are replayed under the settings that they had
+        self.restore()
+        self.snapshot()
+        move = take_over(stored, wanted, self.moves, self._journal.latest)
+        with self.rewriting(lambda connection: self._journal.insert(connection, [Event("settings", move)])):
+            self.strategy, self.moves = wanted, [*self.moves, move]
+            self._attach(len(self._cases))
+        _log.warning(
+            "the run changes %s, and keeps its %s",
+            in_words(changed),
+            counted(len(self._cases), "waiting case"),
+        )
+
     def _attach(self, waiting: int) -> None:
         self._cases = attach(self.strategy, self._journal, waiting)
         self.strategy.outbox.erasures = self.erasures
+        self.strategy.exchange.alias = self.moves[-1]["alias"] if self.moves else ""
 
     def _save(self, also: Callable[[sqlite3.Connection], None]) -> None:
         def write(connection: sqlite3.Connection) -> None:
@@ -165,7 +190,9 @@ class DurableRun:
             also(connection)
 
         waiting = len(self._cases)
-        self._journal.save_snapshot(self.strategy.export_state() | {"waiting": waiting}, write)
+        self._journal.save_snapshot(
+            self.strategy.export_state() | {"waiting": waiting, "moves": self.moves}, write
+        )
         self._attach(waiting)
 
     @contextmanager
@@ -189,7 +216,9 @@ class DurableRun:
         raise UnknownCaseError(f"case {case_id!r} has expired: more than max-pending cases were waiting")
 
     def _answer(self, prediction: Prediction, *, repeated: bool) -> Answer:
-        guarantee = self.strategy.aggregator.guarantee
+        aggregator = self.strategy.aggregator
+        is_earlier = prediction.period < len(aggregator.earlier)
+        guarantee = aggregator.earlier[prediction.period].guarantee if is_earlier else aggregator.guarantee
         return Answer(
             prediction.case_id,
             prediction.set,
@@ -199,9 +228,3 @@ class DurableRun:
             repeated,
             prediction.groups,
         )
-
-
-def settings_of(strategy: ComaStrategy) -> dict[str, Any]:
-    settings = asdict(strategy.settings) | strategy.aggregator.options.to_dict()
-    del settings["quorum"]  # the coordinator applies its own, which may change within a run
-    return settings

@@ -6,14 +6,10 @@ from datetime import UTC, datetime
 from pathlib import Path
 from typing import Self
 
-from ...core.aggregator import Aggregator
-from ...core.errors import StateError
 from ...core.prediction import Listener, Prediction
-from ...core.run_settings import Settings
-from ...strategies.base import ComaStrategy
-from .durable_run import settings_of
 from .journal import Journal, stored_outcome
 from .replay import attach, replay
+from .settings import Move, settings_of, stored_strategy
 
 
 class History:
@@ -25,11 +21,8 @@ class History:
             stack.enter_context(self._journal.database)
             stack.enter_context(self._journal.database.transaction())
             state, events = self._journal.load_snapshot()
-            try:
-                blank = Aggregator(**state["aggregator"]["options"]), Settings(**state["settings"])
-            except (KeyError, TypeError):
-                raise StateError(f"{folder} was written by a newer release: upgrade flwr-coma") from None
-            self.strategy = ComaStrategy(*blank, None, 0)
+            self.strategy = stored_strategy(state, folder)
+            self.moves: list[Move] = state.get("moves", [])
             self.strategy.restore_state(state)
             if self._journal.is_current:
                 attach(self.strategy, self._journal, state["waiting"])

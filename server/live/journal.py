@@ -22,7 +22,9 @@ LEAST_TAIL_BYTES = 2**18
 _ROW_BYTES = 100  # what an event counts for besides its body, since even a short one takes time to replay
 _COLUMNS = "number, kind, case_id, caller, body, checksum"
 
-Kind: TypeAlias = Literal["start", "access", "prediction", "outcome", "recovery", "erasure", "erased"]
+Kind: TypeAlias = Literal[
+    "start", "access", "prediction", "outcome", "recovery", "erasure", "erased", "settings"
+]
 
 
 class Event(NamedTuple):

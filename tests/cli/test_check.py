@@ -87,7 +87,7 @@ def test_a_sound_federation_passes_before_during_and_after_a_run_and_nothing_cha
 
     set_keys(live.config, alpha=0.2)
     set_keys(live.site, window=10)
-    assert_finds(live.config, "has alpha 0.1, and [run] has 0.2")
+    assert_finds(live.config, "[run] changes alpha from 0.1 to 0.2")
     assert_finds(live.site, "[model] window was unset and is now 10")
     (live.state / "coordinator.db").write_bytes(b"x" * 5000)
     assert "state: " in found(live.config)[0]

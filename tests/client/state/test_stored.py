@@ -128,7 +128,7 @@ def test_a_new_run_starts_afresh_and_the_old_one_can_be_resumed(tmp_path, caplog
 @pytest.mark.parametrize(
     ("bad", "reason"),
     [
-        ({"settings": Settings()}, "changed within a run"),
+        ({"settings": Settings(alpha=0.2)}, "has alpha"),
         ({"settings": Settings(alpha=0.2), "run": "b"}, "has alpha"),
     ],
 )

@@ -61,7 +61,8 @@ def test_changed_settings_are_refused_once_there_is_a_case(federation):
     set_keys(live.config, alpha=0.3)
     refused = coma("serve", live.config)
     assert refused.code == 2
-    assert "coordinator.db: the stored run has alpha = 0.2, and this one has 0.3; put" in refused.err
+    assert "coordinator.db: [run] changes alpha from 0.2 to 0.3. Put that back" in refused.err
+    assert "--accept-changes" in refused.err
     set_keys(live.config, alpha=0.2)
     live.serve()
     assert live.coordinator.cases == 1
