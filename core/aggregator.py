@@ -23,10 +23,12 @@ from .scoring.alarms import Alarms
 from .scoring.scoreboard import Scoreboard, warn_of_under_coverage
 from .scoring.summary import Summary
 from .sets import Intervals, Label, PredictionSet, SetLike
+from .spelling import own_label
 from .vote import draw
+from .waiting import Settled
 
 _FORMAT = "flwr-coma aggregator"
-_VERSION = 2
+_VERSION = 3
 
 
 class Aggregator:
@@ -123,16 +125,23 @@ class Aggregator:
         self._alarms.check_sets(prediction, centralized=self._aci is not None and self._policy.trusts_sites)
         return prediction
 
-    def observe(self, case_id: str, outcome: Any) -> bool:
-        """Score an outcome against the sets that were issued. A repeat is ignored, and returns False."""
+    def observe(self, case_id: str, outcome: Any, *, amend: bool = False) -> bool:
+        """Score an outcome against the sets that were issued. A repeat is ignored, and returns False.
+
+        With `amend` it replaces any that the case has, among the last 10,000 outcomes. The figures follow the
+        new one. The weights, the level and the policy keep what they learned from the old one.
+        """
         outcome = self.read_outcome(case_id, outcome)
+        if amend and case_id not in self.ledger.cases:
+            return self._amend(case_id, outcome)
         if not self.ledger.is_new_outcome(case_id, outcome):
             return False
-        prediction, memo, lag = self.ledger.settle(case_id, outcome)
+        prediction, memo, lag = self.ledger.settle(case_id)
         miss = outcome not in prediction.set
         misses = {site: outcome not in issued for site, issued in prediction.sets.items()}
         scores = self._scores_of(prediction)
-        under_covering = scores.add_outcome(prediction, outcome, miss, misses)
+        places, under_covering = scores.add_outcome(prediction, outcome, miss, misses)
+        self.ledger.cases.remember(Settled(prediction, outcome, places))
         # A policy's bound is on its own misses, so it must neither pay for another's nor spend its hits.
         if is_own := scores is self._scores:
             u = self._draw(-scores.merged.outcomes)
@@ -148,7 +157,8 @@ class Aggregator:
     def forget(self, cases: Sequence[tuple[Prediction, Sequence[Label]]], shared: Collection[Label]) -> None:
         """Drop these cases' ids, and the groups and outcomes that point to them. What they taught stays.
 
-        Each comes with any outcomes given for it. `shared` are outcomes that other recent cases have too.
+        Each comes with any outcomes given for it, the one that counts last. `shared` are outcomes that other
+        recent cases have too.
         """
         groups: list[tuple[str, str]] = []
         outcomes: set[Label] = set()
@@ -157,7 +167,8 @@ class Aggregator:
             breakdown = self._scores_of(prediction).groups
             emptied = breakdown.forget_groups(prediction.groups)
             is_label = not isinstance(prediction.set, Intervals)
-            outcomes_gone = [y for y in given if not is_label or breakdown.forget_class(y)]
+            outcomes_gone = [y for y in given[-1:] if not is_label or breakdown.forget_class(y)]
+            outcomes_gone += [y for y in given[:-1] if not is_label or not breakdown.has_class(y)]
             if prediction.period == len(self.earlier):
                 groups += emptied
                 outcomes.update(outcomes_gone)
@@ -249,6 +260,21 @@ class Aggregator:
             restored._alarms = Alarms(restored.options, state.get("alarms", {}))
             restored.earlier = [Period.from_state(period) for period in state.get("earlier", ())]
         return restored
+
+    def _amend(self, case_id: str, outcome: Label) -> bool:
+        prediction, old, places = self.ledger.to_amend(case_id)
+        if old == own_label(outcome, [old]):
+            return False
+        scores = self._scores_of(prediction)
+        under_covering = scores.amend(prediction, old, outcome, places)
+        self.ledger.cases.remember(Settled(prediction, outcome, places))
+        if (amended := getattr(self.listener, "amended", None)) is not None:
+            amended(prediction, outcome)
+        for site in under_covering if scores is self._scores and self._policy.trusts_sites else ():
+            warn_of_under_coverage(site, self.options.alpha)
+        if isinstance(prediction.set, Intervals):
+            self._alarms.amend(case_id, float(old), float(outcome), prediction.set)
+        return True
 
     def _scores_of(self, prediction: Prediction) -> Scoreboard:
         is_earlier = prediction.period < len(self.earlier)

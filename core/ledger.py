@@ -9,9 +9,16 @@ from .lag import LagClock
 from .prediction import Prediction
 from .sets import Label, PredictionSet
 from .spelling import own_label
-from .waiting import CasesInMemory, CaseStore, Waiting
+from .waiting import CasesInMemory, CaseStore, Settled, Waiting
 
 REMEMBERED_OUTCOMES = 10_000
+
+
+def contradiction(case_id: str, earlier: Label, outcome: Label) -> ConflictError:
+    return ConflictError(
+        f"case {case_id!r} already has the outcome {earlier!r}, not {outcome!r}: to correct it, send it with "
+        "--amend, or amend=True"
+    )
 
 
 class Ledger:
@@ -40,8 +47,21 @@ class Ledger:
         if (earlier := self.cases.recent_outcome(case_id)) is None:
             raise UnknownCaseError(f"case {case_id!r} was never predicted, or has expired")
         if earlier != own_label(outcome, [earlier]):
-            raise ConflictError(f"case {case_id!r} already has the outcome {earlier!r}, not {outcome!r}")
+            raise contradiction(case_id, earlier, outcome)
         return False
+
+    def to_amend(self, case_id: str) -> Settled:
+        """A case that no longer waits. Raises if too little is kept of it."""
+        if (case := self.cases.settled(case_id)) is not None:
+            return case
+        if self.cases.recent_outcome(case_id) is not None:
+            raise UnknownCaseError(
+                f"case {case_id!r} cannot be amended: the release that took its outcome did not keep its sets"
+            )
+        raise UnknownCaseError(
+            f"case {case_id!r} was never predicted, has expired, or cannot be amended any more: memory holds "
+            f"the sets of the last {REMEMBERED_OUTCOMES:,} outcomes"
+        )
 
     def issue(self, prediction: Prediction, memo: Any) -> None:
         self.cases.add(Waiting(prediction, self._clock.issue(), memo))
@@ -49,12 +69,12 @@ class Ledger:
             self.cases.drop_oldest()
             self.expired += 1
 
-    def settle(self, case_id: str, outcome: Label) -> tuple[Prediction, Any, int]:
+    def settle(self, case_id: str) -> tuple[Prediction, Any, int]:
         """What was issued for a pending case, its policy's memo, and its outcome's lag.
 
         No more than `max_pending` cases ever wait at once, so the lag is counted up to that.
         """
-        prediction, ticket, memo = self.cases.settle(case_id, outcome)
+        prediction, ticket, memo = self.cases.take(case_id)
         return prediction, memo, min(self._clock.settle(ticket), self.max_pending)
 
     def restart_lags(self) -> None:

@@ -56,6 +56,12 @@ class OutcomeRange:
         self.warned += 1
         return True
 
+    def admit(self, outcome: float, issued: Intervals) -> bool:
+        """Take in a corrected outcome, which has been counted. Returns False if it is far out."""
+        if is_near := not self._is_far(outcome, issued):
+            self.ends = _hull(self.ends, [outcome, outcome])
+        return is_near
+
     def is_near(self, lowest: float, highest: float) -> bool:
         """Whether no outcome between these could be far out, whatever its set."""
         is_known = self.outcomes >= FEW_OUTCOMES and len(set(self.ends)) == 2
@@ -91,6 +97,11 @@ class Alarms:
     def check_outcome(self, case_id: str, outcome: float, issued: Intervals) -> None:
         if self._range.add(outcome, issued):
             warn_of_outlier(case_id, outcome, self._options.bounds, stacklevel=4)
+
+    def amend(self, case_id: str, old: float, new: float, issued: Intervals) -> None:
+        self.forget([old])
+        if not self._range.admit(new, issued):
+            warn_of_outlier(case_id, new, self._options.bounds, stacklevel=5)
 
     def forget(self, outcomes: Collection[Label]) -> None:
         """The range shrinks to its other end, and the next outcomes widen it again."""

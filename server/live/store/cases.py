@@ -6,9 +6,9 @@ from collections import OrderedDict
 from typing import Any
 
 from ....core.prediction import Prediction
-from ....core.sets import Label
-from ....core.waiting import Waiting
-from ..journal import Journal
+from ....core.sets import Label, task_of
+from ....core.waiting import Settled, Waiting
+from ..journal import Journal, stored_outcome
 from .layout import ADD_WAITING, bucket, checksum, waiting_row
 
 _FIND = """
@@ -30,7 +30,7 @@ class StoredCases:
         self._rows: dict[str, tuple[Any, ...]] = {}  # made one at a time, so that no call waits for them all
         self._removed: set[int] = set()
         self._dropped_through = 0
-        self._settled: dict[str, Label] = {}
+        self._settled: dict[str, Settled] = {}
 
     def __len__(self) -> int:
         return self._stored - len(self._removed) + len(self._added)
@@ -56,8 +56,7 @@ class StoredCases:
                 self._removed.add(event)
                 return
 
-    def settle(self, case_id: str, outcome: Label) -> Waiting:
-        self._settled[case_id] = outcome
+    def take(self, case_id: str) -> Waiting:
         if case_id in self._added:
             return self._added.pop(case_id)
         row, issued = self._row(case_id), self._journal.find("prediction", case_id)
@@ -68,6 +67,20 @@ class StoredCases:
         self._removed.add(event)
         return Waiting(Prediction.from_dict(issued), *json.loads(note))
 
+    def remember(self, case: Settled) -> None:
+        self._settled[case.prediction.case_id] = case
+
+    def settled(self, case_id: str) -> Settled | None:
+        """However old. One from before the snapshot has the last outcome that the journal gives it."""
+        if case_id in self._settled:
+            return self._settled[case_id]
+        if (first := self._journal.find("outcome", case_id)) is None:
+            return None
+        if (issued := self._journal.find("prediction", case_id)) is None:
+            raise self._journal.damaged(f"case {case_id!r} has an outcome and no prediction")
+        prediction, last = Prediction.from_dict(issued), self._journal.find("amendment", case_id) or first
+        return Settled(prediction, stored_outcome(last, task_of(prediction.set)), first["places"])
+
     def discard(self, case_id: str) -> None:
         self._settled.pop(case_id, None)
         if self._added.pop(case_id, None) is None and (row := self._row(case_id)):
@@ -75,7 +88,7 @@ class StoredCases:
 
     def recent_outcome(self, case_id: str) -> Label | None:
         """Of those since the snapshot. The journal answers for the rest."""
-        return self._settled.get(case_id)
+        return self._settled[case_id].outcome if case_id in self._settled else None
 
     def period_of(self, case_id: str) -> int | None:
         issued = self._journal.find("prediction", case_id)
