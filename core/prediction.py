@@ -54,7 +54,10 @@ class Prediction:
 
 
 class Listener(Protocol):
-    """Sees every prediction and outcome, which an aggregator does not keep."""
+    """Sees every prediction and outcome, which an aggregator does not keep.
+
+    A correction goes to `amended`, with the arguments of `observed`, if the listener has such a method.
+    """
 
     def predicted(self, prediction: Prediction) -> None: ...
 

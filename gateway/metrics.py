@@ -8,8 +8,8 @@ from typing import Any, TypeAlias, get_args
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
 from prometheus_client.registry import Collector
 
+from ..core.scoring.miss_history import LOCAL_WINDOW
 from ..core.scoring.summary import Figures
-from ..core.scoring.tally import LOCAL_WINDOW
 from ..proto.service_messages import SiteState, Status
 
 _Measure: TypeAlias = tuple[str, str, str | Callable[[Any], float]]  # name, help, attribute or function

@@ -9,7 +9,7 @@ from fastapi import APIRouter, Response
 from fastapi.responses import HTMLResponse
 from starlette.concurrency import run_in_threadpool
 
-from ..core.scoring.tally import LOCAL_WINDOW
+from ..core.scoring.miss_history import LOCAL_WINDOW
 from ..host.expiry import is_near
 from ..report.rendering import environment
 from .lookout import Lookout

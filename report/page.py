@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from ..core.errors import StateError
-from ..core.scoring.tally import LOCAL_WINDOW
+from ..core.scoring.miss_history import LOCAL_WINDOW
 from . import figures, findings, gains, status
 from .groups import classes_of, groups_of
 from .manifest import PAGE

@@ -92,6 +92,10 @@ class Recorder:
             self.predicted(prediction)
             self._store(insert, *row)
 
+    def amended(self, prediction: Prediction, outcome: Label) -> None:
+        """The case's row has the new outcome."""
+        self.observed(prediction, outcome)
+
     def write(self, path: Path) -> Layout:
         sites = sorted(self._sites)
         rows = self._spool.execute(

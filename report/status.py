@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from typing import Any, Literal
 
 from ..core.scoring.evidence import rate_evidence
-from ..core.scoring.tally import LOCAL_WINDOW
+from ..core.scoring.miss_history import LOCAL_WINDOW
 from ..host.text import counted
 from .figures import share
 from .groups import Group, short_groups

@@ -7,7 +7,7 @@ from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter
 
-from ..core.scoring.tally import LOCAL_WINDOW
+from ..core.scoring.miss_history import LOCAL_WINDOW
 from . import style
 from .reader import Array
 from .style import BLUE, COLOURS, GREY, INK, PALE, RED

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from ..core.losses import LARGEST_LOSS
-from ..core.scoring.tally import LOCAL_WINDOW
+from ..core.scoring.miss_history import LOCAL_WINDOW
 from .reader import LATEST, Array, Block, Case
 from .recorder import Layout
 from .timeline import Timeline

@@ -5,8 +5,9 @@ import numpy as np
 from ..losses import LARGEST_LOSS
 from ..policies.paper.regret import Regret
 from ..scoring.evidence import evidence_step
+from ..scoring.miss_history import LOCAL_WINDOW
 from ..scoring.scoreboard import ALARM_EVIDENCE, MOST_EVIDENCE
-from ..scoring.tally import LOCAL_WINDOW, Tally
+from ..scoring.tally import Tally
 from .weights import Flags, Floats
 
 
