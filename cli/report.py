@@ -6,11 +6,9 @@ from typing import Annotated
 import typer
 
 from ..core.errors import InputError
-from ..host.text import counted
 from ..host.toml_file import read_config_file
 from .flags.common import Json
-from .output.run_folder import finish
-from .output.terminal import print_json, print_summary, say
+from .output.terminal import print_json, say
 
 
 def report(
@@ -30,7 +28,9 @@ def report(
     from ..report import load_run, write_report
 
     if not (folder / "run.json").exists():
-        _report_live(_state_folder(folder), out or Path("coma-report"), json)
+        from .live.report import report_live
+
+        report_live(_state_folder(folder), out or Path("coma-report"), json)
         return
     if out is not None:
         raise InputError(f"a run's report goes in its own folder, {folder}: leave out --out")
@@ -52,22 +52,3 @@ def _state_folder(path: Path) -> Path:
         if config.suffix == ".toml" and config.is_file():
             return config.parent / read_config_file(CoordinatorConfig, config).state
     raise InputError(f"{path} holds no run: give a folder that --out wrote, or a coordinator's TOML file")
-
-
-def _report_live(state: Path, out: Path, json: bool) -> None:
-    from ..report import RunWriter
-    from ..report.manifest import plain
-    from ..server.live.history import History
-
-    with History(state) as history:
-        if not history.strategy.aggregator.rounds:
-            raise InputError(f"{state} holds no case yet, so there is nothing to report")
-        settings = {"state": state, **history.settings}
-        if erased := history.erased:
-            settings["erased_cases"] = erased
-            say(f"The figures count {counted(erased, 'erased case')}, which the plots and rounds.csv lack.")
-        with RunWriter(out, command="coma serve", settings=settings) as writer:
-            history.retell(writer.recorder("coma", history.times()))
-            summary = plain(history.strategy.aggregator.summary())
-            (print_json if json else print_summary)(summary)
-            finish(writer, {"coma": summary})

@@ -103,6 +103,10 @@ def _print_status(found: Status) -> None:
         if site.erasures_owed:
             print(for_terminal(f"{name}: has yet to confirm {counted(site.erasures_owed, 'erasure')}"))
     _print_expiry(found)
+    if found.changes:
+        from ..report.changes import change_notes, scope_note
+
+        print("", *map(for_terminal, change_notes(found.changes) + scope_note(found.changes)), sep="\n")
     if found.summary.rounds:
         print()
         print_summary(found.summary.to_dict())

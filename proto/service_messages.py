@@ -11,6 +11,7 @@ from ..core.groups import Groups
 from ..core.run_settings import Mode
 from ..core.scoring.summary import Summary
 from ..core.sets import PredictionSet, Task
+from ..core.settings_change import SettingsChange
 
 SiteState: TypeAlias = Literal["connected", "late", "disconnected", "removed"]
 
@@ -126,6 +127,8 @@ class Status:
     certificate_expires: int | None = None
     """When the coordinator's certificate ends, in Unix time. None in plain text."""
     authority_expires: int | None = None
+    changes: tuple[SettingsChange, ...] = ()
+    """Each move to new settings, oldest first. `summary` leaves out the cases that any has as `before`."""
 
     def to_dict(self) -> dict[str, Any]:
         """Plain values, ready for strict JSON: an infinite bound is null."""

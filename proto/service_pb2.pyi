@@ -151,7 +151,7 @@ class StatusRequest(_message.Message):
     def __init__(self) -> None: ...
 
 class StatusResponse(_message.Message):
-    __slots__ = ("task", "mode", "share_outcomes", "quorum", "ready", "guarantee", "queued", "sites", "summary_json", "takes_groups", "bounds", "by_class", "certificate_expires", "authority_expires")
+    __slots__ = ("task", "mode", "share_outcomes", "quorum", "ready", "guarantee", "queued", "sites", "summary_json", "takes_groups", "bounds", "by_class", "certificate_expires", "authority_expires", "changes")
     TASK_FIELD_NUMBER: _ClassVar[int]
     MODE_FIELD_NUMBER: _ClassVar[int]
     SHARE_OUTCOMES_FIELD_NUMBER: _ClassVar[int]
@@ -166,6 +166,7 @@ class StatusResponse(_message.Message):
     BY_CLASS_FIELD_NUMBER: _ClassVar[int]
     CERTIFICATE_EXPIRES_FIELD_NUMBER: _ClassVar[int]
     AUTHORITY_EXPIRES_FIELD_NUMBER: _ClassVar[int]
+    CHANGES_FIELD_NUMBER: _ClassVar[int]
     task: _federation_pb2.Task
     mode: _federation_pb2.Mode
     share_outcomes: bool
@@ -180,7 +181,20 @@ class StatusResponse(_message.Message):
     by_class: bool
     certificate_expires: int
     authority_expires: int
-    def __init__(self, task: _Optional[_Union[_federation_pb2.Task, str]] = ..., mode: _Optional[_Union[_federation_pb2.Mode, str]] = ..., share_outcomes: bool = ..., quorum: _Optional[int] = ..., ready: bool = ..., guarantee: _Optional[str] = ..., queued: _Optional[int] = ..., sites: _Optional[_Iterable[_Union[SiteStatus, _Mapping]]] = ..., summary_json: _Optional[str] = ..., takes_groups: bool = ..., bounds: _Optional[_Iterable[float]] = ..., by_class: bool = ..., certificate_expires: _Optional[int] = ..., authority_expires: _Optional[int] = ...) -> None: ...
+    changes: _containers.RepeatedCompositeFieldContainer[SettingsChange]
+    def __init__(self, task: _Optional[_Union[_federation_pb2.Task, str]] = ..., mode: _Optional[_Union[_federation_pb2.Mode, str]] = ..., share_outcomes: bool = ..., quorum: _Optional[int] = ..., ready: bool = ..., guarantee: _Optional[str] = ..., queued: _Optional[int] = ..., sites: _Optional[_Iterable[_Union[SiteStatus, _Mapping]]] = ..., summary_json: _Optional[str] = ..., takes_groups: bool = ..., bounds: _Optional[_Iterable[float]] = ..., by_class: bool = ..., certificate_expires: _Optional[int] = ..., authority_expires: _Optional[int] = ..., changes: _Optional[_Iterable[_Union[SettingsChange, _Mapping]]] = ...) -> None: ...
+
+class SettingsChange(_message.Message):
+    __slots__ = ("time", "cases", "changed_json", "before_json")
+    TIME_FIELD_NUMBER: _ClassVar[int]
+    CASES_FIELD_NUMBER: _ClassVar[int]
+    CHANGED_JSON_FIELD_NUMBER: _ClassVar[int]
+    BEFORE_JSON_FIELD_NUMBER: _ClassVar[int]
+    time: int
+    cases: int
+    changed_json: str
+    before_json: str
+    def __init__(self, time: _Optional[int] = ..., cases: _Optional[int] = ..., changed_json: _Optional[str] = ..., before_json: _Optional[str] = ...) -> None: ...
 
 class SiteStatus(_message.Message):
     __slots__ = ("site", "state", "problem", "backlog", "certificate_expires", "backed_off", "catching_up", "erasures_owed")

@@ -3,12 +3,14 @@
 import json
 import math
 from collections.abc import Mapping
-from dataclasses import fields
+from dataclasses import fields, replace
+from datetime import UTC, datetime
 from typing import Any
 
 from ..core.bounds import as_bounds
 from ..core.errors import ProtocolError
 from ..core.scoring.summary import GroupSummary, SiteSummary, Summary
+from ..core.settings_change import SettingsChange
 from . import federation_pb2
 from . import service_pb2 as pb
 from .codec import read_choice, reading
@@ -37,13 +39,13 @@ def encode_status(status: Status) -> bytes:
             )
             for name, s in status.sites.items()
         ],
-        # Escaped, the longest names of groups and classes would pass gRPC's default limit of 4 MiB.
-        summary_json=json.dumps(_finite(status.summary.to_dict()), ensure_ascii=False),
+        summary_json=_summary_json(status.summary),
         takes_groups=True,
         bounds=status.bounds,
         by_class=status.by_class,
         certificate_expires=status.certificate_expires,
         authority_expires=status.authority_expires,
+        changes=map(_write_change, status.changes),
     ).SerializeToString()
 
 
@@ -75,6 +77,7 @@ def decode_status(data: bytes) -> Status:
         by_class=message.by_class,
         certificate_expires=_optional(message, "certificate_expires"),
         authority_expires=_optional(message, "authority_expires"),
+        changes=tuple(map(_read_change, message.changes)),
     )
 
 
@@ -85,6 +88,28 @@ def decode_takes_groups(data: bytes) -> bool:
 
 def _optional(message: Any, name: str) -> Any:
     return getattr(message, name) if message.HasField(name) else None
+
+
+def _write_change(change: SettingsChange) -> pb.SettingsChange:
+    """Groups and classes are left out, since one summary's may take most of a message."""
+    before = change.before and _summary_json(replace(change.before, groups={}, classes={}))
+    changed = json.dumps(change.changed)
+    return pb.SettingsChange(time=change.time, cases=change.cases, changed_json=changed, before_json=before)
+
+
+def _read_change(message: pb.SettingsChange) -> SettingsChange:
+    try:
+        datetime.fromtimestamp(message.time, UTC)
+        changed = {key: [old, new] for key, (old, new) in json.loads(message.changed_json).items()}
+    except (ValueError, TypeError, AttributeError, RecursionError, OverflowError, OSError):
+        raise ProtocolError("a change of settings cannot be read") from None
+    before = _read_summary(message.before_json) if message.before_json else None
+    return SettingsChange(message.time, message.cases, changed, before)
+
+
+def _summary_json(summary: Summary) -> str:
+    """Escaped, the longest names of groups and classes would pass gRPC's default limit of 4 MiB."""
+    return json.dumps(_finite(summary.to_dict()), ensure_ascii=False)
 
 
 def _finite(value: Any) -> Any:

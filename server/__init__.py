@@ -4,6 +4,7 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from ..core.settings_change import SettingsChange
     from ..host.tls import TlsFiles
     from ..proto.service_messages import Answer, Erased, SiteStatus, Status
     from .app import RunConfig
@@ -16,6 +17,7 @@ __all__ = [
     "Erased",
     "GrpcGrid",
     "RunConfig",
+    "SettingsChange",
     "SiteStatus",
     "Status",
     "TlsFiles",
@@ -28,6 +30,7 @@ _HOMES = {
     "Erased": "proto.service_messages",
     "GrpcGrid": "server.grpc_grid",
     "RunConfig": "server.app",
+    "SettingsChange": "core.settings_change",
     "SiteStatus": "proto.service_messages",
     "Status": "proto.service_messages",
     "TlsFiles": "host.tls",

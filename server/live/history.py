@@ -2,14 +2,26 @@
 
 from collections.abc import Iterator
 from contextlib import ExitStack
+from dataclasses import replace
 from datetime import UTC, datetime
 from pathlib import Path
-from typing import Self
+from typing import Any, NamedTuple, Self
 
 from ...core.prediction import Listener, Prediction
+from ...core.scoring.summary import Summary
 from .journal import Journal, stored_outcome
 from .replay import attach, replay
 from .settings import Move, settings_of, stored_strategy
+
+
+class Part(NamedTuple):
+    """One period of a run: cases that were merged under the same options."""
+
+    settings: dict[str, Any]
+    """As they were at its end."""
+    summary: Summary
+    erased: int
+    """How many of its cases the journal no longer holds."""
 
 
 class History:
@@ -36,11 +48,26 @@ class History:
     def __exit__(self, *exception: object) -> None:
         self._open.close()
 
-    @property
-    def erased(self) -> int:
-        """How many of the run's cases the journal no longer holds."""
-        ((held,),) = self._journal.database.execute("SELECT count(*) FROM events WHERE kind = 'prediction'")
-        return self.strategy.aggregator.rounds - int(held)
+    def parts(self) -> list[Part]:
+        """Oldest first, so that a prediction's `period` is its place. The last is left out if it is empty."""
+        aggregator = self.strategy.aggregator
+        summaries, latest = [period.summary() for period in aggregator.earlier], aggregator.summary()
+        pending = latest.pending - sum(summary.pending for summary in summaries)
+        expired = latest.expired - sum(summary.expired for summary in summaries)
+        summaries += [replace(latest, pending=pending, expired=expired)] * bool(latest.rounds)
+        query = "SELECT count(*) FROM events WHERE kind = 'prediction' AND number > ? AND number <= ?"
+        parts, start = [], 0
+        for number, summary in enumerate(summaries):
+            later, settings = [move for move in self.moves if move["period"] > number], dict(self.settings)
+            for move in reversed(later):
+                settings |= {key.replace("-", "_"): old for key, (old, _) in move["changed"].items()}
+            if later:
+                settings["loss"] = aggregator.earlier[number].options.loss
+            end = later[0]["after_event"] if later else self._journal.latest
+            ((held,),) = self._journal.database.execute(query, (start, end))
+            parts.append(Part(settings, summary, summary.rounds - held))
+            start = end
+        return parts
 
     def times(self) -> Iterator[datetime | None]:
         """When each prediction was made, in order. None stands for a time that no calendar has."""

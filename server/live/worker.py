@@ -16,6 +16,7 @@ from .rounds.choice import Needs
 from .rounds.link import Link
 from .rounds.predicting import Predicting, room_for
 from .rounds.sites import Sites
+from .settings import told
 
 _log = logging.getLogger(__name__)
 
@@ -139,7 +140,9 @@ class Worker:
 
     def _known_sites(self) -> list[str]:
         """Those that are allowed in, or have voted."""
-        return sorted({*self._grid.access.sites, *self._run.strategy.aggregator.weights})
+        aggregator = self._run.strategy.aggregator
+        earlier = [site for period in aggregator.earlier for site in period.scores.sites]
+        return sorted({*self._grid.access.sites, *aggregator.weights, *earlier})
 
     def _status(self) -> Status:
         strategy = self._run.strategy
@@ -159,4 +162,5 @@ class Worker:
             summary=summary,
             bounds=strategy.aggregator.options.bounds,
             by_class=strategy.aggregator.options.by_class,
+            changes=told(self._run.moves, strategy.aggregator),
         )

@@ -23,7 +23,9 @@ PUBLIC = {
         "read_audit site_app"
     ),
     "flwr_coma.strategies": "CentralizedComa ComaStrategy DecentralizedComa IidComa Stream",
-    "flwr_coma.server": "Answer CoordinatorClient Erased GrpcGrid RunConfig SiteStatus Status TlsFiles",
+    "flwr_coma.server": (
+        "Answer CoordinatorClient Erased GrpcGrid RunConfig SettingsChange SiteStatus Status TlsFiles"
+    ),
     "flwr_coma.simulations": "LocalGrid confine_ray simulate",
     "flwr_coma.tables": (
         "Dataset Preparation ReadOptions Replay SetStream load_dataset load_datasets read_sets read_table"
