@@ -71,10 +71,11 @@ def test_a_run_that_was_stored_under_an_alias_goes_on(tmp_path):
 def test_a_sites_alpha_needs_a_new_fit_only_if_it_chose_the_quantiles(tmp_path, score):
     def opened(alpha):
         text = f'version = 1\nname = "ward"\ntask = "regression"\ncoordinator = "127.0.0.1:1"\n{alpha}\n'
-        config.write_text(f'{text}[data]\nfile = "rows.csv"\n[model]\nname = "linear"\nscore = "{score}"\n')
+        config.write_text(f'{text}[data]\nfile = "rows.csv"\ntarget = "y"\n{model}')
         return open_site(read_config_file(SiteConfig, config), config, accept_changes=False)
 
     config, moved = tmp_path / "site.toml", Settings(alpha=0.2)
+    model = f'[model]\nname = "linear"\nscore = "{score}"\n'
     (tmp_path / "rows.csv").write_text("x,y\n" + "".join(f"{n},{n + n % 7}\n" for n in range(100)))
     with opened("alpha = 0.1") as site:
         ask(site, query(["a"], [[0]], settings=Settings()))
