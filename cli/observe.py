@@ -8,13 +8,18 @@ from typing import Annotated
 import typer
 
 from ..core.bounds import Bounds, bounds_text
-from ..core.errors import ComaError
+from ..core.errors import ComaError, InputError
 from ..core.sets import Label
 from ..host.text import counted
 from .flags.common import Insecure, Json
 from .flags.tables import ReadFlags, column_flag
 from .live.application import Config, open_client, raise_refusals
 from .output.terminal import print_json, say
+
+_NOT_UNLEARNED = (
+    "The figures follow the new values. What cannot be unlearned from the old ones: the weights, the levels "
+    "and thresholds, a model that was fitted on them, and the sets that were already issued."
+)
 
 
 def observe(
@@ -25,6 +30,9 @@ def observe(
     target: Annotated[str, column_flag("--target", "COL", "The outcomes. A blank one is skipped.")] = "y",
     insecure: Insecure = False,
     json: Json = False,
+    amend: Annotated[
+        bool, typer.Option("--amend", help=f"Replace outcomes that were given before. {_NOT_UNLEARNED}")
+    ] = False,
 ) -> None:
     """Give a running coordinator the outcomes of cases. It is safe to send a file twice."""
     from .live.case_files import read_outcomes
@@ -34,8 +42,10 @@ def observe(
         outcomes, blank = read_outcomes(
             file, reading.options(), id_column=id_column, target=target, task=run.task
         )
+        if amend:
+            _check_one_value_each(outcomes)
         given, outcomes = len(outcomes), _within(run.bounds, outcomes)
-        results = client.observe_each(outcomes)
+        results = client.observe_each(outcomes, amend=amend)
     applied, repeated = results.count(True), results.count(False)
     refused = [
         {"case_id": case_id, "error": str(result)}
@@ -49,7 +59,20 @@ def observe(
     else:
         left_out = f"{blank:,} blank" + (f", {outside:,} out of bounds" if run.bounds else "")
         print(f"{applied:,} applied, {repeated:,} repeated, {left_out}, {len(refused):,} refused")
+    if amend and applied:
+        say(_NOT_UNLEARNED)
     raise_refusals(results, "outcomes", "; --json lists them")
+
+
+def _check_one_value_each(outcomes: list[tuple[str, Label]]) -> None:
+    """Or the order of the rows would decide, and sending the file again would amend again."""
+    seen: dict[str, Label] = {}
+    for case_id, outcome in outcomes:
+        if (first := seen.setdefault(case_id, outcome)) != outcome:
+            raise InputError(
+                f"case {case_id!r} has both {first!r} and {outcome!r} in this file, so nothing was sent: "
+                "keep the row that is right"
+            )
 
 
 def _within(bounds: Bounds | None, outcomes: list[tuple[str, Label]]) -> list[tuple[str, Label]]:

@@ -45,6 +45,14 @@ class Calibration:
         bisect.insort(self._sorted, score)
         self.recurrence.add(score, is_far=score < math.inf and self.is_outlier(score))
 
+    def replace(self, old: float, new: float) -> None:
+        """Correct a score, if just one is the old one but for rounding."""
+        found = [n for n, score in enumerate(self.scores) if math.isclose(score, old, rel_tol=1e-9)]
+        if len(found) == 1:
+            self.recurrence.forget([self.scores[found[0]]])
+            self.scores[found[0]] = new
+            self._sorted = sorted(self.scores)
+
     def threshold(self, alpha: float) -> float:
         """The ceil((n + 1)(1 - alpha))-th smallest score, or infinity when there are not that many."""
         rank = max(1, math.ceil((len(self._sorted) + 1) * (1 - alpha) - _ROUNDING))

@@ -179,6 +179,20 @@ class SplitConformal(ScoredPredictor):
         if self._refit_every is not None:
             self._marks[-1] = mark
 
+    def amend_case(self, mark: str, outcome: Label, learned: tuple[Rows, Label] | None) -> None:
+        """The fit stays until the next refit. A score is found only if it came from the current fit."""
+        position = self._marks.index(mark) if mark in self._marks else None
+        if position is not None:
+            learned = self._rows([self._history[position]]), self._history[position][1]
+        elif learned is None or not self._window:
+            return
+        forecast = self._fit.forecast(select(learned[0], self._columns, self._width))[0]
+        old, new = (_as_known(value, forecast) for value in (learned[1], outcome))
+        self.calibration.replace(forecast.score(old), forecast.score(new))
+        if position is not None:
+            self._history[position] = (self._history[position][0], new)
+            self.revision += 1
+
     def forget_cases(self, forgotten: Forgotten) -> None:
         is_one = self._recognizer(forgotten.examples)
         kept = [

@@ -59,6 +59,9 @@ class Predictor(ABC):
     def mark_case(self, mark: str) -> None:  # noqa: B027
         """With `needs_features`: names the case whose row `learn` has just taken in."""
 
+    def amend_case(self, mark: str, outcome: Label, learned: tuple[Rows, Label] | None) -> None:  # noqa: B027
+        """Correct what is kept of a case. `learned` is its row and its wrong outcome, if those are known."""
+
     def forget_cases(self, forgotten: Forgotten) -> None:  # noqa: B027
         """Drop the rows and outcomes that are kept of these cases. Add 1 to `revision` if there were any."""
 

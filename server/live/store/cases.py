@@ -74,7 +74,7 @@ class StoredCases:
         """However old. One from before the snapshot has the last outcome that the journal gives it."""
         if case_id in self._settled:
             return self._settled[case_id]
-        if (first := self._journal.find("outcome", case_id)) is None:
+        if (first := self._journal.find("outcome", case_id)) is None or "places" not in first:
             return None
         if (issued := self._journal.find("prediction", case_id)) is None:
             raise self._journal.damaged(f"case {case_id!r} has an outcome and no prediction")

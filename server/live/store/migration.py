@@ -11,16 +11,18 @@ from typing import Any
 from ....core.aggregator import Aggregator
 from ....host.database import run_script
 from .layout import ADD_WAITING, CASE_TABLES, bucket, checksum, damaged, to_json, waiting_row
+from .rescoring import Rescoring
 
 
 def from_version_1(path: Path, connection: sqlite3.Connection) -> None:
     """The events after the snapshot stay there, for the start to replay."""
-    snapshots = connection.execute("SELECT state FROM snapshot").fetchall()
+    snapshots = connection.execute("SELECT state, after FROM snapshot").fetchall()
     try:
         state = json.loads(zlib.decompress(snapshots[0][0])) if snapshots else None
     except (ValueError, TypeError, zlib.error):
         raise damaged(path, "its snapshot cannot be read") from None
-    _copy_events(connection, are_shared=bool(state and state["settings"]["share_outcomes"]))
+    rescoring = Rescoring(state["aggregator"], snapshots[0][1]) if state else None
+    _copy_events(connection, rescoring, are_shared=bool(state and state["settings"]["share_outcomes"]))
     if state is None:
         return
     if "labels" not in state["aggregator"]:  # release 0.1.0 left them to be found in the waiting cases
@@ -37,11 +39,25 @@ def from_version_1(path: Path, connection: sqlite3.Connection) -> None:
     connection.execute("UPDATE snapshot SET state = ?", (zlib.compress(to_json(state).encode(), 1),))
 
 
-def _copy_events(connection: sqlite3.Connection, *, are_shared: bool) -> None:
+def _copy_events(connection: sqlite3.Connection, rescoring: Rescoring | None, *, are_shared: bool) -> None:
     run_script(connection, f"ALTER TABLE events RENAME TO old_events; {CASE_TABLES}")
-    rows = _new_rows(connection.execute("SELECT * FROM old_events ORDER BY number"), are_shared=are_shared)
+    old: Iterable[Any] = connection.execute("SELECT * FROM old_events ORDER BY number")
+    rows = _new_rows(old if rescoring is None else _placed(old, rescoring), are_shared=are_shared)
     connection.executemany("INSERT INTO events VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?)", rows)
     connection.execute("DROP TABLE old_events")
+
+
+def _placed(rows: Iterable[Any], rescoring: Rescoring) -> Iterator[tuple[Any, ...]]:
+    for number, time, kind, case_id, caller, text, stored_sum in rows:
+        is_intact = stored_sum == checksum(kind, case_id, text)
+        if is_intact and kind == "prediction":
+            rescoring.predicted(json.loads(text))
+        elif is_intact and kind == "outcome":
+            body = json.loads(text)
+            text = to_json(body | rescoring.observed(case_id, body["outcome"]))
+            stored_sum = checksum(kind, case_id, text)
+        rescoring.passed(number, is_intact=is_intact)
+        yield number, time, kind, case_id, caller, text, stored_sum
 
 
 def _new_rows(rows: Iterable[Any], *, are_shared: bool) -> Iterator[tuple[Any, ...]]:

@@ -46,7 +46,8 @@ def outcomes_of(database: Database, case_id: str) -> list[Label]:
 def recent_outcomes(database: Database, but: Iterable[str]) -> set[Label]:
     """Those of the latest cases, but for these."""
     query = """
-    SELECT case_id, body FROM events WHERE number > (SELECT max(number) FROM events) - ? AND kind = 'outcome'
+    SELECT case_id, body FROM events
+    WHERE number > (SELECT max(number) FROM events) - ? AND kind IN ('outcome', 'amendment')
     """
     left_out = set(but)
     texts = {text for case_id, text in database.execute(query, (_RECENT_EVENTS,)) if case_id not in left_out}
