@@ -11,6 +11,7 @@ from starlette.concurrency import run_in_threadpool
 
 from ..core.scoring.miss_history import LOCAL_WINDOW
 from ..host.expiry import is_near
+from ..report.changes import change_notes, scope_note
 from ..report.rendering import environment
 from .lookout import Lookout
 
@@ -30,6 +31,7 @@ def page_routes(lookout: Lookout) -> APIRouter:
         router.get(path)(_constant(resources.files(package).joinpath(name).read_bytes(), media_type))
     templates = environment("flwr_coma.gateway")
     templates.filters |= {"share": _share, "size": _size, "count": "{:,}".format, "moment": _moment}
+    templates.globals.update(change_notes=change_notes, scope_note=scope_note)
     templates.tests["near"] = is_near
     template = templates.get_template("live.html")
 

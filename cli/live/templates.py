@@ -45,7 +45,8 @@ deadline = 5.0  # seconds to wait for a site's reply
 # max-queue = 1000  # calls that may wait; more are refused at once
 # retention = "365 days"  # drop each case this long after its prediction, for good. Absent: keep all.
 
-# These are fixed once the first case is predicted. To change one, choose a new state folder.
+# After the first case the task is fixed. To change another of these, start once with --accept-changes:
+# the waiting cases and the history stay.
 [run]
 task = {_toml(task)}  # regression or classification
 alpha = {alpha!r}  # the miscoverage rate
@@ -110,7 +111,7 @@ version = 1
 
 name = {_toml(name)}  # the same as in its certificate
 coordinator = {_toml(coordinator)}  # HOST:PORT. The site dials out, and opens no port itself.
-# The site is refused if the coordinator disagrees with either of these.
+# The site is refused if the coordinator disagrees with either of these. Without alpha, it takes any.
 task = {_toml(task)}
 alpha = {float(alpha)!r}  # the miscoverage rate
 # Its model, calibration and audit trail. Keep this folder private, and back it up.

@@ -67,7 +67,7 @@ def test_a_run_that_was_stored_under_an_alias_goes_on(tmp_path):
         assert waiting(site) == ["second", "third"]
 
 
-@pytest.mark.parametrize("score", ["absolute", "quantile"])
+@pytest.mark.parametrize("score", ["residual", "quantile"])
 def test_a_sites_alpha_needs_a_new_fit_only_if_it_chose_the_quantiles(tmp_path, score):
     def opened(alpha):
         text = f'version = 1\nname = "ward"\ntask = "regression"\ncoordinator = "127.0.0.1:1"\n{alpha}\n'
