@@ -102,6 +102,10 @@ def _print_status(found: Status) -> None:
             print(for_terminal(f"{name}: catching up on outcomes, so it votes only if the quorum needs it"))
         if site.erasures_owed:
             print(for_terminal(f"{name}: has yet to confirm {counted(site.erasures_owed, 'erasure')}"))
+        for text in site.notices:
+            print(for_terminal(f"{name}: {text}"))
+        if site.reports_position is False:
+            print(for_terminal(f"{name}: reports no position, so no restore can be seen from it"))
     _print_expiry(found)
     if found.changes:
         from ..report.changes import change_notes, scope_note

@@ -16,6 +16,7 @@ from . import federation_pb2 as pb
 from .erasures import read_erasures
 from .limits import MAX_BATCH, MAX_MESSAGE_BYTES, VERSION
 from .messages import Failure, Hello, Outcome, Query, Reply, Standing, Welcome
+from .positions import read_bearings, read_positions, write_bearings, write_positions
 from .values import read_cases, read_label, read_set, write_cases, write_label, write_set
 
 _T = TypeVar("_T")
@@ -41,6 +42,8 @@ def reading(decode: Callable[[bytes], _T]) -> Callable[[bytes], _T]:
 
 def encode_hello(hello: Hello) -> bytes:
     body = pb.Hello(version=VERSION, site=hello.site, task=f"TASK_{hello.task.upper()}", alpha=hello.alpha)
+    if hello.positions is not None:
+        write_positions(hello.positions, body)
     return pb.SiteFrame(hello=body).SerializeToString()
 
 
@@ -52,7 +55,8 @@ def decode_hello(data: bytes) -> Hello:
     hello = frame.hello
     _check_version(hello.version)
     alpha = check_alpha(hello.alpha) if hello.HasField("alpha") else None
-    return Hello(check_name("a site's name", hello.site), read_choice(pb.Task, "TASK_", hello.task), alpha)
+    name, task = check_name("a site's name", hello.site), read_choice(pb.Task, "TASK_", hello.task)
+    return Hello(name, task, alpha, read_positions(hello))
 
 
 def encode_reply(reply: Reply) -> bytes:
@@ -61,6 +65,7 @@ def encode_reply(reply: Reply) -> bytes:
     body.round, body.failure = reply.round, cast("pb.Failure", reply.failure)
     body.lacks_column, body.erased = reply.lacks_column, reply.erased
     body.needs_outcomes = reply.needs_outcomes
+    body.unmatched.extend(reply.unmatched)
     for prediction_set in reply.sets:
         write_set(prediction_set, body.sets.add())
     return frame.SerializeToString()
@@ -69,15 +74,17 @@ def encode_reply(reply: Reply) -> bytes:
 @reading
 def decode_reply(data: bytes) -> Reply:
     body = _reply_body(data)
+    unmatched = tuple(body.unmatched[:MAX_BATCH])
     if body.failure:
         failure = Failure(body.failure) if body.failure in pb.Failure.values() else Failure.INTERNAL
         lacks, needs = (
             flag and failure == Failure.FEATURES for flag in (body.lacks_column, body.needs_outcomes)
         )
-        return Reply(body.round, (), failure, lacks, body.erased, needs)
+        return Reply(body.round, (), failure, lacks, body.erased, needs, unmatched)
     if len(body.sets) > MAX_BATCH:
         raise ProtocolError(f"a reply has more than {MAX_BATCH:,} sets")
-    return Reply(body.round, [read_set(message) for message in body.sets], erased=body.erased)
+    sets = [read_set(message) for message in body.sets]
+    return Reply(body.round, sets, erased=body.erased, unmatched=unmatched)
 
 
 @reading
@@ -101,6 +108,8 @@ def encode_query(query: Query) -> bytes:
     _write_content(query.outcomes, query.cases, body)
     for number, digest in query.erasures:
         body.erasures.add(number=number, digest=digest)
+    if query.bearings is not None:
+        write_bearings(query.bearings, body)
     return frame.SerializeToString()
 
 
@@ -131,7 +140,18 @@ def decode_request(data: bytes) -> Welcome | Query:
     standing = Standing(body.standing) if body.standing in _STANDINGS else Standing.UNCHANGED
     run_id = check_name("a run id", body.lasting_run_id or body.run_id)
     alias, erasures = body.run_id if body.lasting_run_id else "", read_erasures(body)
-    return Query(run_id, body.round, settings, body.level, outcomes, cases, standing, erasures, alias=alias)
+    return Query(
+        run_id,
+        body.round,
+        settings,
+        body.level,
+        outcomes,
+        cases,
+        standing,
+        erasures,
+        read_bearings(body),
+        alias=alias,
+    )
 
 
 @reading

@@ -81,32 +81,62 @@ class SiteFrame(_message.Message):
     def __init__(self, hello: _Optional[_Union[Hello, _Mapping]] = ..., reply: _Optional[_Union[Reply, _Mapping]] = ...) -> None: ...
 
 class Hello(_message.Message):
-    __slots__ = ("version", "site", "task", "alpha")
+    __slots__ = ("version", "site", "task", "alpha", "reports_positions", "positions")
     VERSION_FIELD_NUMBER: _ClassVar[int]
     SITE_FIELD_NUMBER: _ClassVar[int]
     TASK_FIELD_NUMBER: _ClassVar[int]
     ALPHA_FIELD_NUMBER: _ClassVar[int]
+    REPORTS_POSITIONS_FIELD_NUMBER: _ClassVar[int]
+    POSITIONS_FIELD_NUMBER: _ClassVar[int]
     version: int
     site: str
     task: Task
     alpha: float
-    def __init__(self, version: _Optional[int] = ..., site: _Optional[str] = ..., task: _Optional[_Union[Task, str]] = ..., alpha: _Optional[float] = ...) -> None: ...
+    reports_positions: bool
+    positions: _containers.RepeatedCompositeFieldContainer[Position]
+    def __init__(self, version: _Optional[int] = ..., site: _Optional[str] = ..., task: _Optional[_Union[Task, str]] = ..., alpha: _Optional[float] = ..., reports_positions: bool = ..., positions: _Optional[_Iterable[_Union[Position, _Mapping]]] = ...) -> None: ...
+
+class Position(_message.Message):
+    __slots__ = ("run", "mark", "outcomes", "erasures", "has_new_model")
+    RUN_FIELD_NUMBER: _ClassVar[int]
+    MARK_FIELD_NUMBER: _ClassVar[int]
+    OUTCOMES_FIELD_NUMBER: _ClassVar[int]
+    ERASURES_FIELD_NUMBER: _ClassVar[int]
+    HAS_NEW_MODEL_FIELD_NUMBER: _ClassVar[int]
+    run: bytes
+    mark: Mark
+    outcomes: _containers.RepeatedScalarFieldContainer[int]
+    erasures: _containers.RepeatedScalarFieldContainer[int]
+    has_new_model: bool
+    def __init__(self, run: _Optional[bytes] = ..., mark: _Optional[_Union[Mark, _Mapping]] = ..., outcomes: _Optional[_Iterable[int]] = ..., erasures: _Optional[_Iterable[int]] = ..., has_new_model: bool = ...) -> None: ...
+
+class Mark(_message.Message):
+    __slots__ = ("epoch", "events", "query")
+    EPOCH_FIELD_NUMBER: _ClassVar[int]
+    EVENTS_FIELD_NUMBER: _ClassVar[int]
+    QUERY_FIELD_NUMBER: _ClassVar[int]
+    epoch: int
+    events: int
+    query: int
+    def __init__(self, epoch: _Optional[int] = ..., events: _Optional[int] = ..., query: _Optional[int] = ...) -> None: ...
 
 class Reply(_message.Message):
-    __slots__ = ("round", "sets", "failure", "lacks_column", "needs_outcomes", "erased")
+    __slots__ = ("round", "sets", "failure", "lacks_column", "needs_outcomes", "erased", "unmatched")
     ROUND_FIELD_NUMBER: _ClassVar[int]
     SETS_FIELD_NUMBER: _ClassVar[int]
     FAILURE_FIELD_NUMBER: _ClassVar[int]
     LACKS_COLUMN_FIELD_NUMBER: _ClassVar[int]
     NEEDS_OUTCOMES_FIELD_NUMBER: _ClassVar[int]
     ERASED_FIELD_NUMBER: _ClassVar[int]
+    UNMATCHED_FIELD_NUMBER: _ClassVar[int]
     round: int
     sets: _containers.RepeatedCompositeFieldContainer[PredictionSet]
     failure: Failure
     lacks_column: bool
     needs_outcomes: bool
     erased: int
-    def __init__(self, round: _Optional[int] = ..., sets: _Optional[_Iterable[_Union[PredictionSet, _Mapping]]] = ..., failure: _Optional[_Union[Failure, str]] = ..., lacks_column: bool = ..., needs_outcomes: bool = ..., erased: _Optional[int] = ...) -> None: ...
+    unmatched: _containers.RepeatedScalarFieldContainer[int]
+    def __init__(self, round: _Optional[int] = ..., sets: _Optional[_Iterable[_Union[PredictionSet, _Mapping]]] = ..., failure: _Optional[_Union[Failure, str]] = ..., lacks_column: bool = ..., needs_outcomes: bool = ..., erased: _Optional[int] = ..., unmatched: _Optional[_Iterable[int]] = ...) -> None: ...
 
 class PredictionSet(_message.Message):
     __slots__ = ("intervals", "labels")
@@ -145,7 +175,7 @@ class Welcome(_message.Message):
     def __init__(self, version: _Optional[int] = ...) -> None: ...
 
 class Query(_message.Message):
-    __slots__ = ("version", "run_id", "round", "settings", "level", "outcomes", "cases", "standing", "erasures", "lasting_run_id")
+    __slots__ = ("version", "run_id", "round", "settings", "level", "outcomes", "cases", "standing", "erasures", "mark", "rewind", "notices", "lasting_run_id")
     VERSION_FIELD_NUMBER: _ClassVar[int]
     RUN_ID_FIELD_NUMBER: _ClassVar[int]
     ROUND_FIELD_NUMBER: _ClassVar[int]
@@ -155,6 +185,9 @@ class Query(_message.Message):
     CASES_FIELD_NUMBER: _ClassVar[int]
     STANDING_FIELD_NUMBER: _ClassVar[int]
     ERASURES_FIELD_NUMBER: _ClassVar[int]
+    MARK_FIELD_NUMBER: _ClassVar[int]
+    REWIND_FIELD_NUMBER: _ClassVar[int]
+    NOTICES_FIELD_NUMBER: _ClassVar[int]
     LASTING_RUN_ID_FIELD_NUMBER: _ClassVar[int]
     version: int
     run_id: str
@@ -165,8 +198,49 @@ class Query(_message.Message):
     cases: Cases
     standing: Standing
     erasures: _containers.RepeatedCompositeFieldContainer[Erasure]
+    mark: Mark
+    rewind: Rewind
+    notices: _containers.RepeatedCompositeFieldContainer[Notice]
     lasting_run_id: str
-    def __init__(self, version: _Optional[int] = ..., run_id: _Optional[str] = ..., round: _Optional[int] = ..., settings: _Optional[_Union[Settings, _Mapping]] = ..., level: _Optional[float] = ..., outcomes: _Optional[_Iterable[_Union[Outcome, _Mapping]]] = ..., cases: _Optional[_Union[Cases, _Mapping]] = ..., standing: _Optional[_Union[Standing, str]] = ..., erasures: _Optional[_Iterable[_Union[Erasure, _Mapping]]] = ..., lasting_run_id: _Optional[str] = ...) -> None: ...
+    def __init__(self, version: _Optional[int] = ..., run_id: _Optional[str] = ..., round: _Optional[int] = ..., settings: _Optional[_Union[Settings, _Mapping]] = ..., level: _Optional[float] = ..., outcomes: _Optional[_Iterable[_Union[Outcome, _Mapping]]] = ..., cases: _Optional[_Union[Cases, _Mapping]] = ..., standing: _Optional[_Union[Standing, str]] = ..., erasures: _Optional[_Iterable[_Union[Erasure, _Mapping]]] = ..., mark: _Optional[_Union[Mark, _Mapping]] = ..., rewind: _Optional[_Union[Rewind, _Mapping]] = ..., notices: _Optional[_Iterable[_Union[Notice, _Mapping]]] = ..., lasting_run_id: _Optional[str] = ...) -> None: ...
+
+class Rewind(_message.Message):
+    __slots__ = ("outcome", "erasure")
+    OUTCOME_FIELD_NUMBER: _ClassVar[int]
+    ERASURE_FIELD_NUMBER: _ClassVar[int]
+    outcome: int
+    erasure: int
+    def __init__(self, outcome: _Optional[int] = ..., erasure: _Optional[int] = ...) -> None: ...
+
+class Notice(_message.Message):
+    __slots__ = ("mishap", "outcomes_resent", "outcomes_lost", "erasures_resent", "erasures_lost")
+    class Mishap(int, metaclass=_enum_type_wrapper.EnumTypeWrapper):
+        __slots__ = ()
+        MISHAP_UNSPECIFIED: _ClassVar[Notice.Mishap]
+        MISHAP_COORDINATOR_WENT_BACK: _ClassVar[Notice.Mishap]
+        MISHAP_NEW_RUN: _ClassVar[Notice.Mishap]
+        MISHAP_SITE_WENT_BACK: _ClassVar[Notice.Mishap]
+        MISHAP_SITE_WIPED: _ClassVar[Notice.Mishap]
+        MISHAP_NEW_MODEL: _ClassVar[Notice.Mishap]
+        MISHAP_CASES_FORGOTTEN: _ClassVar[Notice.Mishap]
+    MISHAP_UNSPECIFIED: Notice.Mishap
+    MISHAP_COORDINATOR_WENT_BACK: Notice.Mishap
+    MISHAP_NEW_RUN: Notice.Mishap
+    MISHAP_SITE_WENT_BACK: Notice.Mishap
+    MISHAP_SITE_WIPED: Notice.Mishap
+    MISHAP_NEW_MODEL: Notice.Mishap
+    MISHAP_CASES_FORGOTTEN: Notice.Mishap
+    MISHAP_FIELD_NUMBER: _ClassVar[int]
+    OUTCOMES_RESENT_FIELD_NUMBER: _ClassVar[int]
+    OUTCOMES_LOST_FIELD_NUMBER: _ClassVar[int]
+    ERASURES_RESENT_FIELD_NUMBER: _ClassVar[int]
+    ERASURES_LOST_FIELD_NUMBER: _ClassVar[int]
+    mishap: Notice.Mishap
+    outcomes_resent: int
+    outcomes_lost: int
+    erasures_resent: int
+    erasures_lost: int
+    def __init__(self, mishap: _Optional[_Union[Notice.Mishap, str]] = ..., outcomes_resent: _Optional[int] = ..., outcomes_lost: _Optional[int] = ..., erasures_resent: _Optional[int] = ..., erasures_lost: _Optional[int] = ...) -> None: ...
 
 class Erasure(_message.Message):
     __slots__ = ("number", "digest")

@@ -10,6 +10,7 @@ from ..core.errors import ProtocolError
 from ..core.run_settings import Settings
 from ..core.sets import Label, PredictionSet, Task
 from .limits import VERSION
+from .positions import Bearings, Position
 
 ALIAS_MARK = "/"
 """It follows the run's own id in an alias."""
@@ -24,6 +25,8 @@ class Hello:
     site: str
     task: Task
     alpha: float | None = None
+    positions: tuple[Position, ...] | None = None
+    """None from a site that does not report them."""
 
     def check(self, settings: Settings) -> None:
         """Refuse a run whose settings disagree with the site's."""
@@ -72,6 +75,7 @@ class Query:
     cases: Cases | None = None
     standing: Standing = Standing.UNCHANGED
     erasures: Sequence[Erasure] = ()
+    bearings: Bearings | None = None
     alias: str = field(default="", kw_only=True)
     """What sites up to release 0.2.0 take for `run_id`. They can take new settings only as a new run."""
 
@@ -94,6 +98,8 @@ class Reply:
     erased: int = 0
     """The number of the query's last erasure, if all of them are done."""
     needs_outcomes: bool = False
+    unmatched: tuple[int, ...] = ()
+    """The numbers of the query's outcomes whose cases the site did not know."""
 
     @property
     def acknowledges(self) -> bool:

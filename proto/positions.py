@@ -85,7 +85,7 @@ _MENDING = (
 _WORDS = {
     Mishap.COORDINATOR_WENT_BACK: (
         "the site is ahead of the coordinator, whose state has gone back, as after a restore from a backup",
-        "sending {} that the site lacks",
+        "",
         "the coordinator has lost at least {} that the site has learned",
         "",
         "the coordinator has lost {} and may hold those cases again: repeat `coma erase` for them",
@@ -145,7 +145,9 @@ def read_bearings(query: pb.Query) -> Bearings | None:
     if not query.HasField("mark"):
         return None
     rewind = Rewind(query.rewind.outcome, query.rewind.erasure) if query.HasField("rewind") else None
-    notices = tuple(_read_notice(notice) for notice in query.notices[:MOST_NOTICES] if notice.mishap in _WORDS)
+    notices = tuple(
+        _read_notice(notice) for notice in query.notices[:MOST_NOTICES] if int(notice.mishap) in _WORDS
+    )
     return Bearings(_read_mark(query.mark), rewind, notices)
 
 

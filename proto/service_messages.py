@@ -105,6 +105,14 @@ class SiteStatus:
     """Whether the same holds until it has learned its backlog."""
     erasures_owed: int = 0
     """Erasures that it has yet to confirm."""
+    notices: tuple[str, ...] = ()
+    """The last few times that it and the coordinator were out of step, as after a restore. Oldest first."""
+    outcomes_lost: int = 0
+    """Outcomes of this run that it can never learn, because it had lost them or their cases."""
+    erasures_lost: int = 0
+    """Erasures that a restore of the site undid, and that could not be sent again."""
+    reports_position: bool | None = None
+    """Without that, no restore can be seen from this site. None until it joins."""
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)

@@ -197,7 +197,7 @@ class SettingsChange(_message.Message):
     def __init__(self, time: _Optional[int] = ..., cases: _Optional[int] = ..., changed_json: _Optional[str] = ..., before_json: _Optional[str] = ...) -> None: ...
 
 class SiteStatus(_message.Message):
-    __slots__ = ("site", "state", "problem", "backlog", "certificate_expires", "backed_off", "catching_up", "erasures_owed")
+    __slots__ = ("site", "state", "problem", "backlog", "certificate_expires", "backed_off", "catching_up", "erasures_owed", "notices", "outcomes_lost", "erasures_lost", "reports_position")
     class State(int, metaclass=_enum_type_wrapper.EnumTypeWrapper):
         __slots__ = ()
         STATE_UNSPECIFIED: _ClassVar[SiteStatus.State]
@@ -218,6 +218,10 @@ class SiteStatus(_message.Message):
     BACKED_OFF_FIELD_NUMBER: _ClassVar[int]
     CATCHING_UP_FIELD_NUMBER: _ClassVar[int]
     ERASURES_OWED_FIELD_NUMBER: _ClassVar[int]
+    NOTICES_FIELD_NUMBER: _ClassVar[int]
+    OUTCOMES_LOST_FIELD_NUMBER: _ClassVar[int]
+    ERASURES_LOST_FIELD_NUMBER: _ClassVar[int]
+    REPORTS_POSITION_FIELD_NUMBER: _ClassVar[int]
     site: str
     state: SiteStatus.State
     problem: str
@@ -226,4 +230,8 @@ class SiteStatus(_message.Message):
     backed_off: bool
     catching_up: bool
     erasures_owed: int
-    def __init__(self, site: _Optional[str] = ..., state: _Optional[_Union[SiteStatus.State, str]] = ..., problem: _Optional[str] = ..., backlog: _Optional[int] = ..., certificate_expires: _Optional[int] = ..., backed_off: bool = ..., catching_up: bool = ..., erasures_owed: _Optional[int] = ...) -> None: ...
+    notices: _containers.RepeatedScalarFieldContainer[str]
+    outcomes_lost: int
+    erasures_lost: int
+    reports_position: bool
+    def __init__(self, site: _Optional[str] = ..., state: _Optional[_Union[SiteStatus.State, str]] = ..., problem: _Optional[str] = ..., backlog: _Optional[int] = ..., certificate_expires: _Optional[int] = ..., backed_off: bool = ..., catching_up: bool = ..., erasures_owed: _Optional[int] = ..., notices: _Optional[_Iterable[str]] = ..., outcomes_lost: _Optional[int] = ..., erasures_lost: _Optional[int] = ..., reports_position: bool = ...) -> None: ...

@@ -36,6 +36,10 @@ def encode_status(status: Status) -> bytes:
                 backed_off=s.backed_off,
                 catching_up=s.catching_up,
                 erasures_owed=s.erasures_owed,
+                notices=s.notices,
+                outcomes_lost=s.outcomes_lost,
+                erasures_lost=s.erasures_lost,
+                reports_position=s.reports_position,  # type: ignore[arg-type]  # None leaves it unset
             )
             for name, s in status.sites.items()
         ],
@@ -69,6 +73,10 @@ def decode_status(data: bytes) -> Status:
                 backed_off=site.backed_off,
                 catching_up=site.catching_up,
                 erasures_owed=site.erasures_owed,
+                notices=tuple(site.notices),
+                outcomes_lost=site.outcomes_lost,
+                erasures_lost=site.erasures_lost,
+                reports_position=_optional(site, "reports_position"),
             )
             for site in message.sites
         },

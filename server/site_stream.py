@@ -29,7 +29,7 @@ class SiteStream:
         self.site = site
         self.context = context
         self.asked_at = 0.0
-        self._hello = hello
+        self.hello = hello
         self._receive = receive
         self._asked: Message | None = None
         self._outgoing: asyncio.Queue[bytes] = asyncio.Queue()
@@ -49,7 +49,7 @@ class SiteStream:
 
     def send(self, message: Message) -> None:
         if message.metadata.message_type == flower.HELLO:
-            self._receive(flower.reply(self._hello, message))
+            self._receive(flower.reply(self.hello, message))
             return
         try:
             self._outgoing.put_nowait(flower.frame_of(message))

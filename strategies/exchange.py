@@ -1,7 +1,7 @@
 """One exchange with the sites: a query to each, and the sets in the replies that check out."""
 
 import logging
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple, TypeAlias
 
@@ -16,6 +16,7 @@ from ..proto import flower
 from ..proto.codec import content_bytes, decode_reply, encode_query
 from ..proto.limits import MAX_BATCH, MAX_PART_BYTES
 from ..proto.messages import Outcome, Query, Reply, Standing
+from ..proto.positions import Bearings
 from .outbox import Outbox
 from .roster import Roster
 
@@ -42,6 +43,9 @@ class Addressee(NamedTuple):
     node: int
     most_outcomes: int = MAX_BATCH
     standing: Standing = Standing.UNCHANGED
+    bearings: Bearings | None = None
+    forgotten: range = range(0)
+    """The numbers of the cases that it may have answered, and yet not know."""
 
 
 class Asked(NamedTuple):
@@ -54,6 +58,7 @@ class Asked(NamedTuple):
     outcomes: int
     last_outcome: int | None
     last_erasure: int | None = None
+    bearings: Bearings | None = None
 
 
 class _OtherRound(ProtocolError):
@@ -104,10 +109,15 @@ class Exchange:
         self._round += 1
         frames: dict[tuple[object, ...], bytes] = {}  # most sites are due the same frame
         queries, ttl, count = [], flower.ttl_for(timeout), len(cases or ())
-        for site, node, most_outcomes, standing in addressees:
-            outcomes = self._due(site, most_outcomes)
+        for site, node, most_outcomes, standing, bearings, forgotten in addressees:
+            outcomes = self._due(site, most_outcomes, forgotten)
             erasures = self._outbox.erasures.due(site, _MOST_ERASURES) if self._outbox.erasures else ()
-            key = (standing, *erasures, *[(outcome.sequence, outcome.missed is None) for outcome in outcomes])
+            key = (
+                standing,
+                bearings,
+                *erasures,
+                *[(outcome.sequence, outcome.missed is None) for outcome in outcomes],
+            )
             if key not in frames:
                 frames[key] = encode_query(
                     Query(
@@ -119,6 +129,7 @@ class Exchange:
                         cases,
                         standing,
                         erasures,
+                        bearings,
                         alias=self.alias,
                     )
                 )
@@ -126,17 +137,23 @@ class Exchange:
             last_outcome = outcomes[-1].sequence if outcomes else None
             last_erasure = erasures[-1].number if erasures else None
             queries.append(
-                Asked(message, site, self._round, count, len(outcomes), last_outcome, last_erasure)
+                Asked(message, site, self._round, count, len(outcomes), last_outcome, last_erasure, bearings)
             )
             self.traffic.bytes += len(frames[key])
         self.traffic.messages += len(queries)
         return queries
 
-    def read(self, asked: Asked, message: Message) -> Sequence[PredictionSet | None]:
-        """The sets in the reply to a query from `write`. Raises `ProtocolError` if it has none of use."""
+    def read(
+        self, asked: Asked, message: Message, hear: Callable[[Asked, Reply], None]
+    ) -> Sequence[PredictionSet | None]:
+        """The sets in the reply to a query from `write`. Raises `ProtocolError` if it has none of use.
+
+        `hear` gets any reply that can be read.
+        """
         acknowledged: dict[str, int] = {}
         try:
-            return self._sets(asked, message, acknowledged)
+            hear(asked, reply := self._reply(asked, message, acknowledged))
+            return self._sets(reply, asked.cases)
         finally:
             if acknowledged:
                 self._outbox.acknowledge(acknowledged)
@@ -155,8 +172,8 @@ class Exchange:
                 if self._outbox.backlog(site) == backlogs[site]:
                     del sites[site]
 
-    def _due(self, site: str, most: int = MAX_BATCH) -> Sequence[Outcome]:
-        outcomes = self._outbox.due(site, most)
+    def _due(self, site: str, most: int = MAX_BATCH, forgotten: range = range(0)) -> Sequence[Outcome]:
+        outcomes = self._outbox.due(site, most, forgotten)
         while len(outcomes) > 1 and _may_be_large(outcomes) and content_bytes(outcomes) > MAX_PART_BYTES:
             del outcomes[len(outcomes) // 2 :]
         return outcomes
@@ -177,7 +194,7 @@ class Exchange:
             if (asked := silent.get(node)) is None:
                 continue
             try:
-                sets = self._sets(asked, message, acknowledged)
+                sets = self._sets(self._reply(asked, message, acknowledged), asked.cases)
             except _OtherRound:
                 continue
             except ProtocolError as error:
@@ -193,9 +210,7 @@ class Exchange:
         self._outbox.acknowledge(acknowledged)
         return answers
 
-    def _sets(
-        self, asked: Asked, message: Message, acknowledged: dict[str, int]
-    ) -> Sequence[PredictionSet | None]:
+    def _reply(self, asked: Asked, message: Message, acknowledged: dict[str, int]) -> Reply:
         frame = flower.frame_of(message)
         self.traffic.messages += 1
         self.traffic.bytes += len(frame)
@@ -205,10 +220,9 @@ class Exchange:
             acknowledged[asked.site] = asked.last_outcome
         if self._outbox.erasures and reply.erased == asked.last_erasure:
             self._outbox.erasures.acknowledge(asked.site, reply.erased)
-        self._check(reply, asked.cases)
-        return reply.sets
+        return reply
 
-    def _check(self, reply: Reply, count: int) -> None:
+    def _sets(self, reply: Reply, count: int) -> Sequence[PredictionSet | None]:
         if reply.needs_outcomes:
             raise ProtocolError(
                 "it makes lags from earlier outcomes, and this run shares none (FEATURES): set "
@@ -224,6 +238,7 @@ class Exchange:
             raise ProtocolError(f"it sent {len(reply.sets)} sets for {count} cases")
         if not set(map(type, reply.sets)) <= {KINDS[self._settings.task], type(None)}:
             raise ProtocolError(f"it sent the wrong kind of set for {self._settings.task}")
+        return reply.sets
 
     def _note_problem(self, site: str, problem: str) -> None:
         if site not in self.problems:

@@ -18,6 +18,8 @@ class Outbox:
         """Only a live run has any."""
         self.last = 0
         """The sequence number of the latest outcome."""
+        self.base = 0
+        """The next outcome's number is above this too."""
         self._capacity = capacity
         self._acknowledged: dict[str, int] = {}
 
@@ -43,18 +45,24 @@ class Outbox:
             self.log.note_missed(cases.take([position]), frozenset(self._acknowledged).difference(answered))
 
     def add(self, case_id: str, value: Label) -> None:
-        self.last += 1
+        self.last = max(self.last, self.base) + 1
         self.log.add(self.last, case_id, value)
+
+    def place(self, site: str) -> int | None:
+        """The number after which the site's outcomes begin. None unless it is enrolled."""
+        return self._acknowledged.get(site)
 
     def backlog(self, site: str) -> int:
         place = self._acknowledged[site]
         return self.log.count_after(place) if place < self.last else 0
 
-    def due(self, site: str, most: int) -> list[Outcome]:
-        """The oldest outcomes that the site has not acknowledged."""
+    def due(self, site: str, most: int, forgotten: range = range(0)) -> list[Outcome]:
+        """The oldest outcomes that the site has not acknowledged. `forgotten` holds case numbers."""
         place = self._acknowledged[site]
         return [
-            sent if sent.missed is None or site in absent else sent._replace(missed=None)
+            sent
+            if sent.missed is None or site in absent or sent.case_number in forgotten
+            else sent._replace(missed=None)
             for sent, absent in (self.log.after(place, most) if place < self.last else ())
         ]
 

@@ -40,7 +40,8 @@ class Positions:
             mark, *numbers, rewound_at = unpack(content, database.path)
             outcomes, erasures = (tuple(map(tuple, stretches)) for stretches in numbers)
             self._runs[stored_id] = Progress(Mark(*mark), outcomes, erasures, rewound_at), bool(has_new_model)
-        self.note_unmarked(run_id, applied)
+        if run_id and run_id not in self._runs:
+            self.remember(run_id, None, applied)
 
     def report(self) -> tuple[Position, ...]:
         return tuple(
@@ -51,17 +52,14 @@ class Positions:
     def of(self, run_id: str) -> Progress:
         return self._runs[run_id][0] if run_id in self._runs else Progress(Mark(), ())
 
-    def note_unmarked(self, run_id: str, applied: int) -> None:
-        """Of a run under an older release at either end, only the last outcome's number is known."""
-        if run_id and not self.of(run_id).mark.epoch:
-            self.remember(run_id, Progress(Mark(), _extended((), [applied])))
-
     def write(self, run_id: str, progress: Progress) -> None:
         """In the caller's transaction. Call `remember` once that has committed."""
         content = pack([progress.mark, progress.outcomes, progress.erasures, progress.rewound_at])
         self._database.execute("REPLACE INTO positions VALUES (?, ?)", (run_id, content))
 
-    def remember(self, run_id: str, progress: Progress) -> None:
+    def remember(self, run_id: str, progress: Progress | None, applied: int) -> None:
+        """Where queries had no mark, as under an older release, only the last outcome's number is known."""
+        progress = progress or Progress(Mark(), _extended((), [applied]))
         others = {other: known for other, known in self._runs.items() if other != run_id}
         self._runs = others | {run_id: (progress, False)}
 

@@ -14,6 +14,8 @@ def repeats(trail: Trail, run_id: str, outcomes: Sequence[Outcome], rewound_at: 
 
     An id that has been asked again with other features, or another key, is a new case.
     """
+    if not rewound_at:
+        return set()
     read, found = cache(trail.query), set()
     for outcome in outcomes:
         entries = trail.entries_about([case_key(outcome.case_id)])

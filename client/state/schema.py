@@ -32,6 +32,8 @@ CREATE TABLE waiting (answer INTEGER PRIMARY KEY, key BLOB NOT NULL, run INTEGER
 CREATE TABLE mentions (key BLOB, entry INTEGER, PRIMARY KEY (key, entry)) WITHOUT ROWID;
 -- Every entry and every answer up to these was made by this time on the site's own clock.
 CREATE TABLE ages (entry INTEGER PRIMARY KEY, answer INTEGER NOT NULL, time REAL NOT NULL);
+-- How far the site has come in each live run, the latest last.
+CREATE TABLE positions (run_id TEXT PRIMARY KEY, content BLOB NOT NULL);
 -- One row: how many cases wait, the last entry that has expired, and the state of that clock.
 CREATE TABLE gauges (waiting INTEGER NOT NULL, expired INTEGER NOT NULL, clock BLOB);
 INSERT INTO gauges VALUES (0, 0, NULL);

@@ -7,22 +7,28 @@ from dataclasses import replace
 from functools import partial
 from typing import Any
 
+from ...host.bounded_log import bounded_logger
 from ...host.database import Database
+from ...host.text import counted
 from ...proto.codec import encode_reply
-from ...proto.messages import ALIAS_MARK, Query
+from ...proto.messages import ALIAS_MARK, Query, Reply, unaliased
+from ...proto.positions import Bearings
 from ..responder import answer
-from ..site import log_expiry
+from ..site import Pending, log_expiry
 from .clock import SteadyClock
 from .erasure import erase
 from .first_model import FirstModel
 from .frames import names_in, without_erasures
 from .packing import KEY_BYTES, pack, unpack
+from .positions import Positions, Progress
+from .repeats import repeats
 from .run import Run
 from .stumbles import Stumbles
 from .trail import Trail
 from .waiting import WaitingCases
 
 _log = logging.getLogger(__name__)
+_notice_log = bounded_logger(f"{__name__}.notices")
 
 _AGE_SECONDS = 60.0  # how finely the trail's age is recorded, unless a short retention calls for more
 _CACHE_KILOBYTES = 16_000  # each case of a batch changes its own pages of two indexes
@@ -61,16 +67,17 @@ class Store:
     def reload(self) -> None:
         ((number,),) = self.database.execute("SELECT run FROM site")
         self._enter(number)
+        self.positions = Positions(self.database, unaliased(self.run.site.run_id), self.run.site.applied)
 
     def export_state(self) -> dict[str, Any]:
         return self.run.site.export_state() | {"pending": list(self.waiting.export(self.run.number))}
 
     def respond(self, query: Query, frame: bytes, snapshot_every: int) -> bytes:
         """Answer a query, and commit all that it changed. No transaction is open while the model works."""
-        erased = 0
+        erased: list[int] = []
         if query.erasures:
             if erase(self, {digest[:KEY_BYTES] for _, digest in query.erasures}):
-                erased = query.erasures[-1].number
+                erased = [number for number, _ in query.erasures]
             query, frame = replace(query, erasures=()), without_erasures(frame)
         if self.run.site.run_id.startswith(query.run_id + ALIAS_MARK):
             self._drop_alias(query.run_id)
@@ -80,8 +87,9 @@ class Store:
         ids = names_in(frame).ids
         has_moved = query.settings != site.settings
         site.hopeless = self.stumbles.hopeless(site.run_id)
-        site.lend(before := self.waiting.fetch(self.run.number, ids))
-        reply = encode_reply(replace(answer(site, query), erased=erased))
+        before = self.waiting.fetch(self.run.number, ids)
+        progress = None if query.bearings is None else self._take_bearings(query, query.bearings, erased)
+        reply = encode_reply(replace(self._answer(query, before, progress), erased=max(erased, default=0)))
         after, expired = site.take_back(), 0
         is_due = self.run.changes_since + len(site.changes) >= snapshot_every
         with self.run.saving(as_snapshot=is_due or is_new_run or has_moved) as number:
@@ -91,7 +99,10 @@ class Store:
             if (surplus := len(self.waiting) - self._max_pending) > 0:
                 expired = self.waiting.remove_oldest(min(surplus, added + _SURPLUS_STEP))
             self.trail.append(frame, reply, ids)
+            if progress:
+                self.positions.write(site.run_id, progress)
             self._note_time()
+        self.positions.remember(site.run_id, progress, site.applied)
         self.stumbles.passed(site.run_id, site.applied)
         if expired:
             log_expiry(site.name, expired, self._max_pending)
@@ -103,6 +114,35 @@ class Store:
         if self.clock.is_running and (not was_running or self.trail.is_undated(now, self._age_seconds)):
             with self.database.transaction():
                 self._note_time()
+
+    def _take_bearings(self, query: Query, bearings: Bearings, erased: list[int]) -> Progress:
+        """Where the site will be after this query."""
+        site, progress = self.run.site, self.positions.of(query.run_id)
+        for notice in bearings.notices:
+            _notice_log.warning("site %r was out of step: %s", site.name, str(notice))
+        if bearings.rewind is not None:
+            site.applied = bearings.rewind.outcome
+            progress = progress.rewound(bearings.rewind, self.trail.latest)
+        return progress.after(query, bearings.mark, erased)
+
+    def _answer(self, query: Query, waiting: Mapping[str, Pending], progress: Progress | None) -> Reply:
+        """An outcome that the site has learned under another number ends its case's wait, and no more."""
+        site = self.run.site
+        if progress is None:
+            site.lend(waiting)
+            return answer(site, query)
+        due = [outcome for outcome in query.outcomes if outcome.sequence > site.applied]
+        repeated = repeats(self.trail, query.run_id, due, progress.rewound_at)
+        new = [outcome for outcome in due if outcome.sequence not in repeated]
+        settled = {outcome.case_id for outcome in due if outcome.sequence in repeated}
+        site.lend({case_id: pending for case_id, pending in waiting.items() if case_id not in settled})
+        reply = answer(site, replace(query, outcomes=new))
+        site.applied = max([site.applied, *repeated])
+        if repeated:
+            text = "site %r passes over %s that it has learned before"
+            _notice_log.info(text, site.name, counted(len(repeated), "outcome"))
+        unmatched = [each.sequence for each in new if each.missed is None and each.case_id not in waiting]
+        return replace(reply, unmatched=tuple(unmatched))
 
     def _note_time(self) -> None:
         """Store the clock, with what is dated by it."""

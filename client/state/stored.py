@@ -124,7 +124,7 @@ class StoredSite:
         """Answer one frame of the protocol. If the answer cannot be stored, it is not given."""
         request, hello = decode_request(frame), self._store.first.hello
         if isinstance(request, Welcome):
-            return encode_hello(hello)
+            return encode_hello(replace(hello, positions=self._store.positions.report()))
         hello.check(request.settings)
         with self._turn(), self._current() as store:
             start = time.monotonic()

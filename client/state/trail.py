@@ -27,11 +27,16 @@ class Trail:
     def __init__(self, database: Database) -> None:
         self._database, self._execute = database, database.execute
 
-    def append(self, query_frame: bytes, reply_frame: bytes, ids: Iterable[str]) -> None:
+    @property
+    def latest(self) -> int:
         ((entry,),) = self._execute(  # no number is used twice, even if someone has deleted entries
-            "SELECT 1 + max(expired, coalesce((SELECT max(id) FROM audit), 0),"
+            "SELECT max(expired, coalesce((SELECT max(id) FROM audit), 0),"
             " coalesce((SELECT max(entry) FROM ages), 0)) FROM gauges"
         )
+        return int(entry)
+
+    def append(self, query_frame: bytes, reply_frame: bytes, ids: Iterable[str]) -> None:
+        entry = self.latest + 1
         self._execute("INSERT INTO audit VALUES (?, ?, ?, ?)", (entry, time.time(), query_frame, reply_frame))
         for key in sorted(map(case_key, ids)):
             self._execute("REPLACE INTO mentions VALUES (?, ?)", (key, entry))

@@ -24,6 +24,7 @@ from .durable_run import DurableRun
 from .forgetting import Forgetting
 from .grid import LiveGrid
 from .journal import Journal
+from .resync import Resync
 from .service import application_service
 from .site_check import site_check_service
 from .worker import Worker
@@ -73,8 +74,14 @@ class Coordinator:
                     services=self._register,
                 )
             )
+            self._resync = Resync(self.run, journal)
             self._worker = Worker(
-                self.run, Forgetting(self.run, journal, retention), self._grid, self._queue, config
+                self.run,
+                Forgetting(self.run, journal, retention),
+                self._resync,
+                self._grid,
+                self._queue,
+                config,
             )
             stack.callback(self._grid.start_task(self._patrol()).cancel)
             stack.callback(self._grid.start_task(self._follow_certificates()).cancel)
@@ -122,6 +129,7 @@ class Coordinator:
         if self.failure is None:
             try:
                 self.run.snapshot()
+                self._resync.save()
             except StateError as error:
                 _log.warning("no final snapshot, so the next start replays the journal: %s", error)
 

@@ -23,6 +23,7 @@ from .digest import digest
 from .journal import Event, Journal
 from .replay import attach, keep_only, replay
 from .settings import Move, differences, objection, settings_of, stored_strategy, take_over
+from .store.epochs import add_epoch, next_epoch
 from .store.erasures import Erasures
 
 _log = bounded_logger(__name__)
@@ -52,10 +53,11 @@ class DurableRun:
         self._access: Access | None = None
         self.erasures = Erasures(journal.database)
         self.moves: list[Move] = []
+        self._base = 0
         self._attach(0)
         if journal.has_cases:
             self._resume(accept_changes)
-        self.snapshot()  # later events are replayed under the limit that it holds
+        self._begin_epoch()
         journal.append(
             [Event("start", {"run_id": strategy.exchange.run_id, "settings": settings_of(strategy)})]
         )
@@ -179,9 +181,16 @@ class DurableRun:
             counted(len(self._cases), "waiting case"),
         )
 
+    def _begin_epoch(self) -> None:
+        """It takes a snapshot, since later events are replayed under the limit that this holds."""
+        last = self.strategy.outbox.last
+        self.epoch = next_epoch(self._journal.database, last)
+        self._base = self.erasures.base = self.epoch if self._journal.has_cases else 0
+        self._save(lambda connection: add_epoch(connection, self.epoch, self._base, last))
+
     def _attach(self, waiting: int) -> None:
         self._cases = attach(self.strategy, self._journal, waiting)
-        self.strategy.outbox.erasures = self.erasures
+        self.strategy.outbox.erasures, self.strategy.outbox.base = self.erasures, self._base
         self.strategy.exchange.alias = self.moves[-1]["alias"] if self.moves else ""
 
     def _save(self, also: Callable[[sqlite3.Connection], None]) -> None:

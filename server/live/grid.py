@@ -15,6 +15,7 @@ from ...core.run_settings import Settings
 from ...host.bounded_log import bounded_logger
 from ...host.pem import Identity
 from ...host.tls import Keyring
+from ...proto.codec import decode_hello
 from ...proto.messages import Hello
 from ...proto.service_messages import SiteState
 from ..grpc_grid import GrpcGrid
@@ -57,6 +58,11 @@ class LiveGrid(GrpcGrid):
         """The node of each allowed site that is connected, whether or not it is busy."""
         allowed = self.access.sites
         return {s.site: node for node, s in self._streams.items() if not s.has_ended and s.site in allowed}
+
+    def hello_of(self, node: int) -> Hello | None:
+        """None if the node has gone."""
+        stream = self._streams.get(node)
+        return None if stream is None else decode_hello(stream.hello)
 
     def state_of(self, site: str, deadline: float) -> SiteState:
         """A site that is busy is connected, until its reply is overdue."""

@@ -96,6 +96,10 @@ class Journal:
         )
         return [self._event(*row) for row in rows]
 
+    def count_numbered(self, after: int, through: int) -> int:
+        query = "SELECT count(*) FROM events WHERE sequence > ? AND sequence <= ?"
+        return int(self.database.execute(query, (after, through))[0][0])
+
     def events(self, after: int = 0) -> Iterator[Event]:
         query = f"{self._select} WHERE number > ? ORDER BY number"
         # Retention leaves gaps, but only among the oldest.

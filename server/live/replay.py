@@ -26,7 +26,9 @@ def replay(strategy: ComaStrategy, events: Iterator[Event]) -> None:
     """Apply events that follow the strategy's state."""
     differing = 0
     with warnings.catch_warnings(action="ignore", category=ComaWarning):  # they were given at the time
-        for kind, body, case_id, *_ in events:
+        for kind, body, case_id, _, sequence in events:
+            if sequence is not None:  # numbers leap at each start
+                strategy.outbox.last = sequence - 1
             if kind == "access":
                 keep_only(strategy, body["sites"])
             elif kind == "outcome":

@@ -1,6 +1,5 @@
-"""Notices that the coordinator or a site has gone back, mends what the journal allows, and reports the rest."""
+"""Notices that the coordinator or a site has gone back, mends what it can, and reports the rest."""
 
-import sqlite3
 import time
 from collections.abc import Sequence
 from dataclasses import replace
@@ -75,7 +74,9 @@ class Resync:
         del record.untold[: len(asked.bearings.notices)]
         self._rewinds.pop(asked.site, None)
         self._unsaved.add(asked.site)
-        unmatched = {number for number in reply.unmatched[: asked.outcomes] if number <= (asked.last_outcome or 0)}
+        unmatched = {
+            number for number in reply.unmatched[: asked.outcomes] if number <= (asked.last_outcome or 0)
+        }
         if lost := sum(self._had_answered(asked.site, number) for number in unmatched):
             self._report(asked.site, Notice(Mishap.CASES_FORGOTTEN, outcomes_lost=lost))
 
@@ -98,16 +99,12 @@ class Resync:
             self.save()
 
     def save(self) -> None:
-        def write(connection: sqlite3.Connection) -> None:
-            rows = [record_row(site, self._records[site]) for site in self._unsaved]
-            connection.executemany("REPLACE INTO site_records VALUES (?, ?, ?)", rows)
-
         self._next_save = time.monotonic() + _SAVE_SECONDS
         if self._has_rewound:  # each site's place is in the snapshot
             self._run.snapshot()
-        if self._unsaved:
+        if rows := [record_row(site, self._records[site]) for site in self._unsaved]:
             with self._journal.database.transaction() as connection:
-                write(connection)
+                connection.executemany("REPLACE INTO site_records VALUES (?, ?, ?)", rows)
         self._unsaved, self._has_rewound = set(), False
 
     def _record_of(self, site: str, own: Position | None) -> SiteRecord:

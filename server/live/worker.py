@@ -6,12 +6,13 @@ from dataclasses import replace
 from functools import partial
 
 from ...core.errors import InputError, StateError
-from ...proto.service_messages import Erased, Status
+from ...proto.service_messages import Erased, SiteStatus, Status
 from .calls import Call, CallQueue
 from .config import CoordinatorConfig
 from .durable_run import DurableRun
 from .forgetting import Forgetting
 from .grid import LiveGrid
+from .resync import Resync
 from .rounds.choice import Needs
 from .rounds.link import Link
 from .rounds.predicting import Predicting, room_for
@@ -29,6 +30,7 @@ class Worker:
         self,
         run: DurableRun,
         forgetting: Forgetting,
+        resync: Resync,
         grid: LiveGrid,
         queue: CallQueue,
         config: CoordinatorConfig,
@@ -36,10 +38,11 @@ class Worker:
         self.can_write = True
         self._run = run
         self._forgetting = forgetting
+        self._resync = resync
         self._grid = grid
         self._queue = queue
         self._config = config
-        self._sites = Sites(run.strategy, grid, config.quorum, config.deadline)
+        self._sites = Sites(run.strategy, grid, resync, config.quorum, config.deadline)
         self._predicting = Predicting(run, self._sites, grid)
         grid.on_reply = queue.wake
 
@@ -67,6 +70,8 @@ class Worker:
             if not self._run.is_sound:
                 self._run.restore()
             self._attempt(self._run.snapshot_if_due)
+            if self.can_write:
+                self._attempt(self._resync.save_if_due)
 
     def _serve(self, batch: Sequence[Call], choices: Mapping[Needs, list[Link] | None]) -> None:
         if batch[0].method == "Predict":
@@ -144,6 +149,10 @@ class Worker:
         earlier = [site for period in aggregator.earlier for site in period.scores.sites]
         return sorted({*self._grid.access.sites, *aggregator.weights, *earlier})
 
+    def _site_status(self, name: str) -> SiteStatus:
+        status = self._resync.annotate(name, self._sites.status(name))
+        return replace(status, erasures_owed=self._run.erasures.owed(name))
+
     def _status(self) -> Status:
         strategy = self._run.strategy
         summary = strategy.aggregator.summary()
@@ -155,10 +164,7 @@ class Worker:
             ready=self.is_ready,
             guarantee=strategy.aggregator.guarantee,
             queued=len(self._queue),
-            sites={
-                name: replace(self._sites.status(name), erasures_owed=self._run.erasures.owed(name))
-                for name in self._known_sites()
-            },
+            sites={name: self._site_status(name) for name in self._known_sites()},
             summary=summary,
             bounds=strategy.aggregator.options.bounds,
             by_class=strategy.aggregator.options.by_class,

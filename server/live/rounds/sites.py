@@ -18,6 +18,7 @@ from ....proto.service_messages import SiteStatus
 from ....strategies.base import ComaStrategy
 from ....strategies.exchange import NO_REPLY, Answers
 from ..grid import LiveGrid
+from ..resync import Resync
 from .choice import Needs, choose, in_step
 from .link import Link
 
@@ -49,10 +50,13 @@ class Round:
 class Sites:
     """For the worker's thread alone. Each site has one query at a time, whose reply is read however late."""
 
-    def __init__(self, strategy: ComaStrategy, grid: LiveGrid, quorum: int, deadline: float) -> None:
+    def __init__(
+        self, strategy: ComaStrategy, grid: LiveGrid, resync: Resync, quorum: int, deadline: float
+    ) -> None:
         self.quorum = quorum
         self._strategy = strategy
         self._grid = grid
+        self._resync = resync
         self._deadline = deadline
         self._links: dict[str, Link] = {}
         self._gone: dict[str, Link] = {}
@@ -152,11 +156,12 @@ class Sites:
             if nodes.get(site) != link.node:
                 self._gone[site] = self._links.pop(site)
         for site, node in nodes.items():
-            if site not in self._links:
+            if site not in self._links and (hello := self._grid.hello_of(node)):
+                self._resync.greet(site, hello.positions)
                 self._links[site] = Link(site, node, self._deadline, self._gone.pop(site, None))
 
     def _keep_busy(self, link: Link, now: float) -> None:
-        has_news = link.standing(now) != link.told
+        has_news = link.standing(now) != link.told or self._resync.has_news(link.site)
         if link.flight is not None or now < link.paused_until:
             return
         erasures = self._strategy.outbox.erasures
@@ -169,7 +174,9 @@ class Sites:
         now = time.monotonic()
         for link in links:
             self._strategy.outbox.enrol(link.site)
-        addressees = [link.addressee(now, has_cases=cases is not None) for link in links]
+        addressees = self._resync.address(
+            [link.addressee(now, has_cases=cases is not None) for link in links]
+        )
         level = self._strategy.aggregator.level
         queries = self._strategy.exchange.write(addressees, cases, level, self._deadline)
         now = time.monotonic()
@@ -191,7 +198,7 @@ class Sites:
             asked, sets = link.flight.asked, None
             try:
                 if link.site in self._grid.access.sites:  # or its reply would put it back in the outbox
-                    sets = self._strategy.exchange.read(asked, message)
+                    sets = self._strategy.exchange.read(asked, message, self._resync.hear)
             except ProtocolError as error:
                 self._note_problem(link, str(error))
             finally:

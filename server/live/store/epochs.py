@@ -45,7 +45,10 @@ def has_passed(database: Database, mark: Mark) -> bool:
 def issued(database: Database, first: int, last: int, latest: int) -> Iterator[range]:
     """The outcome numbers from `first` to `last` that this history gave out, erased ones too."""
     base = 0
-    for next_base, end in [*database.execute("SELECT base, outcomes FROM epochs ORDER BY epoch"), (0, latest)]:
+    for next_base, end in [
+        *database.execute("SELECT base, outcomes FROM epochs ORDER BY epoch"),
+        (0, latest),
+    ]:
         if numbers := range(max(base + 1, first), min(end, last) + 1):
             yield numbers
         base = next_base

@@ -33,6 +33,11 @@ CREATE TABLE erased_at (site TEXT PRIMARY KEY, number INTEGER NOT NULL);
 -- The last erasure that every site has, and the last event that retention has reached, with its time.
 CREATE TABLE cleared (erasures INTEGER NOT NULL, events INTEGER NOT NULL, time REAL NOT NULL);
 INSERT INTO cleared VALUES (0, 0, 0);
+-- Each start, the number that its outcomes are above, and the last event and the last outcome before it.
+CREATE TABLE epochs (
+    epoch INTEGER PRIMARY KEY, base INTEGER NOT NULL, events INTEGER NOT NULL, outcomes INTEGER NOT NULL
+);
+CREATE TABLE site_records (site TEXT PRIMARY KEY, record TEXT NOT NULL, checksum INTEGER NOT NULL);
 """
 SCHEMA = f"""{CASE_TABLES}
 CREATE TABLE snapshot (id INTEGER PRIMARY KEY CHECK (id = 1), after INTEGER NOT NULL, state BLOB NOT NULL);

@@ -9,6 +9,7 @@ from ....proto.limits import MAX_BATCH
 from ....proto.messages import Outcome
 from ....strategies.outcome_log import Entry
 from ..journal import Journal, stored_outcome
+from . import epochs
 from .layout import bucket
 
 _COUNTED = 2 * MAX_BATCH
@@ -18,7 +19,7 @@ SELECT number, instr(body, '"case":') FROM events
 WHERE bucket = ? AND case_id = ? AND kind = 'prediction' ORDER BY number DESC LIMIT 1
 """
 _SPAN = """
-SELECT (SELECT max(sequence) FROM events WHERE sequence > ?1) - min(sequence) + 1
+SELECT min(sequence), (SELECT max(sequence) FROM events WHERE sequence > ?1)
 FROM events WHERE sequence > ?1
 """
 
@@ -41,7 +42,8 @@ class StoredOutcomes:
         """A long backlog is not counted but measured, so it includes any outcomes erased from its middle."""
         ((count,),) = self._journal.database.execute(_COUNT, (sequence, _COUNTED))
         if count == _COUNTED:
-            ((count,),) = self._journal.database.execute(_SPAN, (sequence,))
+            ((first, last),) = self._journal.database.execute(_SPAN, (sequence,))
+            count = sum(map(len, epochs.issued(self._journal.database, first, last, last)))
         return int(count)
 
     def after(self, sequence: int, most: int) -> Sequence[Entry]:

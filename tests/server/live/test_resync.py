@@ -6,7 +6,8 @@ import shutil
 import pytest
 
 from flwr_coma import Intervals
-from flwr_coma.client import Predictor, Site, StoredSite
+from flwr_coma.client import Site, StoredSite
+from flwr_coma.client.models.predictor import Predictor
 from flwr_coma.server.live.store import epochs
 from support.command import coma
 from support.erasing import found_in
@@ -114,7 +115,9 @@ class Lab(Federation):
     def settle(self, probes=itertools.count()):  # noqa: B008
         def is_settled():
             self.app.predict([{"x": -1}], ids=[f"probe-{next(probes)}"])
-            return not any(self.status(name).backlog or self.status(name).erasures_owed for name in self.sites)
+            return not any(
+                self.status(name).backlog or self.status(name).erasures_owed for name in self.sites
+            )
 
         eventually(is_settled)
 
@@ -209,9 +212,10 @@ def test_a_restore_is_repeated_and_then_undone(lab):
     lab.rounds(20, 23)
     lab.restore(hub="old")
     lab.rounds(23, 30)
+    assert "lost at least 3 outcomes" in lab.status().notices[0]
     lab.restore(hub="new")
     assert lab.learned() == [*range(10), *range(20, 30), *range(10, 20)]
-    assert [notice.split("at least ")[1][0] for notice in lab.status().notices] == ["3", "7"]
+    assert "lost at least 7 outcomes" in lab.status().notices[0]
 
 
 def test_a_restore_is_noticed_where_no_outcome_is_shared(lab):
@@ -355,7 +359,9 @@ def test_a_site_without_a_position_learns_on_after_a_restore(lab):
     queries = lab.puppet("b").serve()
     lab.wait_for("b")
     lab.rounds(20, 25)
-    assert [o.value.number for query in queries for o in query.outcomes if o.sequence > seen] == [*range(20, 25)]
+    assert [o.value.number for query in queries for o in query.outcomes if o.sequence > seen] == [
+        *range(20, 25)
+    ]
     assert not any(query.HasField("mark") for query in queries)
     assert (lab.status("a").reports_position, lab.status("b").reports_position) == (True, False)
 
