@@ -86,6 +86,7 @@ def test_a_reply_has_no_field_but_the_round_the_sets_and_a_code():
         ".round",
         ".failure",
         ".erased",
+        ".unmatched",
         ".lacks_column",
         ".needs_outcomes",
         ".sets.intervals.ends",
