@@ -71,6 +71,8 @@ class Site:
     _moved_at = 0
     """How many cases came before the tracker. Theirs are the tickets below this."""
     _pending: OrderedDict[str, Pending]
+    _tracker: ACI | QuantileTracker | None
+    _clock: LagClock
 
     def __init__(
         self,

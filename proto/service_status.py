@@ -100,7 +100,7 @@ def _optional(message: Any, name: str) -> Any:
 
 def _write_change(change: SettingsChange) -> pb.SettingsChange:
     """Groups and classes are left out, since one summary's may take most of a message."""
-    before = change.before and _summary_json(replace(change.before, groups={}, classes={}))
+    before = _summary_json(replace(change.before, groups={}, classes={})) if change.before else ""
     changed = json.dumps(change.changed)
     return pb.SettingsChange(time=change.time, cases=change.cases, changed_json=changed, before_json=before)
 
