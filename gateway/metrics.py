@@ -49,6 +49,8 @@ _VOTER: tuple[_Measure, ...] = (
 _LINK: tuple[_Measure, ...] = (
     ("backlog_outcomes", "Outcomes that the site has yet to acknowledge.", "backlog"),
     ("erasures_owed", "Erasures that the site has yet to confirm.", "erasures_owed"),
+    ("lost_outcomes", "Outcomes that the site can never learn, as after a restore.", "outcomes_lost"),
+    ("lost_erasures", "Erasures that a restore undid, and that were not sent again.", "erasures_lost"),
 )
 
 

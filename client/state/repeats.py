@@ -1,4 +1,4 @@
-"""Finds the outcomes that a restored coordinator gives again, under new numbers."""
+"""Tells what a restored coordinator sends again, under new numbers, from what is new."""
 
 from collections.abc import Sequence
 from functools import cache
@@ -9,30 +9,33 @@ from .packing import case_key
 from .trail import Trail
 
 
-def repeats(trail: Trail, run_id: str, outcomes: Sequence[Outcome], rewound_at: int) -> set[int]:
-    """The numbers of those whose case got its outcome by this entry of the trail.
+def sift(
+    trail: Trail, run_id: str, outcomes: Sequence[Outcome], rewound_at: int
+) -> tuple[list[Outcome], set[str]]:
+    """The outcomes that the site has not learned, and the ids under which it holds an answer of no use.
 
-    An id that has been asked again with other features, or another key, is a new case.
+    The outcomes of a lost history are in the trail up to the entry `rewound_at`. An id that comes again with
+    other features, or another key, is a new case.
     """
-    if not rewound_at:
-        return set()
-    read, found = cache(trail.query), set()
+    read, new, void = cache(trail.query), [], set()
     for outcome in outcomes:
-        entries = trail.entries_about([case_key(outcome.case_id)])
-        if not entries or entries[0] > rewound_at:
-            continue
-        case, learned = None, []
-        for query in filter(None, map(read, entries)):
-            if query.run_id != run_id:
+        case_id, asked, learned = outcome.case_id, None, []
+        entries = trail.entries_about([case_key(case_id)]) if rewound_at or outcome.missed else []
+        for entry in entries if entries and (entries[0] <= rewound_at or outcome.missed) else ():
+            if (query := read(entry)) is None or query.run_id != run_id:
                 continue
-            for earlier in query.outcomes:
-                if earlier.case_id == outcome.case_id:
-                    case = _content(earlier.missed, outcome.case_id) or case
-                    learned.append(case)
-            case = _content(query.cases, outcome.case_id) or case
-        if (case := _content(outcome.missed, outcome.case_id) or case) is not None and case in learned:
-            found.add(outcome.sequence)
-    return found
+            for earlier in query.outcomes if entry <= rewound_at else ():
+                if earlier.case_id == case_id:
+                    asked = _content(earlier.missed, case_id) or asked
+                    learned.append(asked)
+            asked = _content(query.cases, case_id) or asked
+        case = asked and (_content(outcome.missed, case_id) or asked)
+        is_repeated = case is not None and case in learned
+        if is_repeated or case != asked:
+            void.add(case_id)
+        if not is_repeated:
+            new.append(outcome)
+    return new, void
 
 
 def _content(cases: Cases | None, case_id: str) -> object:
@@ -44,4 +47,4 @@ def _content(cases: Cases | None, case_id: str) -> object:
         return cases.keys and [cases.keys[position]]
     row = cases.features.values[position]
     names = cases.features.columns or range(len(row))
-    return {name: cell if cell == cell else None for name, cell in zip(names, row, strict=True)}  # noqa: PLR0124
+    return {name: cell if cell == cell else None for name, cell in zip(names, row, strict=True)}  # NaN is not

@@ -7,28 +7,23 @@ from dataclasses import replace
 from functools import partial
 from typing import Any
 
-from ...host.bounded_log import bounded_logger
 from ...host.database import Database
-from ...host.text import counted
 from ...proto.codec import encode_reply
-from ...proto.messages import ALIAS_MARK, Query, Reply, unaliased
-from ...proto.positions import Bearings
-from ..responder import answer
-from ..site import Pending, log_expiry
+from ...proto.messages import ALIAS_MARK, Query, unaliased
+from ..site import log_expiry
 from .clock import SteadyClock
 from .erasure import erase
 from .first_model import FirstModel
 from .frames import names_in, without_erasures
 from .packing import KEY_BYTES, pack, unpack
-from .positions import Positions, Progress
-from .repeats import repeats
+from .positions import Positions
+from .realigning import answer_from, take_bearings
 from .run import Run
 from .stumbles import Stumbles
 from .trail import Trail
 from .waiting import WaitingCases
 
 _log = logging.getLogger(__name__)
-_notice_log = bounded_logger(f"{__name__}.notices")
 
 _AGE_SECONDS = 60.0  # how finely the trail's age is recorded, unless a short retention calls for more
 _CACHE_KILOBYTES = 16_000  # each case of a batch changes its own pages of two indexes
@@ -88,8 +83,9 @@ class Store:
         has_moved = query.settings != site.settings
         site.hopeless = self.stumbles.hopeless(site.run_id)
         before = self.waiting.fetch(self.run.number, ids)
-        progress = None if query.bearings is None else self._take_bearings(query, query.bearings, erased)
-        reply = encode_reply(replace(self._answer(query, before, progress), erased=max(erased, default=0)))
+        progress = take_bearings(site, self.trail, self.positions.of(site.run_id), query, erased)
+        answered = answer_from(site, self.trail, progress, query, before)
+        reply = encode_reply(replace(answered, erased=max(erased, default=0)))
         after, expired = site.take_back(), 0
         is_due = self.run.changes_since + len(site.changes) >= snapshot_every
         with self.run.saving(as_snapshot=is_due or is_new_run or has_moved) as number:
@@ -114,35 +110,6 @@ class Store:
         if self.clock.is_running and (not was_running or self.trail.is_undated(now, self._age_seconds)):
             with self.database.transaction():
                 self._note_time()
-
-    def _take_bearings(self, query: Query, bearings: Bearings, erased: list[int]) -> Progress:
-        """Where the site will be after this query."""
-        site, progress = self.run.site, self.positions.of(query.run_id)
-        for notice in bearings.notices:
-            _notice_log.warning("site %r was out of step: %s", site.name, str(notice))
-        if bearings.rewind is not None:
-            site.applied = bearings.rewind.outcome
-            progress = progress.rewound(bearings.rewind, self.trail.latest)
-        return progress.after(query, bearings.mark, erased)
-
-    def _answer(self, query: Query, waiting: Mapping[str, Pending], progress: Progress | None) -> Reply:
-        """An outcome that the site has learned under another number ends its case's wait, and no more."""
-        site = self.run.site
-        if progress is None:
-            site.lend(waiting)
-            return answer(site, query)
-        due = [outcome for outcome in query.outcomes if outcome.sequence > site.applied]
-        repeated = repeats(self.trail, query.run_id, due, progress.rewound_at)
-        new = [outcome for outcome in due if outcome.sequence not in repeated]
-        settled = {outcome.case_id for outcome in due if outcome.sequence in repeated}
-        site.lend({case_id: pending for case_id, pending in waiting.items() if case_id not in settled})
-        reply = answer(site, replace(query, outcomes=new))
-        site.applied = max([site.applied, *repeated])
-        if repeated:
-            text = "site %r passes over %s that it has learned before"
-            _notice_log.info(text, site.name, counted(len(repeated), "outcome"))
-        unmatched = [each.sequence for each in new if each.missed is None and each.case_id not in waiting]
-        return replace(reply, unmatched=tuple(unmatched))
 
     def _note_time(self) -> None:
         """Store the clock, with what is dated by it."""

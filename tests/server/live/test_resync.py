@@ -8,15 +8,19 @@ import pytest
 from flwr_coma import Intervals
 from flwr_coma.client import Site, StoredSite
 from flwr_coma.client.models.predictor import Predictor
+from flwr_coma.proto.codec import encode_query
+from flwr_coma.proto.messages import Outcome, Query
+from flwr_coma.proto.positions import Bearings, Mark
 from flwr_coma.server.live.store import epochs
 from support.command import coma
 from support.erasing import found_in
 from support.live import Federation, crash_image, set_keys
+from support.site_queries import ADAPTING, ask, query
 from support.waiting import eventually
 
 
 class Diary(Predictor):
-    """Its state is every outcome that it has learned with its case."""
+    """Its state is every outcome that it has learned with the right case."""
 
     task, needs_features, cacheable = "regression", True, False
 
@@ -30,7 +34,8 @@ class Diary(Predictor):
         return [(Intervals([(-1, 1)]), None)] * len(rows)
 
     def learn(self, row, forecast, outcome):
-        self.outcomes.append(int(outcome))
+        if abs(row.values[0][0] - outcome) < 1:
+            self.outcomes.append(int(outcome))
 
     def export_state(self):
         return {"outcomes": list(self.outcomes)}
@@ -200,6 +205,18 @@ def test_a_site_that_was_away_until_the_coordinator_had_passed_its_number(lab, m
     assert "lost at least 10 outcomes" in lab.status().notices[0]
 
 
+def test_an_id_that_names_another_case_is_not_learned_with_the_old_features(lab):
+    lab.up("b")
+    lab.rounds(5)
+    lab.back_up("hub", "old")
+    lab.predict(5, 8, shift=100)
+    lab.down("a")
+    lab.restore(hub="old")
+    lab.rounds(5, 8)
+    lab.up("a")
+    assert lab.learned() == [*range(8)]
+
+
 def test_a_restore_is_repeated_and_then_undone(lab):
     lab.up("b")
     lab.rounds(10)
@@ -345,6 +362,18 @@ def test_what_retention_has_dropped_is_lost_for_good(lab):
     eventually(lambda: not lab.coordinator.run.strategy.outbox.log.count_after(0))
     lab.restore(a="old")
     assert lab.status().outcomes_lost == 10
+
+
+def test_a_site_learns_on_when_its_coordinator_goes_back_to_an_older_release(tmp_path, caplog):
+    ids, bearings = ["0", "1", "2"], Bearings(Mark(10**15, 1, 1))
+    with StoredSite(tmp_path, lambda: Site("a", Diary())) as site:
+        ask(site, query(ids, [[0], [1], [2]]))
+        ask(site, query(outcomes=[(1, "0", 0)]))
+        ask(site, encode_query(Query("run", 1, ADAPTING, 0.1, [Outcome(10**15, "1", 1)], bearings=bearings)))
+        ask(site, query(["1"], [[1]], outcomes=[(1, "0", 0)]))
+        ask(site, query(outcomes=[(2, "1", 1), (3, "2", 2)]))
+        assert site.export_state()["predictor"]["outcomes"] == [0, 1, 2]
+    assert told(caplog, "ahead of the coordinator") == ["client"]
 
 
 def test_a_site_without_a_position_learns_on_after_a_restore(lab):
