@@ -54,8 +54,8 @@ def decode_predict(data: bytes) -> Request:
         for _, error in unfit_cases(cases):
             raise error
     groups = [dict(groups.by_column) for groups in message.groups] or [{}] * len(cases)
-    room = min(max(message.max_response_bytes, DEFAULT_RESPONSE_BYTES), MAX_MESSAGE_BYTES)
-    return Request(cases, groups, room)
+    room = message.max_response_bytes
+    return Request(cases, groups, room and min(max(room, DEFAULT_RESPONSE_BYTES), MAX_MESSAGE_BYTES))
 
 
 def unfit_cases(cases: Cases) -> Iterator[tuple[int, InputError]]:

@@ -34,7 +34,8 @@ class Request:
 
     cases: Cases
     groups: Sequence[Groups]
-    max_response_bytes: int = DEFAULT_RESPONSE_BYTES
+    max_response_bytes: int = 0
+    """0 from a caller that does not say, and so may not know to send deferred cases again."""
 
     def __len__(self) -> int:
         return len(self.cases)

@@ -43,6 +43,7 @@ quorum = {len(sites) // 2 + 1}  # the fewest sites that must answer a case
 deadline = 5.0  # seconds to wait for a site's reply
 # drop-after = 60.0  # seconds after which a site that owes a reply is made to reconnect
 # max-queue = 1000  # calls that may wait; more are refused at once
+max-response-bytes = 4194304  # what any gRPC client takes. Remove it for applications on flwr-coma 0.2.0.
 # retention = "365 days"  # drop each case this long after its prediction, for good. Absent: keep all.
 
 # After the first case the task is fixed. To change another of these, start once with --accept-changes:

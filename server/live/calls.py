@@ -1,5 +1,6 @@
 """Applications' calls while they wait: a bounded queue that hands them out in batches."""
 
+import math
 import threading
 from collections import deque
 from collections.abc import Callable, Hashable, Mapping, Sequence
@@ -40,6 +41,8 @@ class Call:
     is_abandoned: Callable[[], bool]
     is_suspect: bool = False
     """Whether it was in a batch that failed."""
+    hurry_at: float = math.inf
+    """From then on its rounds are sized to the quickest quorum, and not to the slowest site."""
     progress: Progress = field(init=False)
 
     def __post_init__(self) -> None:

@@ -10,6 +10,8 @@ from ...core.run_settings import Mode, TrackerName
 from ...core.sets import Task
 from ...host.retention import retention_seconds
 from ...host.toml_file import TlsTable
+from ...proto.limits import MAX_MESSAGE_BYTES
+from ...proto.service_messages import DEFAULT_RESPONSE_BYTES
 from ..identity.access import Access
 
 _LONGEST_WAIT = 86_400.0
@@ -51,6 +53,8 @@ class CoordinatorConfig:
     tls: TlsTable | None = None
     retention: str | float | None = None
     """How long a case is kept, with its unit."""
+    max_response_bytes: int = MAX_MESSAGE_BYTES
+    """For a caller that states no limit. Clients up to release 0.2.0 state none, and take this much."""
 
     def __post_init__(self) -> None:
         split_address(self.listen)
@@ -58,6 +62,11 @@ class CoordinatorConfig:
             retention_seconds(self.retention)
         check_count("quorum", self.quorum)
         check_count("max-queue", self.max_queue)
+        if not DEFAULT_RESPONSE_BYTES <= self.max_response_bytes <= MAX_MESSAGE_BYTES:
+            raise InputError(
+                f"max-response-bytes is from {DEFAULT_RESPONSE_BYTES} to {MAX_MESSAGE_BYTES}, "
+                f"not {self.max_response_bytes}"
+            )
         for name, seconds in (("deadline", self.deadline), ("drop-after", self.drop_after)):
             if check_positive(name, seconds) > _LONGEST_WAIT:
                 raise InputError(f"{name} is in seconds, at most {_LONGEST_WAIT:,.0f}, not {seconds:g}")

@@ -57,6 +57,7 @@ class Coordinator:
         retention = None if config.retention is None else retention_seconds(config.retention)
         self._queue = CallQueue(config.max_queue)
         self._deadline = config.deadline
+        self._response_bytes = config.max_response_bytes
         self._health = health.aio.HealthServicer()
         with ExitStack() as stack:
             journal = Journal(folder)
@@ -111,7 +112,7 @@ class Coordinator:
         self._queue.wake()
 
     def _register(self, server: Any, grid: LiveGrid) -> None:
-        server.add_generic_rpc_handlers([application_service(self._queue, grid)])
+        server.add_generic_rpc_handlers([application_service(self._queue, grid, self._response_bytes)])
         checks = site_check_service(grid, self.run.strategy.settings, self._deadline)
         server.add_generic_rpc_handlers([checks])
         health_pb2_grpc.add_HealthServicer_to_server(self._health, server)

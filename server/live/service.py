@@ -2,6 +2,7 @@
 
 import asyncio
 import functools
+import time
 from collections.abc import Callable, Mapping
 from typing import Any
 
@@ -23,10 +24,13 @@ _DECODERS: Mapping[Method, Callable[[bytes], Any]] = {
     "Erase": decode_erase,
 }
 _SPARE_SHARE, _MOST_SPARE_SECONDS = 0.25, 3.0  # of a caller's timeout, for the response to reach it
+_UNHURRIED_SHARE = 0.5
 _POLL_SECONDS = 0.02
 
 
-def application_service(queue: CallQueue, grid: LiveGrid) -> grpc.GenericRpcHandler:
+def application_service(queue: CallQueue, grid: LiveGrid, response_bytes: int) -> grpc.GenericRpcHandler:
+    """`response_bytes` is the limit for a caller that states none."""
+
     async def serve(method: Method, data: bytes, context: Any) -> bytes:
         caller = ""  # over plain text, nobody can be told apart
         if (certificate := peer_certificate(context)) is not None:
@@ -47,7 +51,7 @@ def application_service(queue: CallQueue, grid: LiveGrid) -> grpc.GenericRpcHand
             call = Call(method, caller, _DECODERS[method](data), len(data), finish, future.done)
             queue.put(call)
             if method == "Predict" and len(call.content) > 1 and (seconds := context.time_remaining()):
-                _cut_short_after(seconds - min(seconds * _SPARE_SHARE, _MOST_SPARE_SECONDS), call, future)
+                _keep_within(seconds, call, future)
         except (ProtocolError, BusyError, ClosedError) as error:
             future.set_result(error)
         try:
@@ -63,7 +67,8 @@ def application_service(queue: CallQueue, grid: LiveGrid) -> grpc.GenericRpcHand
             log_refused_cases(method, caller, context, result)
         if method == "Predict":
             unsent: list[object] = []
-            response = codec.encode_answers(result, call.content.max_response_bytes, unsent.append)
+            room = call.content.max_response_bytes or response_bytes
+            response = codec.encode_answers(result, room, unsent.append)
             log_refused_cases(method, caller, context, unsent)
             return response
         if method == "Observe":
@@ -77,6 +82,14 @@ def application_service(queue: CallQueue, grid: LiveGrid) -> grpc.GenericRpcHand
         method: grpc.unary_unary_rpc_method_handler(functools.partial(serve, method)) for method in _DECODERS
     }
     return grpc.method_handlers_generic_handler(codec.SERVICE, handlers)
+
+
+def _keep_within(timeout: float, call: Call, future: asyncio.Future[Any]) -> None:
+    """A caller that would take a deferred case for a failure gets them all, if need be from fewer sites."""
+    if call.content.max_response_bytes:
+        _cut_short_after(timeout - min(timeout * _SPARE_SHARE, _MOST_SPARE_SECONDS), call, future)
+    else:
+        call.hurry_at = time.monotonic() + timeout * _UNHURRIED_SHARE
 
 
 def _cut_short_after(seconds: float, call: Call, future: asyncio.Future[Any]) -> None:

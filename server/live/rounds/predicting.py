@@ -1,5 +1,6 @@
 """One round for a batch of Predict calls: their next cases are answered, refused, or kept for another try."""
 
+import time
 from collections.abc import Collection, Sequence
 from typing import NamedTuple
 
@@ -37,6 +38,8 @@ class Predicting:
     def serve(self, batch: Sequence[Call], chosen: Sequence[Link]) -> None:
         """With no site `chosen` nobody is asked, since the features would leave in vain."""
         room = room_for(chosen)
+        if chosen and not batch[0].progress.needs and batch[0].hurry_at <= time.monotonic():
+            room = sorted([link.cases.room for link in chosen])[-self._sites.quorum]
         new = [case for call in batch for case in self._unanswered(call, room)]
         if new and chosen:
             cases = next(split_to_fit(_joined(new)))

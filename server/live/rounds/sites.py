@@ -41,7 +41,7 @@ _Sets: TypeAlias = Sequence[PredictionSet | None]
 class Round:
     answers: Answers
     passed_over: Needs
-    """Sites that were not waited for, being backed off or behind."""
+    """Sites that were not waited for, being backed off or behind, or that got only some of the cases."""
     timed_out: Needs
     failed: Needs
     """Sites that refused the whole query."""
@@ -80,13 +80,18 @@ class Sites:
         return choose(self._links.values(), needs, self.quorum, time.monotonic())
 
     def ask(self, chosen: Sequence[Link], cases: Cases) -> Round:
-        """A site that is backed off gets some of the cases too: only real ones show whether it is quick."""
-        self._send(chosen, cases)
+        """A site that is backed off gets some of the cases too: only real ones show whether it is quick.
+
+        So does a chosen one that has no room for them all.
+        """
+        short = [link for link in chosen if link.cases.room < len(cases)]
+        self._send([link for link in chosen if link not in short], cases)
         now = time.monotonic()
         others = [link for link in self._links.values() if link not in chosen]
         passed_over = frozenset(link.site for link in others if link.standing(now) != Standing.IN_STEP)
+        passed_over |= {link.site for link in short}
         tried = [link for link in others if link.is_backed_off and link.is_clear]
-        for link in tried:
+        for link in [*short, *tried]:
             self._send([link], cases.take(range(min(len(cases), link.cases.room))))
         answers: Answers = [{} for _ in cases.ids]
         failed, silent = self._collect(chosen, tried, answers, due := now + self._deadline)
