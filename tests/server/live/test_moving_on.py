@@ -25,6 +25,7 @@ from flwr_coma.server.live.journal import Journal
 from flwr_coma.strategies.modes import strategy_for
 from support.command import coma
 from support.erasing import found_in
+from support.gateway import Caller
 from support.live import Federation, set_keys, sql
 from support.site_queries import zero_site
 from support.waiting import eventually
@@ -245,6 +246,9 @@ def test_a_federation_moves_on_twice_while_one_site_is_away_and_one_pins_alpha(t
         shown = coma("status", live.application).out
         assert "after 3 cases, the run changed alpha from 0.1 to 0.2; policy from robust to blend." in shown
         assert "For cases 1 to 3 (robust, target 90%): coverage 50.0% of 2 outcomes" in shown
+        gateway = Caller(live)
+        assert gateway.call("/v1/status").json["changes"][1]["changed"] == {"alpha": [0.2, 0.3]}
+        assert "leave out the first 4 cases" in gateway.call("/live.html").text
 
         assert coma("backup", live.config, tmp_path / "copy").code == 0
         live.coordinator.close()
