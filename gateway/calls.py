@@ -32,7 +32,7 @@ def call_routes(client: CoordinatorClient) -> APIRouter:
     def observe(body: ObserveRequest, request: Request) -> Response:
         """Give the outcomes of cases, at any time and in any order. A repeat is ignored."""
         pairs = [(str(each.case_id), each.outcome) for each in body.outcomes if isinstance(each, Outcome)]
-        results = client.observe_each(pairs)
+        results = client.observe_each(pairs, amend=body.amend)
         served = [each if isinstance(each, ComaError) else {"applied": each} for each in results]
         return _by_case(request, "receipts", body.outcomes, served)
 

@@ -119,6 +119,7 @@ class PredictRequest(_Given):
 
 class ObserveRequest(_Given):
     outcomes: list[Annotated[Outcome, WrapValidator(_or_unreadable)]] = Field(max_length=MAX_CALL_CASES)
+    amend: bool = Field(False, description="Replace earlier outcomes. `access.amend` must allow it.")
 
 
 class Refusal(BaseModel):

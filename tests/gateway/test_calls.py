@@ -99,6 +99,16 @@ def test_when_every_case_is_refused_the_status_says_why(live, caller):
     check_schema(caller, "/v1/predict", reply)
 
 
+def test_an_outcome_changes_only_when_it_is_amended(caller):
+    caller.predict(case("x"))
+    caller.observe({"x": 9})
+    assert caller.observe({"x": 0}).refusal == (409, "conflict")
+    assert caller.observe({"x": 0}, amend="false").refusal == (422, "invalid")
+    assert caller.metrics()["coma_coverage_ratio",] == 0
+    assert caller.observe({"x": 0}, amend=True).json == {"receipts": [{"case_id": "x", "applied": True}]}
+    assert caller.metrics()["coma_coverage_ratio",] == 1
+
+
 def test_keys_and_named_features_reach_the_sites_and_groups_do_not(live):
     live.serve()
     queries, _ = live.puppet("a").serve(), live.puppet("b").serve()
