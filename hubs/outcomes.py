@@ -55,9 +55,10 @@ class Outcomes:
         self.data, self._rows = _of_target(sources, target, config)
         self._version = self._place(self.data.version_column) if use_versions else None
         self._indexes: dict[Layout, tuple[list[str], dict[Key, dict[Key, _Versions]]]] = {}
-        if self._version is not None and self.data.value_column == "oracle_value":
-            stamps = {row[self._version] for row, _ in self._rows}
-            self._version = self._version if len(stamps) > 1 else None  # the export's date, and no history
+        if (place := self._version) is not None and self.data.value_column == "oracle_value":
+            rows = {row for row, _ in self._rows}
+            if len(rows) == len({row[:place] + row[place + 1 :] for row in rows}):
+                self._version = None  # dates of export, which move each week, and no history
         remarks.leave_out("missing_outcomes", self.data.path.name, self.data.blank)
         for note in self.data.notes:
             remarks.warn(note)
@@ -76,12 +77,11 @@ class Outcomes:
     def versioned(self) -> bool:
         return self._version is not None
 
-    def spacing(self) -> int | None:
-        """The days between the two earliest dates, which outcomes that come later do not change."""
+    def first_days(self) -> list[date]:
+        """The two earliest dates, which outcomes that come later do not change."""
         if (place := self._place(self.data.date_column)) is None:
-            return None
-        days = sorted(filter(None, map(as_day, {row[place] for row, _ in self._rows})))
-        return (days[1] - days[0]).days if days[1:] else None
+            return []
+        return sorted(filter(None, map(as_day, {row[place] for row, _ in self._rows})))[:2]
 
     def of(self, round_: Round, ends: Sequence[date | None]) -> list[Outcome | None]:
         layout = round_.layout
@@ -89,13 +89,14 @@ class Outcomes:
             self._indexes[layout] = self._index(layout)
         shared, index = self._indexes[layout]
         self._check_told_apart(round_, shared)
+        dated = self._dated(shared)
         found = []
         for task, end in zip(round_.tasks, ends, strict=True):
             key = tuple(layout.cell(task, name) for name in shared)
-            key += (end.isoformat() if end else NOT_GIVEN,) * self._dated(shared)
+            key += (end.isoformat() if end else NOT_GIVEN,) * dated
             spellings = index.get(tuple(map(unpadded, key)), {})
             versions = spellings.get(key) or (next(iter(spellings.values())) if len(spellings) == 1 else {})
-            found.append(self._outcome(key, versions, end))
+            found.append(self._outcome(key, versions, end if dated or layout.issue in shared else None))
         return found
 
     def _outcome(self, key: Key, versions: _Versions, end: date | None) -> Outcome | None:
@@ -110,6 +111,9 @@ class Outcomes:
         targets = target_columns(layout.columns, self._config)
         names = [name for name in layout.columns if name != layout.end and name not in targets]
         shared = [name for name in names if self._gives(name)]
+        if (layout.end or layout.horizon) and layout.horizon not in shared and not self._dated(shared):
+            # A round's date does not tell its horizons apart, so a column of that name dates the outcome.
+            shared = [name for name in shared if name != layout.issue]
         columns = [match_column(self.data.columns, name) for name in shared]
         if self._dated(shared):
             columns.append(match_column(self.data.columns, layout.end or "") or self.data.date_column)

@@ -12,7 +12,7 @@ _REASONS: dict[str, tuple[Unit, str]] = {
     "excluded_models": ("file", "of excluded models"),
     "own_output": ("file", "written by this command"),
     "unreadable_files": ("file", "that cannot be read"),
-    "misnamed_files": ("file", "not named ROUND-MODEL.csv or .parquet"),
+    "misnamed_files": ("file", "not named MODEL/ROUND-MODEL.csv or .parquet"),
     "duplicate_files": ("file", "for a round that the model has another file for"),
     "other_columns": ("file", "without one of the round's task columns"),
     "undated_rounds": ("file", "of a round that has no date"),

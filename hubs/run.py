@@ -18,7 +18,7 @@ from .remarks import Remarks
 from .rounds import rounds_of
 from .scores import score_season
 from .season import MergedRound, Season
-from .submissions import Submission, find_files, read_submission
+from .submissions import Submission, find_files, read_submission, target_columns
 from .target_data import find_target_data, read_target_data
 from .timing import Calendar
 
@@ -79,7 +79,11 @@ def merge_hub(
         delay=options.reporting_delay,
         use_versions=not options.ignore_as_of,
     )
-    calendar = Calendar(target, options.horizon_unit, outcomes.spacing(), remarks)
+    if len(targets) > 1 and not target_columns(outcomes.data.columns, config):
+        remarks.warn(
+            f"{outcomes.data.path} names no target: check that its outcomes are of {quoted(target)}."
+        )
+    calendar = Calendar(target, options.horizon_unit, outcomes.first_days(), remarks)
     season = Season(target, outcomes, calendar, options.bounds, remarks)
     with progress("rounds", len(rounds)) as step:
         merged = season.merge(rounds, step)

@@ -52,6 +52,8 @@ class Season:
         self._aggregators: dict[tuple[tuple[float, ...], Bounds], QuantileAggregator] = {}
         self._waiting: list[_Waiting] = []
         self._went_negative = False
+        self._starved = 0
+        """In how many rounds most of the outcomes of past dates were still unknown."""
         self.learned = 0
         """How many outcomes were known in time for some round."""
 
@@ -72,6 +74,7 @@ class Season:
             else:
                 case.aggregator.observe(case.case_id, min(max(value, case.bounds[0]), case.bounds[1]))
                 self.learned += 1
+        self._starved += sum(case.end is not None and case.end < day for case in self._waiting) > self.learned
 
     def _merge(self, round_: Round) -> MergedRound:
         layout, bounds = round_.layout, self._bounds(round_)
@@ -132,7 +135,7 @@ class Season:
         if past := sum(end is not None and end < round_.issued for round_, _, end, _ in cases):
             self._remarks.assume(
                 f"The dates of {counted(past, 'case')} were past when they were forecast. "
-                "Their outcomes teach only later rounds."
+                "Such a case teaches only later rounds."
             )
         if lacking := [" ".join(task) for _, task, end, has in cases if end and end < last and not has]:
             self._remarks.warn(
@@ -143,11 +146,10 @@ class Season:
             )
         if undated := sum(case.outcome.versions[0][0] == NEVER for case in self._waiting):
             self._remarks.warn(f"Nothing is learned from {counted(undated, 'outcome')} with no date.")
-        late = sum(case.end is not None and case.end < last for case in self._waiting)
-        if self._outcomes.versioned and late > self.learned:
+        if self._outcomes.versioned and 2 * self._starved > len(merged):
             self._remarks.warn(
-                f"{counted(late, 'outcome')} came too late for any round. If 'as_of' is only the day on "
-                "which the file was made, give --ignore-as-of."
+                f"In {counted(self._starved, 'round')}, most past outcomes were not yet published. "
+                "If 'as_of' is only the day on which the file was made, give --ignore-as-of."
             )
 
 

@@ -55,6 +55,9 @@ def find_files(
         if not found and pattern not in own:
             raise InputError(f"--exclude: no model is called {quoted(pattern)}; there are {listed(models)}")
         excluded |= found
+    for path in sorted(folder.iterdir()):
+        if path.is_file() and path.name.lower().endswith(SUFFIXES):
+            remarks.leave_out("misnamed_files", path.name)
     files: dict[tuple[str, str], ModelFile] = {}
     for model in models:
         for path in sorted((folder / model).iterdir()):

@@ -42,8 +42,8 @@ class Calendar:
     target: str
     unit: str | None
     """Of the horizon, if the user gave it."""
-    spacing: int | None
-    """The days between the two earliest dates that have outcomes."""
+    first_days: Sequence[date]
+    """The two earliest dates that have outcomes."""
     remarks: Remarks
 
     def ends(
@@ -56,15 +56,29 @@ class Calendar:
             self.remarks.assume("There is no end date and no horizon, so a case is about its round's date.")
             return [day] * len(tasks)
         unit = self._unit(rules)
-        self.remarks.assume(f"A case's date is its round's date plus {quoted(layout.horizon)} {unit}s.")
-        return [_after(day, layout.cell(task, layout.horizon), unit) for task in tasks]
+        shift = self._to_weekday(day) if unit == "week" else 0
+        nearest = f", moved to the nearest {self.first_days[0]:%A} as in the outcomes" if shift else ""
+        self.remarks.assume(
+            f"A case's date is its round's date plus {quoted(layout.horizon)} {unit}s{nearest}."
+        )
+        return [_after(day, layout.cell(task, layout.horizon), unit, shift) for task in tasks]
+
+    @property
+    def _spacing(self) -> int:
+        return (self.first_days[-1] - self.first_days[0]).days if self.first_days else 0
+
+    def _to_weekday(self, day: date) -> int:
+        """Days to the nearest end of a week: a round of Sundays may forecast weeks that end on Saturday."""
+        if not self.first_days or self._spacing % 7:
+            return 0
+        return ((self.first_days[0] - day).days + 3) % 7 - 3
 
     def _unit(self, rules: RoundRules | None) -> str:
         tasks = rules.tasks_for(self.target) if rules else []
         stated = [task.targets.get(self.target, {}).get("time_unit") for task in tasks]
         words = re.split(r"[\W_]+", self.target.lower())
         named = [unit for unit, word in _WORDS.items() if any(re.fullmatch(word, each) for each in words)]
-        for unit in (self.unit, *stated, *named, _SPACINGS.get(self.spacing or 0)):
+        for unit in (self.unit, *stated, *named, _SPACINGS.get(self._spacing)):
             if isinstance(unit, str) and unit in _WORDS:
                 return unit
         raise InputError(
@@ -72,10 +86,10 @@ class Calendar:
         )
 
 
-def _after(day: date, horizon: str, unit: str) -> date | None:
+def _after(day: date, horizon: str, unit: str, shift: int) -> date | None:
     try:
         if unit != "month":
-            return day + timedelta(days=int(horizon) * (7 if unit == "week" else 1))
+            return day + timedelta(days=int(horizon) * (7 if unit == "week" else 1) + shift)
         year, month = divmod(12 * day.year + day.month - 1 + int(horizon), 12)
         last = calendar.monthrange(year, month + 1)[1]
         at_end = day.day == calendar.monthrange(day.year, day.month)[1]

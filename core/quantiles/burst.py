@@ -1,6 +1,6 @@
 """Outcomes that arrive together, and how much they are worth."""
 
-from typing import TypeAlias, TypeVar, cast
+from typing import TypeAlias, TypeVar
 
 from .case import Case
 from .grid import Floats
@@ -26,4 +26,5 @@ def worth(count: Count, likeness: float = LIKENESS) -> Count:
 
 def fading(later: Count) -> Count:
     """What is left of a weight after outcomes of this worth."""
-    return cast(Count, 0.5 ** (later / HALF_LIFE))
+    left: Count = 0.5 ** (later / HALF_LIFE)
+    return left

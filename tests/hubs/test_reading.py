@@ -53,6 +53,24 @@ def test_task_columns_may_have_other_names_or_be_absent(hub, forecasts, outcomes
     assert summary["task_columns"] == list(forecasts.columns[2:-3])
 
 
+@pytest.mark.parametrize("days", [1, -3])
+def test_a_weekly_horizon_finds_the_outcomes_weekday(hub, forecasts, outcomes, plain, days):
+    moved = {day: str((pd.Timestamp(day) + pd.Timedelta(days=days)).date()) for day in ROUNDS}
+    summary, _ = run_hub(write_hub(hub, forecasts.drop(columns="target_end_date").replace(moved), outcomes))
+    assert summary["methods"]["median"] == plain[0]["methods"]["median"]
+
+
+def test_outcomes_may_be_dated_under_the_name_of_the_rounds_date(hub, forecasts, outcomes, plain):
+    outcomes = outcomes.rename(columns={"target_end_date": "reference_date"})
+    summary, _ = run_hub(write_hub(hub, forecasts.drop(columns="target_end_date"), outcomes))
+    assert summary["methods"] == plain[0]["methods"]
+
+
+def test_outcomes_that_name_none_of_several_targets_bring_a_warning(hub, forecasts, outcomes):
+    write_hub(hub, pd.concat([forecasts, forecasts.assign(target="wk deaths")]), outcomes)
+    assert "are of 'wk deaths'" in run_hub(hub, "--target", "wk deaths")[0]["warnings"][0]
+
+
 def test_a_horizon_in_months_keeps_to_the_end_of_the_month(hub, forecasts, outcomes, plain):
     months = dict(zip(WEEKS, pd.date_range("2023-12-31", periods=12, freq="ME").astype(str), strict=True))
     forecasts = forecasts.drop(columns="target_end_date").replace(months)
@@ -102,6 +120,7 @@ def test_whatever_is_left_out_is_counted_and_changes_nothing(hub, forecasts, out
     save(some.iloc[:, 2:].drop(columns="location"), folder / f"{ROUNDS[3]}-d-four.csv")
     save(some.iloc[:, 2:], folder / f"{ROUNDS[2]}-d-four (1).csv")
     (folder / "notes.txt").touch()
+    save(some.iloc[:, 2:], folder.with_name(f"{ROUNDS[2]}-e-five.csv"))
     summary, files = run_hub(hub, "--exclude", "HUB-*")
     assert files == plain[1]
     assert counts(summary) == {
@@ -117,7 +136,7 @@ def test_whatever_is_left_out_is_counted_and_changes_nothing(hub, forecasts, out
         "unreadable_files": 2,
         "other_columns": 1,
         "duplicate_files": 1,
-        "misnamed_files": 1,
+        "misnamed_files": 2,
     }
     cause = summary["left_out"]["unreadable_files"]["examples"][1]
     assert "row 2, column 'value': 'many' is not a number" in cause

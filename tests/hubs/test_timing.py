@@ -90,3 +90,23 @@ def test_an_outcome_with_no_date_is_scored_and_never_learned(hub, forecasts, out
     seen = outcomes.groupby("location", as_index=False).observation.max().assign(target_end_date=None)
     summary, _ = run_hub(write_hub(hub, peaks, seen))
     assert (summary["outcomes"], summary["outcomes_learned"]) == (12, 0)
+
+
+def test_a_seasons_total_is_not_taken_as_known_on_the_rounds_date(hub, forecasts, outcomes):
+    totals = forecasts[forecasts.horizon == 0].drop(columns=["horizon", "target_end_date"])
+    seen = outcomes.groupby("location", as_index=False).observation.sum()
+    summary, _ = run_hub(write_hub(hub, totals, seen))
+    assert (summary["outcomes"], summary["outcomes_learned"]) == (12, 0)
+
+
+def test_a_snapshot_that_reaches_only_the_newest_round_brings_a_warning(hub, forecasts, outcomes):
+    snapshot = outcomes.assign(as_of=later(pd.Series(ROUNDS[-1:]), -3)[0])
+    summary, _ = run_hub(write_hub(hub, forecasts, snapshot))
+    assert summary["outcomes_learned"] > 20
+    assert "--ignore-as-of" in summary["warnings"][0]
+
+
+def test_an_oracles_dates_of_export_may_differ_and_move(hub, forecasts, outcomes, plain):
+    oracle = outcomes.rename(columns={"observation": "oracle_value"}).assign(as_of=ROUNDS[-1])
+    oracle.loc[:1, "as_of"] = ROUNDS[1]
+    assert run_hub(write_hub(hub, forecasts, oracle, file="oracle-output.csv"))[1] == plain[1]
