@@ -23,7 +23,7 @@ _ROW_BYTES = 100  # what an event counts for besides its body, since even a shor
 _COLUMNS = "number, kind, case_id, caller, body, checksum"
 
 Kind: TypeAlias = Literal[
-    "start", "access", "prediction", "outcome", "recovery", "erasure", "erased", "settings"
+    "start", "access", "prediction", "outcome", "amendment", "recovery", "erasure", "erased", "settings"
 ]
 
 

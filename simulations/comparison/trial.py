@@ -130,10 +130,11 @@ class Run:
     def _judge(self, sets: Sequence[PredictionSet], traffic: Mapping[str, float]) -> Result:
         breakdown, predictions = Breakdown(self._trial.alpha), self._history.predictions
         if self._trial.task == "classification" or any(prediction.groups for prediction in predictions):
-            for prediction, issued, y in zip(predictions, sets, self._trial.stream.outcomes, strict=True):
+            cases = zip(predictions, sets, self._trial.stream.outcomes, strict=True)
+            for place, (prediction, issued, y) in enumerate(cases, start=1):
                 other = replace(prediction, set=issued, groups=breakdown.admit(prediction.groups))
                 breakdown.add_prediction(other)
-                breakdown.add_outcome(other, y, y not in issued)
+                breakdown.add_outcome(other, y, y not in issued, place)
         parts = breakdown.figures()
         groups = {column: _plain(values) for column, values in parts["groups"].items()}
         return self._trial.judge(sets, groups=groups, classes=_plain(parts["classes"]), **traffic)

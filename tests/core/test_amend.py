@@ -75,7 +75,7 @@ def test_absurd_values_leave_no_residue_and_what_was_learned_stays():
 
 def test_a_site_is_accused_and_cleared_as_the_outcomes_are_corrected():
     coma, ids = Aggregator(), [str(n) for n in range(1, 41)]
-    for case_id in ids:
+    for _ in ids:
         coma.observe(coma.predict({"a": (0, 1)}).case_id, 0.5)
     with pytest.warns(Warning, match="misses far more often"):
         assert all(coma.observe(case_id, 2.0, amend=True) for case_id in ids)
