@@ -1,14 +1,14 @@
 """A site's end of the protocol: a frame in, a frame out. What goes wrong stays in the site's log."""
 
 import logging
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import asdict, replace
-from typing import Any
+from typing import Any, NamedTuple
 
-from ..core.cases import Cases
+from ..core.cases import Cases, as_rows
 from ..core.errors import ComaError, InputError, ProtocolError
 from ..core.run_settings import Settings
-from ..core.sets import PredictionSet
+from ..core.sets import Label, PredictionSet
 from ..core.settings_change import in_words
 from ..host.text import counted
 from ..proto.codec import decode_request, encode_hello, encode_reply
@@ -33,6 +33,13 @@ _STANDINGS = {
 }
 
 
+class Lesson(NamedTuple):
+    """A case as a site got it, and the outcome that the site holds for it."""
+
+    case: Cases | None
+    value: Label
+
+
 def respond(site: Site, frame: bytes) -> bytes:
     """Answer one frame. Raises `ProtocolError` if it cannot be read."""
     request = decode_request(frame)
@@ -55,8 +62,11 @@ def hello(site: Site) -> Hello:
     return Hello(site.name, site.predictor.task, site.alpha)
 
 
-def answer(site: Site, query: Query) -> Reply:
-    """Apply the query's new outcomes, and then give a set for each of its cases."""
+def answer(site: Site, query: Query, lessons: Mapping[str, Lesson] | None = None) -> Reply:
+    """Apply the query's new outcomes, and then give a set for each of its cases.
+
+    `lessons` has what is known of the cases that it corrects, by id.
+    """
     if query.run_id != site.run_id:
         hello(site).check(query.settings)
         site.start(query.settings, query.run_id)
@@ -68,7 +78,7 @@ def answer(site: Site, query: Query) -> Reply:
     for outcome in query.outcomes:
         if outcome.sequence > site.applied:
             site.applied = outcome.sequence
-            _apply(site, outcome)
+            _apply(site, outcome, lessons.get(outcome.case_id) if lessons and outcome.amends else None)
     if not query.cases:
         return Reply(query.round)
     try:
@@ -97,12 +107,17 @@ def _follow(site: Site, settings: Settings) -> None:
     _log.info("site %r keeps its cases and its model as the run changes %s", site.name, in_words(changed))
 
 
-def _apply(site: Site, outcome: Outcome) -> None:
+def _apply(site: Site, outcome: Outcome, lesson: Lesson | None) -> None:
+    case, old = lesson or (outcome.missed, outcome.value)
     try:
-        missed = outcome.missed and _features(site, outcome.missed)
-        site.observe(outcome.case_id, outcome.value, missed, **_numbered(site, outcome))
+        features = case and _features(site, case)
+        if outcome.amends:
+            is_known = features is not None and old != outcome.value
+            site.amend(outcome.case_id, outcome.value, (as_rows(features), old) if is_known else None)
+        else:
+            site.observe(outcome.case_id, outcome.value, features, **_numbered(site, outcome))
     except Exception as error:  # sending it again would not help, so the round goes on
-        extra = _quoting(outcome.missed, outcome.case_id, outcome.value)
+        extra = _quoting(case, outcome.case_id, outcome.value, old)
         _log.warning("site %r cannot learn from case %r: %s", site.name, outcome.case_id, error, extra=extra)
 
 
@@ -112,7 +127,7 @@ def _numbered(site: Site, outcome: Outcome) -> dict[str, int]:
 
 
 def _features(site: Site, case: Cases) -> Any:
-    """Those of one missed case, or None. The site may have answered it after all, so this must not raise."""
+    """Those of one earlier case, or None. The site may have answered it after all, so this must not raise."""
     try:
         return case.features if case.keys is None else site.look_up(case.keys[0])
     except Exception as error:

@@ -201,6 +201,21 @@ class Site:
             case_id, pending.row if self.predictor.needs_features else None, pending.forecast, outcome
         )
 
+    def amend(self, case_id: str, outcome: Any, learned: tuple[Rows, Label] | None = None) -> None:
+        """Correct what is kept of an outcome. The level, the threshold and the fit stay as they are.
+
+        `learned` is the case's row and the value that it had, if the caller knows them.
+        """
+        if case_id in self._pending:  # the first value never came
+            self.observe(case_id, outcome)
+            return
+        outcome = as_outcome(outcome, self.predictor.task)
+        self._spending.paid.clear()
+        if self.series is not None:
+            self.series.amend(case_id, outcome)
+            learned = None  # that row lacks the lags of its time
+        self.predictor.amend_case(case_key(case_id).hex(), outcome, learned)
+
     @property
     def keeps_cases(self) -> bool:
         """Whether anything of a case, apart from a score, can outlast its outcome."""

@@ -205,9 +205,9 @@ class Aggregator:
         """Raise what `predict` would for this id, and change nothing."""
         self.ledger.check_new(check_name("a case id", case_id))
 
-    def check_outcome(self, case_id: str, outcome: Any) -> bool:
+    def check_outcome(self, case_id: str, outcome: Any, *, amend: bool = False) -> bool:
         """Raise or return what `observe` would, and change nothing."""
-        return self.ledger.is_new_outcome(case_id, self.read_outcome(case_id, outcome))
+        return self.ledger.is_new_outcome(case_id, self.read_outcome(case_id, outcome), amend=amend)
 
     def read_outcome(self, case_id: str, given: Any) -> Label:
         """The outcome as `observe` takes it: a number within the bounds, or a label as sites spell it."""

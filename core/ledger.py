@@ -40,10 +40,13 @@ class Ledger:
         if case_id in self.cases or self.cases.recent_outcome(case_id) is not None:
             raise ConflictError(f"case {case_id!r} has already been predicted")
 
-    def is_new_outcome(self, case_id: str, outcome: Label) -> bool:
-        """False for a repeat. Raises for a contradiction or an unknown case."""
+    def is_new_outcome(self, case_id: str, outcome: Label, *, amend: bool = False) -> bool:
+        """False for a repeat. Raises for an unknown case and, without `amend`, for a contradiction."""
         if case_id in self.cases:
             return True
+        if amend:
+            old = self.to_amend(case_id).outcome
+            return old != own_label(outcome, [old])
         if (earlier := self.cases.recent_outcome(case_id)) is None:
             raise UnknownCaseError(f"case {case_id!r} was never predicted, or has expired")
         if earlier != own_label(outcome, [earlier]):

@@ -170,7 +170,7 @@ def _reply_body(data: bytes) -> pb.Reply:
 def _write_content(outcomes: Sequence[Outcome], cases: Cases | None, into: pb.Query) -> None:
     for outcome in outcomes:
         written = into.outcomes.add(sequence=outcome.sequence, case_id=outcome.case_id)
-        written.case_number = outcome.case_number
+        written.case_number, written.amends = outcome.case_number, outcome.amends
         write_label(outcome.value, written.value)
         if outcome.missed is not None:
             write_cases(outcome.missed, written.missed)
@@ -183,7 +183,7 @@ def _read_outcome(message: pb.Outcome, settings: Settings) -> Outcome:
     if missed is not None and list(missed.ids) != [message.case_id]:
         raise ProtocolError("an outcome comes with a case that is not its own")
     value = as_outcome(read_label(message.value), settings.task)
-    return Outcome(message.sequence, message.case_id, value, missed, message.case_number)
+    return Outcome(message.sequence, message.case_id, value, missed, message.case_number, message.amends)
 
 
 # Settings are the same in every query of a run, so both conversions are cached.

@@ -273,18 +273,20 @@ class Settings(_message.Message):
     def __init__(self, task: _Optional[_Union[Task, str]] = ..., alpha: _Optional[float] = ..., mode: _Optional[_Union[Mode, str]] = ..., share_outcomes: bool = ..., tracker: _Optional[_Union[Tracker, str]] = ..., gamma: _Optional[float] = ..., step_rule: _Optional[_Union[StepRule, str]] = ..., step: _Optional[float] = ..., start: _Optional[float] = ...) -> None: ...
 
 class Outcome(_message.Message):
-    __slots__ = ("sequence", "case_id", "value", "missed", "case_number")
+    __slots__ = ("sequence", "case_id", "value", "missed", "case_number", "amends")
     SEQUENCE_FIELD_NUMBER: _ClassVar[int]
     CASE_ID_FIELD_NUMBER: _ClassVar[int]
     VALUE_FIELD_NUMBER: _ClassVar[int]
     MISSED_FIELD_NUMBER: _ClassVar[int]
     CASE_NUMBER_FIELD_NUMBER: _ClassVar[int]
+    AMENDS_FIELD_NUMBER: _ClassVar[int]
     sequence: int
     case_id: str
     value: Value
     missed: Cases
     case_number: int
-    def __init__(self, sequence: _Optional[int] = ..., case_id: _Optional[str] = ..., value: _Optional[_Union[Value, _Mapping]] = ..., missed: _Optional[_Union[Cases, _Mapping]] = ..., case_number: _Optional[int] = ...) -> None: ...
+    amends: bool
+    def __init__(self, sequence: _Optional[int] = ..., case_id: _Optional[str] = ..., value: _Optional[_Union[Value, _Mapping]] = ..., missed: _Optional[_Union[Cases, _Mapping]] = ..., case_number: _Optional[int] = ..., amends: bool = ...) -> None: ...
 
 class Cases(_message.Message):
     __slots__ = ("ids", "columns", "keys")

@@ -50,6 +50,8 @@ class Outcome(NamedTuple):
     value: Label
     missed: Cases | None = None
     case_number: int = 0
+    amends: bool = False
+    """It corrects an earlier one. A site that ignores this no longer knows the case, and does nothing."""
 
 
 class Erasure(NamedTuple):

@@ -21,7 +21,7 @@ from .exchange import Answers, Exchange
 from .outbox import Outbox
 
 _FORMAT = "flwr-coma strategy"
-_VERSION = 1
+_VERSION = 2
 
 DEFAULT_TIMEOUT = 600.0
 
@@ -64,12 +64,12 @@ class Coordination:
         checked = None if groups is None else as_group_rows(groups, len(cases))
         return self.merge(cases, self.ask(grid, cases, timeout), checked) if cases else []
 
-    def observe(self, case_id: str, outcome: Any) -> bool:
-        """Score an outcome. Where outcomes are shared, the sites get it with their next query."""
+    def observe(self, case_id: str, outcome: Any, *, amend: bool = False) -> bool:
+        """As `Aggregator.observe`. Where outcomes are shared, the sites get it with their next query."""
         outcome = self.read_outcome(case_id, outcome)
-        if self.settings.share_outcomes and self.aggregator.check_outcome(case_id, outcome):
-            self.outbox.add(case_id, outcome)
-        return self.aggregator.observe(case_id, outcome)
+        if self.settings.share_outcomes and self.aggregator.check_outcome(case_id, outcome, amend=amend):
+            self.outbox.add(case_id, outcome, amends=amend and case_id not in self.aggregator.ledger.cases)
+        return self.aggregator.observe(case_id, outcome, amend=amend)
 
     def read_outcome(self, case_id: str, outcome: Any) -> Label:
         """As the aggregator's, but it also checks that the outcome can be sent to the sites."""

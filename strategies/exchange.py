@@ -24,7 +24,7 @@ _log = logging.getLogger(__name__)
 
 NO_REPLY = "no reply in time"
 _MOST_ERASURES = 100  # in a query, so that they do not make a site late for its cases
-_FRAMING_BYTES = 52  # more than an outcome's tags, lengths, two numbers and numeric value take
+_FRAMING_BYTES = 55  # more than an outcome's tags, lengths, flag, two numbers and numeric value take
 
 Answers: TypeAlias = list[dict[str, PredictionSet]]
 """For each case, the set of each site that answered it."""

@@ -44,9 +44,9 @@ class Outbox:
         if len(answered) < len(self._acknowledged):
             self.log.note_missed(cases.take([position]), frozenset(self._acknowledged).difference(answered))
 
-    def add(self, case_id: str, value: Label) -> None:
+    def add(self, case_id: str, value: Label, *, amends: bool = False) -> None:
         self.last = max(self.last, self.base) + 1
-        self.log.add(self.last, case_id, value)
+        self.log.add(Outcome(self.last, case_id, value, amends=amends))
 
     def place(self, site: str) -> int | None:
         """The number after which the site's outcomes begin. None unless it is enrolled."""

@@ -6,7 +6,6 @@ from itertools import islice
 from typing import Any, Protocol, TypeAlias
 
 from ..core.cases import Cases
-from ..core.sets import Label
 from ..proto.messages import Erasure, Outcome
 
 Entry: TypeAlias = tuple[Outcome, frozenset[str]]
@@ -16,7 +15,8 @@ Entry: TypeAlias = tuple[Outcome, frozenset[str]]
 class OutcomeLog(Protocol):
     def note_missed(self, case: Cases, absent: frozenset[str]) -> None: ...
 
-    def add(self, sequence: int, case_id: str, value: Label) -> None: ...
+    def add(self, outcome: Outcome) -> None:
+        """A correction also gives its value to the case's earlier entries, for sites that lack them."""
 
     def count_after(self, sequence: int) -> int: ...
 
@@ -46,10 +46,9 @@ class LogInMemory:
     def __init__(self, capacity: int, state: Mapping[str, Any]) -> None:
         self._capacity = capacity
         self._log: deque[Entry] = deque(maxlen=capacity)
-        for sequence, case_id, value, case, absent in state["log"]:
-            self._log.append(
-                (Outcome(sequence, case_id, value, case and Cases.from_dict(case)), frozenset(absent))
-            )
+        for sequence, case_id, value, case, absent, *amends in state["log"]:  # version 1 had no corrections
+            outcome = Outcome(sequence, case_id, value, case and Cases.from_dict(case), amends=any(amends))
+            self._log.append((outcome, frozenset(absent)))
         self._missed: OrderedDict[str, tuple[Cases, frozenset[str]]] = OrderedDict(
             (case["ids"][0], (Cases.from_dict(case), frozenset(absent))) for case, absent in state["missed"]
         )
@@ -59,9 +58,11 @@ class LogInMemory:
         if len(self._missed) > self._capacity:
             self._missed.popitem(last=False)
 
-    def add(self, sequence: int, case_id: str, value: Label) -> None:
-        missed, absent = self._missed.pop(case_id, (None, frozenset()))
-        self._log.append((Outcome(sequence, case_id, value, missed), absent))
+    def add(self, outcome: Outcome) -> None:
+        if outcome.amends:
+            self._correct(outcome)
+        missed, absent = self._missed.pop(outcome.case_id, (None, frozenset()))
+        self._log.append((outcome if missed is None else outcome._replace(missed=missed), absent))
 
     def count_after(self, sequence: int) -> int:
         return min(self._log[-1][0].sequence - sequence, len(self._log)) if self._log else 0
@@ -84,8 +85,16 @@ class LogInMemory:
     def export_state(self) -> dict[str, Any]:
         return {
             "log": [
-                [o.sequence, o.case_id, o.value, o.missed and o.missed.to_dict(), sorted(absent)]
+                [o.sequence, o.case_id, o.value, o.missed and o.missed.to_dict(), sorted(absent), o.amends]
                 for o, absent in self._log
             ],
             "missed": [[case.to_dict(), sorted(absent)] for case, absent in self._missed.values()],
         }
+
+    def _correct(self, outcome: Outcome) -> None:
+        own = [n for n, (earlier, _) in enumerate(self._log) if earlier.case_id == outcome.case_id]
+        for position in reversed(own):
+            earlier, absent = self._log[position]
+            self._log[position] = earlier._replace(value=outcome.value), absent
+            if not earlier.amends:  # any before it are of another case that had this id
+                return

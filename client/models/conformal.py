@@ -182,12 +182,17 @@ class SplitConformal(ScoredPredictor):
     def amend_case(self, mark: str, outcome: Label, learned: tuple[Rows, Label] | None) -> None:
         """The fit stays until the next refit. A score is found only if it came from the current fit."""
         position = self._marks.index(mark) if mark in self._marks else None
+        if position is None and learned is not None and _UNNAMED in self._marks:
+            is_it, rows = self._recognizer([learned]), enumerate(self._history)
+            position = next((n for n, row in rows if self._marks[n] == _UNNAMED and is_it(row)), None)
         if position is not None:
             learned = self._rows([self._history[position]]), self._history[position][1]
         elif learned is None or not self._window:
             return
         forecast = self._fit.forecast(select(learned[0], self._columns, self._width))[0]
         old, new = (_as_known(value, forecast) for value in (learned[1], outcome))
+        if old == new:
+            return
         self.calibration.replace(forecast.score(old), forecast.score(new))
         if position is not None:
             self._history[position] = (self._history[position][0], new)

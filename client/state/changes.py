@@ -7,6 +7,7 @@ from typing import Any
 
 from ...core.cases import Rows, as_rows
 from ...core.errors import ComaError
+from ...core.sets import Label
 from ..models.predictor import Issued
 from ..site import Pending, Site, read_pending, read_rows, store_pending, store_rows
 from .budget import Budget, Spending
@@ -53,6 +54,16 @@ class RecordingSite(Site):
         self.is_learning = True
         try:
             super().observe(case_id, outcome, rows, case_number=case_number)
+        finally:
+            self.is_learning = False
+
+    def amend(self, case_id: str, outcome: Any, learned: tuple[Rows, Label] | None = None) -> None:
+        """Corrections are rare, so a snapshot stores them."""
+        if self.applied == self.hopeless:
+            raise ComaError("the model has hung on this correction twice, so it is left out")
+        self.is_replayable, self.is_learning = False, True
+        try:
+            super().amend(case_id, outcome, learned)
         finally:
             self.is_learning = False
 

@@ -11,7 +11,7 @@ from ..responder import answer
 from ..site import Pending
 from .changes import RecordingSite
 from .positions import Progress
-from .repeats import sift
+from .repeats import recall, sift
 from .trail import Trail
 
 _log = bounded_logger(__name__)
@@ -38,18 +38,28 @@ def take_bearings(
 def answer_from(
     site: RecordingSite, trail: Trail, progress: Progress | None, query: Query, waiting: Mapping[str, Pending]
 ) -> Reply:
-    """An outcome that the site has learned under another number ends its case's wait, and no more."""
-    if progress is None:
-        site.lend(waiting)
-        return answer(site, query)
+    """An outcome that the site has learned under another number ends its case's wait, and no more.
+
+    If it now has another value, it is a correction.
+    """
     due = [outcome for outcome in query.outcomes if outcome.sequence > site.applied]
-    new, void = sift(trail, query.run_id, due, progress.rewound_at)
+    new, void = ([*due], set()) if progress is None else sift(trail, query.run_id, due, progress.rewound_at)
+    numbers = {each.sequence for each in new}
+    known = [each for each in due if each.amends or each.sequence not in numbers]
+    lessons = recall(trail, query.run_id, {each.case_id for each in known})
+    new += [
+        each._replace(amends=True, missed=None)
+        for each in known
+        if not each.amends and lessons[each.case_id].value != each.value
+    ]
     site.lend({case_id: pending for case_id, pending in waiting.items() if case_id not in void})
-    reply = answer(site, replace(query, outcomes=new))
+    reply = answer(site, replace(query, outcomes=sorted(new, key=lambda each: each.sequence)), lessons)
+    if progress is None:
+        return reply
     if repeated := len(due) - len(new):
         site.applied = due[-1].sequence
         _log.info(
             "site %r passes over %s that it has learned before", site.name, counted(repeated, "outcome")
         )
-    unmatched = [each.sequence for each in new if each.missed is None and each.case_id not in waiting]
+    unmatched = [each.sequence for each in new if not (each.missed or each.amends or each.case_id in waiting)]
     return replace(reply, unmatched=tuple(unmatched))

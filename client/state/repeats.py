@@ -1,10 +1,12 @@
-"""Tells what a restored coordinator sends again, under new numbers, from what is new."""
+"""Looks up in the trail what a site has learned: for a correction, or for a restored coordinator's repeat."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from functools import cache
 
 from ...core.cases import Cases
-from ...proto.messages import Outcome
+from ...core.sets import Label
+from ...proto.messages import Outcome, unaliased
+from ..responder import Lesson
 from .packing import case_key
 from .trail import Trail
 
@@ -19,6 +21,9 @@ def sift(
     """
     read, new, void = cache(trail.query), [], set()
     for outcome in outcomes:
+        if outcome.amends:
+            new.append(outcome)
+            continue
         case_id, asked, learned = outcome.case_id, None, []
         entries = trail.entries_about([case_key(case_id)]) if rewound_at or outcome.missed else []
         for entry in entries if entries and (entries[0] <= rewound_at or outcome.missed) else ():
@@ -36,6 +41,25 @@ def sift(
         if not is_repeated:
             new.append(outcome)
     return new, void
+
+
+def recall(trail: Trail, run_id: str, case_ids: Iterable[str]) -> dict[str, Lesson]:
+    """For those that have had an outcome. One that came twice under one number counted the first time."""
+    read, lessons = cache(trail.query), {}
+    for case_id in case_ids:
+        case, values = None, dict[int, Label]()
+        for query in map(read, trail.entries_about([case_key(case_id)])):
+            if query is None or unaliased(query.run_id) != unaliased(run_id):
+                continue
+            for outcome in query.outcomes:
+                if outcome.case_id == case_id:
+                    case = outcome.missed or case
+                    values.setdefault(outcome.sequence, outcome.value)
+            if query.cases and case_id in query.cases.ids:
+                case = query.cases.take([list(query.cases.ids).index(case_id)])
+        if values:
+            lessons[case_id] = Lesson(case, values.popitem()[1])
+    return lessons
 
 
 def _content(cases: Cases | None, case_id: str) -> object:

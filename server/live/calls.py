@@ -15,7 +15,7 @@ from .progress import Progress
 MAX_QUEUE_BYTES = 64 * 2**20
 _STATUS_ROOM = 16
 
-Method: TypeAlias = Literal["Predict", "Observe", "Status", "Erase"]
+Method: TypeAlias = Literal["Predict", "Observe", "Amend", "Status", "Erase"]
 
 
 class BusyError(ComaError):

@@ -1,6 +1,7 @@
 """A strategy whose every change is in the journal, and whose memory is never ahead of it."""
 
 import sqlite3
+from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import asdict
@@ -10,10 +11,12 @@ from ...core.cases import Cases
 from ...core.checks import check_name
 from ...core.errors import ComaError, ConflictError, InputError, StateError, UnknownCaseError
 from ...core.groups import Groups
+from ...core.ledger import contradiction
 from ...core.prediction import Prediction
 from ...core.sets import Label, PredictionSet
 from ...core.settings_change import in_words
 from ...core.spelling import own_label
+from ...core.waiting import Settled
 from ...host.bounded_log import bounded_logger
 from ...host.text import counted
 from ...proto.service_messages import Answer
@@ -140,7 +143,9 @@ class DurableRun:
             )
         return answers
 
-    def observe(self, outcomes: Sequence[tuple[str, str, Label]]) -> list[bool | ComaError]:
+    def observe(
+        self, outcomes: Sequence[tuple[str, str, Label]], *, amend: bool = False
+    ) -> list[bool | ComaError]:
         """Each is a caller, a case id and an outcome. Its result is whether it was new, or an error."""
         results: list[bool | ComaError] = []
         events = []
@@ -148,15 +153,17 @@ class DurableRun:
             for caller, case_id, given in outcomes:
                 try:
                     outcome = self.strategy.read_outcome(check_name("a case id", case_id), given)
-                    results.append(applied := self._observe(case_id, outcome))
+                    before = self._cases.settled(case_id) if amend else None
+                    results.append(applied := self._observe(case_id, outcome, amend))
                 except InputError as error:
                     results.append(error)
                     continue
                 if applied:
-                    sequence = self.strategy.outbox.last if self.strategy.settings.share_outcomes else None
-                    events.append(Event("outcome", {"outcome": outcome}, case_id, caller, sequence))
+                    events.append(self._event_of(caller, case_id, before))
             if events:
                 self._journal.append(events)
+        for who, count in Counter(each.caller for each in events if each.kind == "amendment").items():
+            _log.info("%r corrected %s", who, counted(count, "outcome"))
         return results
 
     def _resume(self, accept_changes: bool) -> None:
@@ -210,16 +217,29 @@ class DurableRun:
         yield
         self.is_sound = True
 
-    def _observe(self, case_id: str, outcome: Label) -> bool:
+    def _event_of(self, caller: str, case_id: str, before: Settled | None) -> Event:
+        """Of the outcome that a case has just been given. `before` is the case with the one that it had."""
+        _, outcome, places = self.strategy.aggregator.ledger.to_amend(case_id)
+        sequence = self.strategy.outbox.last if self.strategy.settings.share_outcomes else None
+        if before is None:
+            return Event("outcome", {"outcome": outcome, "places": places}, case_id, caller, sequence)
+        return Event("amendment", {"outcome": outcome, "replaces": before.outcome}, case_id, caller, sequence)
+
+    def _observe(self, case_id: str, outcome: Label, amend: bool) -> bool:
         """The aggregator remembers only recent cases, and the journal answers for the rest."""
         try:
-            return self.strategy.observe(case_id, outcome)
+            return self.strategy.observe(case_id, outcome, amend=amend)
         except UnknownCaseError:
-            stored = self._journal.find("outcome", case_id)
+            stored = self._journal.find("amendment", case_id) or self._journal.find("outcome", case_id)
         if stored is not None:
-            if (earlier := stored["outcome"]) != own_label(outcome, [earlier]):
-                raise ConflictError(f"case {case_id!r} already has the outcome {earlier!r}, not {outcome!r}")
-            return False
+            if (earlier := stored["outcome"]) == own_label(outcome, [earlier]):
+                return False
+            if amend:
+                raise UnknownCaseError(
+                    f"case {case_id!r} cannot be amended: its outcome came under an older release, whose "
+                    "journal could not be scored again"
+                )
+            raise contradiction(case_id, earlier, outcome)
         if self._journal.find("prediction", case_id) is None:
             raise UnknownCaseError(f"case {case_id!r} was never predicted, or has been erased")
         raise UnknownCaseError(f"case {case_id!r} has expired: more than max-pending cases were waiting")

@@ -79,12 +79,14 @@ class History:
                 yield None
 
     def retell(self, listener: Listener) -> None:
-        """Give the listener every prediction and outcome, in order."""
+        """Give the listener every prediction and outcome, in order. An outcome comes as last corrected."""
+        amended = set(self._journal.database.rows("SELECT case_id FROM events WHERE kind = 'amendment'", ()))
         for kind, body, case_id, *_ in self._journal.events():
             if kind == "prediction":
                 listener.predicted(Prediction.from_dict(body))
             elif kind == "outcome":
                 if (issued := self._journal.find("prediction", str(case_id))) is None:
                     raise self._journal.damaged(f"case {case_id!r} has an outcome and no prediction")
-                outcome = stored_outcome(body, self.strategy.settings.task)
+                latest = self._journal.find("amendment", str(case_id)) if (case_id,) in amended else None
+                outcome = stored_outcome(latest or body, self.strategy.settings.task)
                 listener.observed(Prediction.from_dict(issued), outcome)

@@ -2,7 +2,8 @@
 
 import logging
 import warnings
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
 
 from ...core.cases import Cases
 from ...core.errors import ComaWarning
@@ -33,6 +34,8 @@ def replay(strategy: ComaStrategy, events: Iterator[Event]) -> None:
                 keep_only(strategy, body["sites"])
             elif kind == "outcome":
                 strategy.observe(str(case_id), stored_outcome(body, strategy.settings.task))
+            elif kind == "amendment":
+                _amend(strategy, str(case_id), body)
             elif kind == "prediction":
                 issued = Prediction.from_dict(body)
                 for site in body.get("absent", ()):
@@ -46,6 +49,13 @@ def replay(strategy: ComaStrategy, events: Iterator[Event]) -> None:
             "scored against the new sets; stop the coordinator cleanly before upgrading or moving it",
             differing,
         )
+
+
+def _amend(strategy: ComaStrategy, case_id: str, body: Mapping[str, Any]) -> None:
+    """The journal gives a case its last value, so it first gets back the one that it had at the time."""
+    ledger = strategy.aggregator.ledger
+    ledger.cases.remember(ledger.to_amend(case_id)._replace(outcome=body["replaces"]))
+    strategy.observe(case_id, body["outcome"], amend=True)
 
 
 def keep_only(strategy: ComaStrategy, sites: Sequence[str]) -> None:

@@ -12,7 +12,7 @@ from ...core.errors import ProtocolError, StateError
 from ...proto import service_codec as codec
 from ...proto.service_erase import decode_erase, encode_erased
 from ...proto.service_status import encode_status
-from ..identity.access import peer_certificate
+from ..identity.access import Right, peer_certificate
 from .calls import BusyError, Call, CallQueue, ClosedError, Method
 from .grid import LiveGrid
 from .refusals import log_refused_call, log_refused_cases
@@ -20,9 +20,11 @@ from .refusals import log_refused_call, log_refused_cases
 _DECODERS: Mapping[Method, Callable[[bytes], Any]] = {
     "Predict": codec.decode_predict,
     "Observe": codec.decode_outcomes,
+    "Amend": codec.decode_outcomes,
     "Status": lambda _: (),
     "Erase": decode_erase,
 }
+_RIGHTS: Mapping[Method, Right] = {"Amend": "amend", "Erase": "erase"}
 _SPARE_SHARE, _MOST_SPARE_SECONDS = 0.25, 3.0  # of a caller's timeout, for the response to reach it
 _UNHURRIED_SHARE = 0.5
 _POLL_SECONDS = 0.02
@@ -38,7 +40,7 @@ def application_service(queue: CallQueue, grid: LiveGrid, response_bytes: int) -
             if objection := grid.objection_to_application(certificate):
                 log_refused_call(method, caller, context, *objection)
                 await context.abort(*objection)
-        if method == "Erase" and (reason := grid.access.objection_to("erase", caller)):
+        if method in _RIGHTS and (reason := grid.access.objection_to(_RIGHTS[method], caller)):
             log_refused_call(method, caller, context, grpc.StatusCode.PERMISSION_DENIED, reason)
             await context.abort(grpc.StatusCode.PERMISSION_DENIED, reason)
         loop = asyncio.get_running_loop()
@@ -71,7 +73,7 @@ def application_service(queue: CallQueue, grid: LiveGrid, response_bytes: int) -
             response = codec.encode_answers(result, room, unsent.append)
             log_refused_cases(method, caller, context, unsent)
             return response
-        if method == "Observe":
+        if method in ("Observe", "Amend"):
             return codec.encode_receipts(result)
         if method == "Erase":
             return encode_erased(result)

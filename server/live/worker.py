@@ -76,7 +76,7 @@ class Worker:
     def _serve(self, batch: Sequence[Call], choices: Mapping[Needs, list[Link] | None]) -> None:
         if batch[0].method == "Predict":
             self._predicting.serve(batch, choices[batch[0].progress.needs] or [])
-        elif batch[0].method == "Observe":
+        elif batch[0].method in ("Observe", "Amend"):
             self._observe(batch)
         elif batch[0].method == "Erase":
             self._erase(*batch)
@@ -128,7 +128,7 @@ class Worker:
         readable = [
             (call.caller, item[0], item[1]) for call, _, item in given if not isinstance(item, InputError)
         ]
-        results = iter(self._run.observe(readable))
+        results = iter(self._run.observe(readable, amend=batch[0].method == "Amend"))
         for call, position, item in given:
             call.progress.settle(position, item if isinstance(item, InputError) else next(results))
 

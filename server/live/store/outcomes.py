@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from ....core.cases import Cases
-from ....core.sets import Label, Task
+from ....core.sets import Task
 from ....proto.limits import MAX_BATCH
 from ....proto.messages import Outcome
 from ....strategies.outcome_log import Entry
@@ -15,8 +15,9 @@ from .layout import bucket
 _COUNTED = 2 * MAX_BATCH
 _COUNT = "SELECT count(*) FROM (SELECT 1 FROM events WHERE sequence > ? LIMIT ?)"
 _ISSUED = """
-SELECT number, instr(body, '"case":') FROM events
-WHERE bucket = ? AND case_id = ? AND kind = 'prediction' ORDER BY number DESC LIMIT 1
+SELECT number, instr(body, '"case":'),
+    EXISTS (SELECT 1 FROM events WHERE bucket = ?1 AND case_id = ?2 AND kind = 'amendment')
+FROM events WHERE bucket = ?1 AND case_id = ?2 AND kind = 'prediction' ORDER BY number DESC LIMIT 1
 """
 _SPAN = """
 SELECT min(sequence), (SELECT max(sequence) FROM events WHERE sequence > ?1)
@@ -35,7 +36,7 @@ class StoredOutcomes:
     def note_missed(self, case: Cases, absent: frozenset[str]) -> None:
         pass
 
-    def add(self, sequence: int, case_id: str, value: Label) -> None:
+    def add(self, outcome: Outcome) -> None:
         self._latest = None
 
     def count_after(self, sequence: int) -> int:
@@ -65,10 +66,12 @@ class StoredOutcomes:
         for event in self._journal.numbered(sequence, most):
             case_id, missed, absent = str(event.case_id), None, frozenset[str]()
             found = self._journal.database.execute(_ISSUED, (bucket(case_id), case_id))
-            number, was_missed = found[0] if found else (0, False)
-            if was_missed and (issued := self._journal.find("prediction", case_id)):
+            number, was_missed, was_amended = found[0] if found else (0, False, False)
+            amends = event.kind == "amendment"
+            if was_missed and not amends and (issued := self._journal.find("prediction", case_id)):
                 missed = Cases.from_dict(issued["case"]) if "case" in issued else None
                 absent = frozenset(issued.get("absent", ()))
-            value = stored_outcome(event.body, self._task)
-            entries.append((Outcome(event.sequence or 0, case_id, value, missed, number), absent))
+            latest = self._journal.find("amendment", case_id) if was_amended else None
+            value = stored_outcome(latest or event.body, self._task)
+            entries.append((Outcome(event.sequence or 0, case_id, value, missed, number, amends), absent))
         return entries

@@ -22,7 +22,8 @@ def snapshot(live):
 
 
 def stored_outcomes(live):
-    return [body for (body,) in sql(live.state, "SELECT body FROM events WHERE kind = 'outcome'")]
+    bodies = sql(live.state, "SELECT body FROM events WHERE kind = 'outcome'")
+    return [repr(strict(body)["outcome"]) for (body,) in bodies]
 
 
 def test_a_refused_outcome_reaches_neither_a_site_nor_the_journal(federation):
@@ -37,7 +38,7 @@ def test_a_refused_outcome_reaches_neither_a_site_nor_the_journal(federation):
     assert str(below) == "case 'x': the outcome -0.5 is outside the bounds 0,inf"
     client.predict([[0]], ids=["z"])
     assert [outcome.case_id for query in queries for outcome in query.outcomes] == ["y"]
-    assert stored_outcomes(live) == ['{"outcome":0.0}']
+    assert stored_outcomes(live) == ["0.0"]
     assert client.observe("x", 0.5)
 
 
@@ -52,7 +53,7 @@ def test_bounds_are_stored_as_strict_json_and_are_fixed_for_the_run(federation, 
     start, *_ = [strict(body) for (body,) in sql(live.state, "SELECT body FROM events")]
     assert start["settings"]["bounds"] == snapshot(live)["aggregator"]["options"]["bounds"] == [0, None]
     set_keys(live.config, bounds="[0, 10]")
-    assert "has bounds = (0.0, inf), and this one has (0.0, 10.0)" in coma("serve", live.config).err
+    assert "changes bounds from 0,inf to 0,10" in coma("serve", live.config).err
     set_keys(live.config, bounds='"0,inf"')
     live.serve()
     assert live.coordinator.cases == 1
@@ -68,7 +69,7 @@ def test_a_label_is_stored_as_the_sites_spell_it(federation, monkeypatch):
     client.predict([[0]] * 2, ids=["x", "y"])
     assert client.observe_each({"x": "1", "y": "0.0"}) == [True, True]
     assert client.observe_each([("x", "1"), ("x", 1), ("y", "0")]) == [False] * 3
-    assert stored_outcomes(live) == ['{"outcome":1}', '{"outcome":0}']
+    assert stored_outcomes(live) == ["1", "0"]
     summary = client.status().summary
     assert (summary.coverage, list(summary.classes)) == (1, ["0", "1"])
 

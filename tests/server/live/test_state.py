@@ -150,7 +150,7 @@ def test_the_audit_trail_says_who_asked_and_what_was_issued(federation):
     assert (start[0], access[0], json.loads(access[3])["sites"]) == ("start", "access", ["a"])
     assert asked[:3] == ("prediction", "'); DROP TABLE events; --", "application")
     assert json.loads(asked[3])["sets"] == {"a": {"intervals": [[-1, 1]]}}
-    assert (told[0], json.loads(told[3])) == ("outcome", {"outcome": 0.5})
+    assert (told[0], json.loads(told[3])) == ("outcome", {"outcome": 0.5, "places": [1, 1]})
 
 
 @pytest.fixture
