@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -20,13 +21,16 @@ Config = Annotated[Path, typer.Argument(metavar="CONFIG", help="A coordinator's 
 def backup(
     config: Config,
     path: Annotated[
-        Path, typer.Argument(metavar="PATH", help="A new file; or a folder, which gets a file with the time.")
+        str,
+        typer.Argument(
+            metavar="PATH", help="A new file; or a folder, which gets a file with the time. DIR/ makes one."
+        ),
     ],
 ) -> None:
     """Copy a coordinator's or a site's state to one checked file. It need not be stopped."""
     from ..host.backups import back_up
 
-    written, content = back_up(_state(config), path)
+    written, content = back_up(_state(config), Path(path), is_folder=path.endswith(("/", os.sep)))
     say(f"Backed up {content} to {written}. Keys, settings and data files are not in it.")
 
 

@@ -4,6 +4,7 @@ import errno
 import os
 import sqlite3
 import sys
+import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -80,6 +81,11 @@ def sync(path: Path) -> None:
 
 def sibling(path: Path, suffix: str) -> Path:
     return path.with_name(path.name + suffix)
+
+
+def timestamp() -> str:
+    """Now in UTC, for a file's name."""
+    return time.strftime("%Y%m%dT%H%M%SZ", time.gmtime())
 
 
 def writer_lock(database: Path, wait: float) -> sqlite3.Connection:

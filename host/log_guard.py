@@ -9,17 +9,17 @@ them is the schema's version, which SQLite sets anew in a proper copy. So only a
 import logging
 import secrets
 import sqlite3
-import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from ..core.errors import StateError
-from .files import sibling, write_private
+from .files import sibling, timestamp, write_private
 
 _log = logging.getLogger(__name__)
 
-COMPANIONS = ("-wal", "-shm", "-journal", ".open")
+_NOTE = ".open"
+COMPANIONS = ("-wal", "-shm", "-journal", _NOTE)
 """The endings of the files that belong to one life of a database."""
 RESTORING = ".restoring"
 _SCHEMA_VERSION, _USER_VERSION = slice(40, 44), slice(60, 64)
@@ -27,31 +27,49 @@ _SCHEMA_VERSION, _USER_VERSION = slice(40, 44), slice(60, 64)
 
 def check_log(path: Path) -> None:
     """Call it before anything opens the file, since that would apply the log."""
-    log, note = sibling(path, "-wal"), sibling(path, ".open")
-    has_log = log.exists() and log.stat().st_size > 0
+    log = sibling(path, "-wal")
     if sibling(path, RESTORING).exists():
         raise StateError(f"a restore of {path} was cut short: run `coma restore` again")
     if not path.exists():
-        if has_log:
-            kept = log.rename(sibling(log, f".{time.strftime('%Y%m%dT%H%M%SZ', time.gmtime())}"))
+        if has_log(path):
+            kept = log.rename(sibling(log, f".{timestamp()}"))
             _log.warning(
                 "%s is gone and its log was not: a new one begins, and the log is now %s", path, kept
             )
-        return
-    stamp = _stamp(path)
-    if note.exists():
-        if has_log and note.read_bytes() not in (stamp, b""):
-            raise StateError(
-                f"{path} was replaced after a crash, and {log.name} belongs to the earlier file. Nothing has "
-                f"been changed: move {path.name} out of the folder, and put it back with `coma restore`"
-            )
-        if not log.exists() and _is_in_use(stamp):
-            _log.warning("%s is gone since the crash. If it was deleted, so were the latest changes", log)
-    elif not has_log and _is_in_use(stamp):
+    elif has_foreign_log(path):
         raise StateError(
-            f"{path} was copied while in use or after a crash, without {log.name}, which holds its latest "
-            "changes: copy the whole folder. To go on without them, give the file to `coma restore`"
+            f"{path} was replaced after a crash, and {log.name} belongs to the earlier file. Nothing has "
+            f"been changed: move {path.name} out of the folder, and put it back with `coma restore`"
         )
+    elif lacks_log(path):
+        if not sibling(path, _NOTE).exists():
+            raise StateError(
+                f"{path} was copied while in use or after a crash, without {log.name}, which holds its "
+                f"latest changes: copy the whole folder. To go on without them, move {path.name} out of the "
+                "folder, and put it back with `coma restore`"
+            )
+        _log.warning("%s is gone since the crash. If it was deleted, so were the latest changes", log)
+
+
+def has_log(path: Path) -> bool:
+    try:
+        return sibling(path, "-wal").stat().st_size > 0
+    except FileNotFoundError:
+        return False
+
+
+def has_foreign_log(path: Path) -> bool:
+    """Whether the log beside the file was written for another."""
+    try:
+        return has_log(path) and sibling(path, _NOTE).read_bytes() not in (_stamp(path), b"")
+    except FileNotFoundError:
+        return False
+
+
+def lacks_log(path: Path) -> bool:
+    """Whether a writer had the file, and its log is not here. An empty log counts only beside its note."""
+    is_here = sibling(path, "-wal").exists() if sibling(path, _NOTE).exists() else has_log(path)
+    return not is_here and _is_in_use(_stamp(path))
 
 
 def clear_log(path: Path) -> None:
@@ -61,7 +79,7 @@ def clear_log(path: Path) -> None:
 
 @contextmanager
 def marked_in_use(path: Path, connection: sqlite3.Connection) -> Iterator[None]:
-    note, number = sibling(path, ".open"), 2**20 + secrets.randbelow(2**30)
+    note, number = sibling(path, _NOTE), 2**20 + secrets.randbelow(2**30)
     write_private(note, b"")  # an empty note vouches for any stamp
     connection.executescript(
         f"BEGIN; PRAGMA schema_version = {number}; PRAGMA user_version = {number}; COMMIT"

@@ -41,6 +41,10 @@ def check_coordinator(
         findings.add("settings", "trouble", text)
     if not (settings.access.applications or insecure):
         findings.add("settings", "warning", "access.applications is empty, so nobody can ask")
+    for right, holders in (("erase", settings.access.erase), ("amend", settings.access.amend)):
+        for name in holders:
+            if name not in settings.access.applications:
+                findings.add("settings", "warning", f"{name!r} is in access.{right}, but is no application")
     if keys is not None and bars(settings.access.revoked, keys.identity):
         findings.add("certificates", "trouble", f"{keys.paths.certificate} is in access.revoked")
     with findings.about("state"):

@@ -1,13 +1,13 @@
 """What a backup of a site holds."""
 
 import re
-import warnings
 from functools import partial
 from pathlib import Path
 
-from ...core.errors import ComaWarning, StateError
-from ...host.backups import State
+from ...core.errors import StateError
+from ...host.backups import Content, State
 from ...host.database import Database
+from ...proto.messages import unaliased
 from .database import open_database
 from .packing import unpack
 
@@ -24,11 +24,10 @@ def _models(database: Database) -> list[str]:
     return [Path(model).name for (model,) in used if model]
 
 
-def _describe(name: str, folder: Path) -> str:
+def _describe(name: str, folder: Path) -> Content:
     with _read(folder) as database:
         for (identity,) in database.execute("SELECT identity FROM site"):
             if (owner := unpack(identity, database.path)["name"]) != name:
                 raise StateError(f"it belongs to the site {owner!r}, not to {name!r}")
-        if not all((folder / model).exists() for model in _models(database)):
-            warnings.warn("a model's cache is missing: the site will fit it again", ComaWarning, stacklevel=1)
-    return f"the state of the site {name!r}"
+        runs = {unaliased(run) for (run,) in database.execute("SELECT run_id FROM runs") if run}
+    return Content(f"the state of the site {name!r}", runs)

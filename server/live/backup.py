@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from ...host.backups import State
+from ...host.backups import Content, State
 from ...host.text import counted
 from .history import History
 from .journal import FILE, Journal
@@ -12,6 +12,7 @@ def coordinator_state(folder: Path) -> State:
     return State("coordinator", folder, FILE, lambda at: Journal(at, read_only=True).database, _describe)
 
 
-def _describe(folder: Path) -> str:
+def _describe(folder: Path) -> Content:
     with History(folder) as history:
-        return f"the coordinator's state ({counted(history.strategy.aggregator.rounds, 'case')})"
+        cases, run = history.strategy.aggregator.rounds, history.strategy.exchange.run_id
+    return Content(f"the coordinator's state ({counted(cases, 'case')})", {run} if cases else set())

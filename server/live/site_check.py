@@ -9,7 +9,9 @@ from ...core.run_settings import Settings
 from ...host.bounded_log import bounded_logger
 from ...proto.codec import decode_hello
 from ...proto.service_codec import SERVICE, encode_deadline
+from ..grpc_grid import peer_host
 from ..identity.access import peer_certificate
+from ..site_stream import TURNED_AWAY
 from .grid import LiveGrid
 
 _log = bounded_logger(__name__)
@@ -25,7 +27,9 @@ def site_check_service(grid: LiveGrid, settings: Settings, deadline: float) -> g
                 return encode_deadline(deadline)
         except ProtocolError as error:
             code, reason = grpc.StatusCode.FAILED_PRECONDITION, str(error)
-        _log.warning("a check by %r was refused: %s", certificate.name if certificate else "a site", reason)
+        party, peer = certificate.name if certificate else None, peer_host(context)
+        extra = TURNED_AWAY | {"party": party, "peer": peer}
+        _log.warning("a check by %s was refused: %s", repr(party) if party else peer, reason, extra=extra)
         return await context.abort(code, reason)
 
     handlers: dict[str, Any] = {"CheckSite": grpc.unary_unary_rpc_method_handler(check)}

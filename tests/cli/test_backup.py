@@ -91,9 +91,9 @@ def test_backups_under_load_are_whole_and_a_folder_stands_for_its_newest(federat
             if done.is_set():
                 return
 
-    (folder := tmp_path / "backups").mkdir()
+    folder = tmp_path / "backups"
     loading = in_thread(load)
-    codes = [coma("backup", live.config, folder).code for _ in range(3)]
+    codes = [coma("backup", live.config, f"{folder}/").code for _ in range(3)]
     done.set()
     loading.result(60)
     assert (codes, coma("backup", live.config, folder).code) == ([0] * 3, 0)
@@ -129,28 +129,66 @@ def with_a_broken_page(files):
     files["coordinator.db"] = files["coordinator.db"][:-8192] + b"\x07" * 8192
 
 
-@pytest.mark.parametrize(
-    ("spoil", "cause"),
-    [
-        (lambda path: path.write_bytes(path.read_bytes()[:-100]), "is damaged"),
-        (lambda path: path.write_text("a,b\n1,2\n"), "is not a database"),
-        (lambda path: path.write_bytes(b""), "is not a database"),
-        (lambda path: rezipped(path, with_a_broken_page), "is damaged"),
-        (lambda path: rezipped(path, lambda files: files.pop("backup.json")), "not from `coma backup`"),
-        (with_manifest(version=2), "upgrade"),
-        (with_manifest(owner="site-a"), "a backup of 'site-a'"),
-        (lambda path: shutil.copy(FIXTURES / "site-v1" / "site.sqlite", path), "site database"),
-        (lambda path: path.unlink(), "check the path"),
-    ],
-)
-def test_a_bad_backup_changes_nothing(stopped, tmp_path, spoil, cause):
+SPOILT = [
+    (lambda path: path.write_bytes(path.read_bytes()[:-100]), "is damaged"),
+    (lambda path: path.write_text("a,b\n1,2\n"), "is not a database"),
+    (lambda path: path.write_bytes(b""), "is not a database"),
+    (lambda path: rezipped(path, with_a_broken_page), "is damaged"),
+    (lambda path: rezipped(path, lambda files: files.pop("backup.json")), "not from `coma backup`"),
+    (with_manifest(version=2), "upgrade"),
+    (with_manifest(owner="site-a"), "a backup of 'site-a'"),
+    (lambda path: shutil.copy(FIXTURES / "site-v1" / "site.sqlite", path), "it is a flwr-coma site database"),
+    (lambda path: path.unlink(), "check the path"),
+]
+
+
+def test_a_bad_backup_changes_nothing(stopped, tmp_path):
     before = contents(stopped.state)
-    spoil(tmp_path / "backup.zip")
-    refused = coma("restore", stopped.config, tmp_path / "backup.zip")
-    assert refused.code == 2
-    assert cause in refused.err
-    assert "backup.zip" in refused.err
-    assert contents(stopped.state) == before
+    for spoil, cause in SPOILT:
+        spoil(bad := shutil.copy(tmp_path / "backup.zip", tmp_path / "bad.zip"))
+        refused = coma("restore", stopped.config, bad)
+        assert (refused.code, cause in refused.err, "bad.zip" in refused.err) == (2, True, True), refused.err
+        assert contents(stopped.state) == before
+
+
+def test_files_that_were_copied_by_hand_are_restored_with_what_is_wrong_with_them(federation, tmp_path):
+    live, standby = federation("a", quorum=1), federation("a", folder="standby")
+    client, _ = started(live)
+    predict(client, range(10))
+    assert coma("backup", live.config, tmp_path / "backup.zip").code == 0
+    predict(client, range(10, 30))
+    assert "use `coma backup`" in coma("restore", standby.config, live.state).err
+    live.close()
+
+    def restored():
+        result = coma("restore", standby.config, copy)
+        assert result.code == 0
+        return [line for line in result.err.splitlines() if line.startswith("warning")], rounds(standby.state)
+
+    with Journal(live.state).database as database:  # whose files are now as a crash would leave them
+        database.execute("UPDATE events SET time = 0")
+        copy = shutil.copytree(live.state, tmp_path / "copy")
+    assert restored() == ([], 30)
+
+    alone = shutil.copy(copy / "coordinator.db", tmp_path / "alone.db")
+    assert "alone.db-wal is not beside it" in coma("restore", standby.config, alone).err
+    shutil.copy(alone, standby.state / "coordinator.db")
+    assert "changes may be missing" in coma("backup", standby.config, tmp_path / "parted.zip").err
+
+    with zipfile.ZipFile(tmp_path / "backup.zip") as archive:
+        archive.extract("coordinator.db", copy)
+    (warning,), cases = restored()
+    assert "belongs to another file, and is left out" in warning and cases == 10
+    shutil.copytree(copy, standby.state, dirs_exist_ok=True)
+    assert "the log of another file" in coma("backup", standby.config, tmp_path / "mixed.zip").err
+
+
+def test_a_backup_of_another_run_is_remarked_on_and_damage_in_what_it_replaces_is_not(stopped, tmp_path):
+    assert "warning" not in coma("restore", stopped.config, tmp_path / "backup.zip").err
+    assert "another federation's?" in coma("restore", stopped.config, FIXTURES / "coordinator-v1").err
+    (stopped.state / "coordinator.db").write_bytes(b"x" * 5000)
+    assert "warning" not in coma("restore", stopped.config, tmp_path / "backup.zip").err
+    assert rounds(stopped.state) == 10
 
 
 def test_a_backup_replaces_nothing_and_needs_a_state(stopped, tmp_path):
@@ -212,6 +250,8 @@ def test_a_site_comes_back_with_what_its_model_learned(federation, tmp_path):
     assert "a backup of 'site-a'" in coma("restore", live.folder / "b" / "site.toml", tmp_path / "a.zip").err
     assert coma("restore", config, tmp_path / "a.zip").code == 0
     assert len(list(read_audit(state))) == 1203
+    bare = shutil.copy(state / "site.sqlite", tmp_path / "bare.sqlite")
+    assert "warning" not in coma("restore", config, bare).err  # its models are those in the folder
     with open_site(read_config_file(SiteConfig, config), config, False) as site:
         assert answer(site, "restored") == taught != untaught
     assert "belongs to the site 'a'" in coma("restore", live.folder / "b" / "site.toml", state).err

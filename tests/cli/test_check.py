@@ -91,6 +91,8 @@ def test_a_sound_federation_passes_before_during_and_after_a_run_and_nothing_cha
     assert_finds(live.site, "[model] window was unset and is now 10")
     (live.state / "coordinator.db").write_bytes(b"x" * 5000)
     assert "state: " in found(live.config)[0]
+    (live.state / "coordinator.db").rename(live.state / "coordinator.db-wal")
+    assert_finds(live.config, "is gone and its log is not")
 
 
 def test_every_finding_is_reported(live):
@@ -185,4 +187,7 @@ def test_what_is_only_unwise_is_a_warning(live):
     (live.folder / "a/data.csv").write_text("u,y\n" + "".join(f"{n},{n % 7}\n" for n in range(10)))
     live.tls("a").key.chmod(0o644)
     assert_finds(live.site, "expires on", "chmod 600", "model: ", level="warning")
+    set_keys(live.config, erase='["aplication"]')
+    (live.state / "replaced-20260302T140731Z").mkdir(parents=True)
+    assert_finds(live.config, "'aplication' is in access.erase", "erasure does not reach", level="warning")
     assert check(live.site)["ok"]
