@@ -24,10 +24,28 @@ def model(cases, alpha):
 FROZEN = """
 import ctypes, sys
 from flwr_coma.cli.live import stopping
+stopping._DEAF_SECONDS = 1
 script = b"sleep 0.2; echo frozen; exec >&- 2>&-; while kill -0 $PPID; do sleep 0.2; done"
 with stopping.until_stopped(), stopping.ending_if_frozen(float(sys.argv[1])):
     ctypes.PyDLL(None).system(script)
 """
+SIGNALLED = """
+import multiprocessing, signal, time
+from flwr_coma.cli.live import stopping
+stopping._DEAF_SECONDS = 0
+def work(ready):
+    ready.set()
+    time.sleep(60)
+with stopping.until_stopped():
+    %s
+    time.sleep(1)
+    print("alive")
+"""
+EVENTS = [
+    "signal.signal(signal.SIGHUP, lambda *_: None); signal.raise_signal(signal.SIGHUP)",
+    "fork = multiprocessing.get_context('fork'); ready = fork.Event(); "
+    "(worker := fork.Process(target=work, args=[ready])).start(); ready.wait(); worker.terminate()",
+]
 
 
 @pytest.mark.parametrize(("limit", "stop", "code"), [(300, signal.SIGTERM, 0), (2, None, 1)])
@@ -58,7 +76,9 @@ def test_it_ends_on_a_signal_or_at_its_limit_with_its_state_whole(tmp_path, limi
     assert [record.case_id for record in read_audit(tmp_path / "state")] == ["quick"]
 
 
-@pytest.mark.parametrize(("limit", "stop", "code"), [(300, signal.SIGTERM, -signal.SIGKILL), (0.1, None, 1)])
+@pytest.mark.parametrize(
+    ("limit", "stop", "code"), [(300, signal.SIGTERM, -signal.SIGKILL), (0.1, None, -signal.SIGALRM)]
+)
 def test_it_ends_even_in_a_call_that_keeps_the_interpreters_lock(limit, stop, code):
     pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
     with subprocess.Popen([sys.executable, "-c", FROZEN, str(limit)], **pipes) as process:
@@ -70,4 +90,10 @@ def test_it_ends_even_in_a_call_that_keeps_the_interpreters_lock(limit, stop, co
         finally:
             process.kill()
     assert process.returncode == code
-    assert stop or "line 6" in log
+    assert stop or "line 7" in log
+
+
+@pytest.mark.parametrize("event", EVENTS)
+def test_a_signal_that_is_the_models_own_ends_nothing(event):
+    finished = subprocess.run([sys.executable, "-c", SIGNALLED % event], capture_output=True, text=True)
+    assert (finished.returncode, finished.stdout, finished.stderr) == (0, "alive\n", "")
