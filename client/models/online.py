@@ -119,9 +119,10 @@ class OnlineConformal(ScoredPredictor):
         """A model that keeps its examples, as nearest neighbours do, has no way to give up just one."""
         features, outcomes = [], [outcome for _, outcome in forgotten.examples]
         for row, _ in forgotten.examples:
-            with suppress(InputError):  # then it was never learned
+            with suppress(InputError):  # it was never learned, or not without its lags
                 features += self._dicts(row) if row else []
-        if self._learned and outcomes and holds_any(self._model, features, outcomes):
+        loosely = forgotten.is_urgent  # a window lets old cases go by itself
+        if self._learned and outcomes and holds_any(self._model, features, outcomes, loosely=loosely):
             _log.warning(
                 "the online model holds a case that must go, so it starts again from the site's rows"
             )

@@ -116,6 +116,29 @@ def test_a_river_window_gives_a_case_up(tmp_path, engine, caplog):
         assert not found(tmp_path) & {4998, 4999}
 
 
+@pytest.mark.parametrize("change", ["lags", "table", "pipeline"])
+def test_a_window_gives_up_a_case_that_it_learned_in_another_form(tmp_path, change):
+    from river import neighbors, preprocessing
+
+    pd.DataFrame({"x": OWN[0].x, "y": OWN[1]}).to_csv(tmp_path / "own.csv", index=False)
+    lags = int(change == "lags")
+    (data,) = load_datasets([tmp_path / "own.csv"], Preparation("y", "regression", lags=lags))
+    model, table = neighbors.KNNRegressor(), {"p": {"x": 2.5}, "q": {"x": 3.5}}
+    model = preprocessing.StandardScaler() | model if change == "pipeline" else model
+
+    def build():
+        return Site("ward", OnlineConformal(model).fit(data.features, data.outcomes))
+
+    with StoredSite(tmp_path / "state", build, lags=data.lags, table=table) as site:
+        ask(site, query(["learned", "waiting"], keys=["p", "q"]))
+        ask(site, query(outcomes=[(1, "learned", 5.5, None)]))
+        if change == "table":
+            table["p"]["x"] = 0.0
+        for case, learned in (("waiting", 1), ("learned", 0)):
+            ask(site, erasing([case]))
+            assert site.export_state()["predictor"]["learned"] == learned
+
+
 def test_no_stray_copy_is_left_among_thousands(tmp_path, monkeypatch):
     machine, rng = Machine(monkeypatch), random.Random(0)
     with opened(tmp_path, retention=timedelta(hours=7.5), max_pending=600) as site:
