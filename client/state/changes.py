@@ -1,7 +1,7 @@
 """A site that notes its changes, so that they can be stored and made again."""
 
 from collections import OrderedDict
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from contextlib import suppress
 from typing import Any
 
@@ -20,8 +20,8 @@ class RecordingSite(Site):
     """
 
     is_learning = False
-    hopeless: int | None = None
-    """The sequence number of an outcome that the model has hung on too often."""
+    hopeless: Collection[int] = ()
+    """The sequence numbers of the outcomes that the model has hung on too often."""
 
     def __init__(self, *arguments: Any, **options: Any) -> None:
         super().__init__(*arguments, **options)
@@ -44,7 +44,7 @@ class RecordingSite(Site):
         self.is_replayable = True
 
     def observe(self, case_id: str, outcome: Any, missed: Any = None, *, case_number: int = 0) -> None:
-        if self.applied == self.hopeless:
+        if self.applied in self.hopeless:
             self._pending.pop(case_id, None)
             raise ComaError("the model has hung on this outcome twice, so it is left out")
         pending = self._pending.get(case_id)
@@ -59,7 +59,7 @@ class RecordingSite(Site):
 
     def amend(self, case_id: str, outcome: Any, learned: tuple[Rows, Label] | None = None) -> None:
         """Corrections are rare, so a snapshot stores them."""
-        if self.applied == self.hopeless:
+        if self.applied in self.hopeless:
             raise ComaError("the model has hung on this correction twice, so it is left out")
         self.is_replayable, self.is_learning = False, True
         try:

@@ -1,5 +1,6 @@
-"""Remembers the outcome that a model hung on, which is sent again after every restart."""
+"""Remembers the outcomes that a model hung on, which are sent again after every restart."""
 
+from collections import Counter
 from pathlib import Path
 
 from ...core.errors import StateError
@@ -11,33 +12,33 @@ _TRIES = 2
 
 
 class Stumbles:
-    """In a file of its own, since the database belongs to the thread that hangs."""
+    """In a file of its own, since the database belongs to the thread that hangs.
+
+    A query is stored whole or not at all, so each outcome stays noted until the site is past them all.
+    """
 
     def __init__(self, folder: Path) -> None:
         self._path = folder / "hung-outcome"
-        self._outcome: tuple[str, int] | None = None
-        self._count = 0
+        self._run_id, self._hangs = "", list[int]()  # an outcome's sequence number, once for each hang
         with storage_errors(self._path):
             if self._path.exists():
-                *form, run_id, sequence, self._count = unpack(self._path.read_bytes(), self._path)
-                if form != _FORMAT:
+                stored = unpack(self._path.read_bytes(), self._path)
+                if stored[:2] != _FORMAT:
                     raise StateError(f"{self._path} is from a later release: upgrade flwr-coma, or delete it")
-                self._outcome = (run_id, sequence)
+                self._run_id, self._hangs = stored[2:]
 
     def note(self, run_id: str, sequence: int) -> None:
-        count = self._count + 1 if self._outcome == (run_id, sequence) else 1
-        write_private(self._path, pack([*_FORMAT, run_id, sequence, count]))
+        write_private(self._path, pack([*_FORMAT, run_id, [*self._of(run_id), sequence]]))
 
-    def hopeless(self, run_id: str) -> int | None:
-        """The sequence number of the outcome that must not be tried again."""
-        return (
-            self._outcome[1]
-            if self._outcome and self._outcome[0] == run_id and self._count >= _TRIES
-            else None
-        )
+    def hopeless(self, run_id: str) -> set[int]:
+        """The sequence numbers of the outcomes that must not be tried again."""
+        return {sequence for sequence, count in Counter(self._of(run_id)).items() if count >= _TRIES}
 
     def passed(self, run_id: str, applied: int) -> None:
-        if self._outcome and self._outcome[0] == run_id and self._outcome[1] <= applied:
-            self._outcome = None
+        if self._of(run_id) and max(self._hangs) <= applied:
+            self._hangs = []
             with storage_errors(self._path):
                 self._path.unlink(missing_ok=True)
+
+    def _of(self, run_id: str) -> list[int]:
+        return self._hangs if run_id == self._run_id else []

@@ -7,6 +7,7 @@ import pytest
 
 from flwr_coma import ComaError
 from flwr_coma.client import OnlineConformal, Site, StoredSite, connect, watchdog
+from flwr_coma.client.state.stumbles import Stumbles
 from flwr_coma.proto.codec import encode_welcome
 from support.site_queries import ask, query
 from support.waiting import eventually, in_thread
@@ -91,3 +92,14 @@ def test_an_outcome_that_the_model_has_hung_on_twice_is_left_out(tmp_path, caplo
     assert (state["applied"], state["predictor"]["learned"], state["pending"]) == (2, 1, [])
     assert "has hung on this outcome twice" in caplog.text
     assert not (tmp_path / "2" / "hung-outcome").exists()
+
+
+def test_a_second_such_outcome_in_the_query_does_not_bring_the_first_back(tmp_path):
+    with opened(tmp_path) as site:
+        ask(site, query(["a", "b", "c"], [[0]] * 3))
+    for sequence in (1, 1, 3, 3):
+        Stumbles(tmp_path).note("run", sequence)
+    RELEASE.set()
+    with opened(tmp_path) as site:
+        ask(site, query(outcomes=[(1, "a", 13.0), (2, "b", 1.0), (3, "c", 13.0)]))
+        assert site.export_state()["predictor"]["learned"] == 1
