@@ -17,7 +17,7 @@ _MOST_PAGES = 8_000
 def background_checkpoints(database: Database) -> Iterator[None]:
     def fold() -> None:
         while not stop.wait(_PAUSE_SECONDS):
-            with suppress(sqlite3.Error):  # the writer meets the same fault, and reports it
+            with database.folding, suppress(sqlite3.Error):  # the writer meets the same fault, and says so
                 connection.execute("PRAGMA wal_checkpoint(PASSIVE)").fetchall()
 
     stop, uri = threading.Event(), f"{database.path.resolve().as_uri()}?mode=rw"

@@ -2,6 +2,7 @@
 
 import os
 import sqlite3
+import threading
 from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from contextlib import ExitStack, closing, contextmanager, suppress
 from pathlib import Path
@@ -40,6 +41,8 @@ class Database:
         migrations: Mapping[int, Migration] | None = None,
     ) -> None:
         self.path = Path(path)
+        self.folding = threading.Lock()
+        """Held while the write-ahead log is folded into the file. SQLite refuses a second attempt."""
         self._begin = "BEGIN" if read_only else "BEGIN IMMEDIATE"
         with storage_errors(self.path), ExitStack() as stack:
             if read_only:
@@ -114,11 +117,12 @@ class Database:
     def empty_log(self) -> bool:
         """Fold the write-ahead log into the file and cut it to nothing, since it holds what was deleted.
 
-        It never waits: False means that a reader is in the way, and that it must be called again later.
+        It waits for no reader: False means that one is in the way, and that it must be called again later.
         """
         self.execute("PRAGMA busy_timeout = 0")
         try:
-            ((is_blocked, _, _),) = self.execute("PRAGMA wal_checkpoint(TRUNCATE)")
+            with self.folding:
+                ((is_blocked, _, _),) = self.execute("PRAGMA wal_checkpoint(TRUNCATE)")
         finally:
             self.execute(f"PRAGMA busy_timeout = {_BUSY_MILLISECONDS}")
         return not is_blocked

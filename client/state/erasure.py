@@ -163,5 +163,5 @@ def _empty_log(database: Database) -> bool:
     for _ in range(_LOG_TRIES):
         if database.empty_log():
             return True
-        time.sleep(0.02)  # a short read, or a checkpoint in the background
+        time.sleep(0.02)  # for a short read, as of the audit trail
     return False

@@ -6,6 +6,7 @@ from contextlib import closing
 import pytest
 
 from flwr_coma.core.errors import StateError
+from flwr_coma.host import checkpoints
 from flwr_coma.host.database import Database, run_script
 
 
@@ -135,6 +136,14 @@ def test_deleted_content_leaves_the_log_once_no_reader_needs_it(path):
         assert holds(path, b"secret")
         assert database.empty_log()
         assert not holds(path, b"secret")
+
+
+def test_a_checkpoint_in_the_background_is_not_taken_for_a_reader(path, monkeypatch):
+    monkeypatch.setattr(checkpoints, "_PAUSE_SECONDS", 0)
+    with notes(path) as database, checkpoints.background_checkpoints(database):
+        for _ in range(30):
+            database.execute("INSERT INTO notes VALUES ('more')")
+            assert database.empty_log()
 
 
 def test_a_migration_clears_what_an_older_release_left_in_free_pages(path):
