@@ -89,6 +89,11 @@ class Journal:
             rows = self.database.execute(query, (case_id, kind))
         return self._event(*rows[0]).body if rows else None
 
+    def number_of(self, kind: Kind, case_id: str) -> int:
+        """That of the event that `find` gives, or 0."""
+        query = "SELECT coalesce(max(number), 0) FROM events WHERE bucket = ? AND case_id = ? AND kind = ?"
+        return int(self.database.execute(query, (bucket(case_id), case_id, kind))[0][0])
+
     def numbered(self, after: int, most: int) -> list[Event]:
         """The events that sites are sent, by their sequence."""
         rows = self.database.execute(

@@ -12,6 +12,7 @@ from ...proto.service_messages import SiteStatus
 from ...strategies.exchange import Addressee, Asked
 from .durable_run import DurableRun
 from .journal import Journal
+from .settings import was_sharing
 from .store import epochs
 from .store.site_records import SiteRecord, load_records, record_row
 
@@ -36,6 +37,11 @@ class Resync:
         self._unsaved: set[str] = set()
         self._has_rewound = False
         self._next_save = 0.0
+
+    @property
+    def sites(self) -> list[str]:
+        """Those that have ever reported a position in this run."""
+        return list(self._records)
 
     def greet(self, site: str, positions: Sequence[Position] | None) -> None:
         """Take a new connection's positions, before it is sent anything."""
@@ -74,6 +80,8 @@ class Resync:
         del record.untold[: len(asked.bearings.notices)]
         self._rewinds.pop(asked.site, None)
         self._unsaved.add(asked.site)
+        if reply.erased:  # without this mark, a restore that undid the erasure would go unseen
+            self._next_save = 0.0
         unmatched = {
             number for number in reply.unmatched[: asked.outcomes] if number <= (asked.last_outcome or 0)
         }
@@ -165,13 +173,16 @@ class Resync:
         )
 
     def _had_answered(self, site: str, sequence: int) -> bool:
-        """It is no loss that a site does not know a case from before it joined."""
+        """It is no loss that a site does not know a case from before it joined, or that it never kept."""
         for event in self._journal.numbered(sequence - 1, 1):
             if event.sequence == sequence and event.kind == "outcome":
-                issued = self._journal.find("prediction", str(event.case_id))
-                return issued is not None and site in issued["sets"]
+                issued = self._journal.find("prediction", case_id := str(event.case_id))
+                if issued is not None and site in issued["sets"]:
+                    number = self._journal.number_of("prediction", case_id)
+                    return was_sharing(self._run.strategy, self._run.moves, number)
         return False
 
     def _report(self, site: str, notice: Notice) -> None:
         self._records[site].note(notice, time.time())
+        self._next_save = 0.0  # the site will not tell of it again
         _log.warning("site %r was out of step: %s", site, str(notice))

@@ -16,6 +16,7 @@ from ...strategies.base import ComaStrategy
 from .config import RunTable
 
 _KEYS = {each.name for each in fields(RunTable)}
+_PINNED_ALPHA = "A site that has alpha in its own file is then refused until it changes or removes that"
 
 
 class Move(TypedDict):
@@ -58,13 +59,13 @@ def objection(changed: Mapping[str, Sequence[Any]], *, is_accepted: bool) -> str
     if "task" in changed:
         return (
             f"[run] changes {in_words({'task': changed['task']})}, and a run keeps its task: put it back, or "
-            "choose a new state folder to begin a new run"
+            "begin a new run in a new state folder, where the cases that wait here cannot get their outcomes"
         )
     if changed and not is_accepted:
         return (
             f"[run] changes {in_words(changed)}. Put that back, or start once with --accept-changes to go on "
             "under the new settings, with every waiting case and the history"
-        )
+        ) + (f". {_PINNED_ALPHA}" if "alpha" in changed else "")
     return None
 
 
@@ -86,6 +87,14 @@ def take_over(stored: ComaStrategy, wanted: ComaStrategy, moves: Sequence[Move],
         after_event=latest_event,
         alias=alias,
     )
+
+
+def was_sharing(strategy: ComaStrategy, moves: Sequence[Move], event: int) -> bool:
+    """Whether the run shared outcomes at the time of an event. Only then do sites keep the cases."""
+    for move in moves:
+        if move["after_event"] >= event and "share-outcomes" in move["changed"]:
+            return bool(move["changed"]["share-outcomes"][0])
+    return strategy.settings.share_outcomes
 
 
 def told(moves: Sequence[Move], aggregator: Aggregator) -> tuple[SettingsChange, ...]:

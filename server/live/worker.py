@@ -144,10 +144,10 @@ class Worker:
         call.finish(erased)
 
     def _known_sites(self) -> list[str]:
-        """Those that are allowed in, or have voted."""
+        """Those that are allowed in, or may have seen a case."""
         aggregator = self._run.strategy.aggregator
         earlier = [site for period in aggregator.earlier for site in period.scores.sites]
-        return sorted({*self._grid.access.sites, *aggregator.weights, *earlier})
+        return sorted({*self._grid.access.sites, *aggregator.weights, *earlier, *self._resync.sites})
 
     def _site_status(self, name: str) -> SiteStatus:
         status = self._resync.annotate(name, self._sites.status(name))

@@ -122,10 +122,10 @@ class Federation(ExitStack):
     def tls(self, name):
         return TlsFiles(*(self.folder / name / file for file in ("ca.crt", f"{name}.crt", f"{name}.key")))
 
-    def serve(self):
+    def serve(self, **options):
         config = read_config_file(CoordinatorConfig, self.config)
         credentials = server_credentials(self.tls("coordinator"))
-        self.coordinator = self.enter_context(Coordinator(config, self.state, credentials))
+        self.coordinator = self.enter_context(Coordinator(config, self.state, credentials, **options))
 
     def client(self, name="application", **options):
         return self.enter_context(CoordinatorClient(self.address, self.tls(name), **options))

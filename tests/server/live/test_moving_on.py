@@ -14,10 +14,6 @@ from flwr_coma.client import StoredSite
 from flwr_coma.core.cases import Cases
 from flwr_coma.core.errors import InputError, ProtocolError, StateError, UnknownCaseError
 from flwr_coma.core.sets import Labels, interval
-from flwr_coma.host.tls import server_credentials
-from flwr_coma.host.toml_file import read_config_file
-from flwr_coma.server.live.config import CoordinatorConfig
-from flwr_coma.server.live.coordinator import Coordinator
 from flwr_coma.server.live.durable_run import DurableRun, Vote
 from flwr_coma.server.live.forgetting import Forgetting
 from flwr_coma.server.live.history import History
@@ -143,6 +139,7 @@ def test_the_task_is_refused_and_other_changes_are_named(bench):
         bench.start(accept=False, alpha=0.05, policy="blend", bounds="0,inf")
     for words in ("alpha from 0.1 to 0.05", "robust to blend", "from none to 0,inf", "--accept-changes"):
         assert words in str(refusal.value)
+    assert "A site that has alpha in its own file" in str(refusal.value)
     bench.start(accept=False, max_pending=5)
     assert bench.run.moves == []
 
@@ -194,9 +191,7 @@ def test_retention_drops_old_cases_and_keeps_the_change(bench):
 def move_on(live, **keys):
     live.coordinator.close()
     set_keys(live.config, **keys)
-    config = read_config_file(CoordinatorConfig, live.config)
-    credentials = server_credentials(live.tls("coordinator"))
-    live.coordinator = live.enter_context(Coordinator(config, live.state, credentials, accept_changes=True))
+    live.serve(accept_changes=True)
 
 
 def test_a_federation_moves_on_twice_while_one_site_is_away_and_one_pins_alpha(tmp_path):

@@ -11,10 +11,11 @@ from flwr_coma.client.models.predictor import Predictor
 from flwr_coma.proto.codec import encode_query
 from flwr_coma.proto.messages import Outcome, Query
 from flwr_coma.proto.positions import Bearings, Mark
+from flwr_coma.server.live import resync
 from flwr_coma.server.live.store import epochs
 from support.command import coma
 from support.erasing import found_in
-from support.live import Federation, crash_image, set_keys
+from support.live import Federation, crash_image, set_keys, sql
 from support.site_queries import ADAPTING, ask, query
 from support.waiting import eventually
 
@@ -70,7 +71,7 @@ class Lab(Federation):
         self.wait_for(name, "disconnected")
 
     def serve(self):
-        super().serve()
+        super().serve(accept_changes=True)
         self.app = self.client()
 
     def state_of(self, name):
@@ -291,6 +292,52 @@ def test_a_wiped_site_gets_nothing_from_before_it_joined(lab):
     assert lab.learned("b") == [*range(8, 20)]
     assert lab.status("b").notices[0].endswith("lost its state of this run; sending 15 outcomes again")
     assert lab.status("b").outcomes_lost == 3
+
+
+def test_a_loss_and_a_confirmed_erasure_are_stored_at_once(lab, monkeypatch):
+    """The site reports each only once, so a crash that came before the next save would hide them."""
+
+    def crash(label):
+        lab.app.status()  # the worker has then finished the turn in which it heard the site
+        lab.back_up("hub", label)
+        return lab.folder / label
+
+    monkeypatch.setattr(resync, "_SAVE_SECONDS", 3600)
+    lab.restart("hub")
+    lab.predict(10, 15)
+    lab.back_up("a", "old")
+    lab.app.erase(["case-11"])
+    eventually(lambda: sql(lab.state, "SELECT * FROM erased_at"))
+    lab.restore(hub=crash("erased"), a="old")
+    assert "1 erasure again" in lab.status().notices[0]
+    lab.restore(a=None)
+    lab.observe(12, 15)
+    lab.restore(hub=crash("lost"))
+    assert lab.status().outcomes_lost == 3
+
+
+def test_cases_from_before_outcomes_were_shared_are_no_loss(lab):
+    def move(**keys):
+        lab.restart("hub", meanwhile=lambda: set_keys(lab.config, **keys))
+
+    lab.predict(5)
+    move(mode='"iid"', share_outcomes="false")
+    lab.predict(5, 10)
+    move(share_outcomes="true")
+    lab.predict(10, 15)
+    lab.observe(12)
+    assert (lab.learned(), lab.status().notices) == ([0, 1, 2, 3, 4, 10, 11], ())
+    lab.restore(a=None)
+    lab.observe(12, 15)
+    assert lab.status().outcomes_lost == 10
+
+
+def test_a_removed_site_that_never_voted_still_owes_an_erasure(lab):
+    lab.predict(5)
+    lab.up("b")  # it may see cases all the same: those that it answers late, or that have no quorum
+    lab.down("b")
+    lab.restart("hub", meanwhile=lambda: set_keys(lab.config, sites='["a"]'))
+    assert "b" in lab.app.erase(["case-1"]).owing
 
 
 def test_a_new_model_starts_afresh(lab):
