@@ -4,7 +4,7 @@ import textwrap
 from collections.abc import Callable, Mapping
 from typing import Any
 
-from ...host.text import for_terminal
+from ...host.text import counted, for_terminal
 from ...report.findings import is_vote
 from ...report.gains import Gain, caveats, gains_of, headline
 from ...report.groups import Group, classes_of, groups_of, worst_first
@@ -66,7 +66,7 @@ def _print_sites(summary: Mapping[str, Any], gains: Mapping[str, Gain]) -> None:
 def _totals(summary: Mapping[str, Any]) -> str:
     line = f"{summary['rounds']:,} cases, {summary['outcomes']:,} outcomes; alpha {summary['alpha']:g}"
     if summary["expired"]:
-        line += f"; {summary['expired']:,} cases expired without an outcome"
+        line += f"; {counted(summary['expired'], 'case')} expired without an outcome"
     if summary["outcomes"]:
         line += f"; worst local coverage {summary['worst_local_coverage']:.3f}"
         if is_vote(summary):
