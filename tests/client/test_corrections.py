@@ -1,5 +1,9 @@
 """What a site does with a corrected outcome."""
 
+import struct
+import subprocess
+from datetime import timedelta
+
 import pytest
 
 from flwr_coma.client import Site, StoredSite
@@ -7,9 +11,9 @@ from flwr_coma.core.cases import Cases, as_rows
 from flwr_coma.proto.codec import encode_query
 from flwr_coma.proto.erasures import case_digest
 from flwr_coma.proto.messages import Erasure, Query
-from support.erasing import found_in
-from support.site_queries import ADAPTING, ask, query
+from support.site_queries import ADAPTING, ask, query, zero_site
 from support.sites import with_scores
+from support.waiting import eventually
 
 WRONG, RIGHT = 98765.4321, 0.123456789
 
@@ -20,6 +24,12 @@ def correction(sequence, case_id, value):
 
 def stored(folder, **options):
     return StoredSite(folder, lambda: Site("ward", with_scores(range(1, 10), window=20, **options)))
+
+
+def held(folder):
+    """Which of the two values the files have, as text or as a frame of the audit trail does."""
+    content = subprocess.run(["cat", *folder.glob("site.sqlite*")], capture_output=True, check=True).stdout
+    return [y for y in (WRONG, RIGHT) if repr(y).encode() in content or struct.pack("<d", y) in content]
 
 
 def learned(site):
@@ -42,9 +52,18 @@ def test_the_score_and_the_row_follow_and_an_erasure_takes_both_values(tmp_path,
     with stored(tmp_path, refit_every=refit_every) as site:
         assert learned(site) == ([RIGHT, 0.5], [RIGHT, 0.5] if refit_every else [])
         assert site.export_state()["tracker"] == before["tracker"]
+        assert held(tmp_path) == [WRONG, RIGHT]
         ask(site, encode_query(Query("run", 1, ADAPTING, 0.1, erasures=[Erasure(1, case_digest("x"))])))
         assert learned(site) == ([RIGHT, 0.5], [0.5] if refit_every else [])
-        assert not found_in(tmp_path, r"98765\.4321")
+        assert held(tmp_path) == [RIGHT]  # as a score, since the model predicts 0
+
+
+def test_retention_takes_both_values(tmp_path):
+    with StoredSite(tmp_path, zero_site, retention=timedelta(seconds=0.05)) as site:
+        ask(site, query(["x"], [[0]]))
+        ask(site, query(outcomes=[(1, "x", WRONG)]))
+        ask(site, correction(2, "x", RIGHT))
+        eventually(lambda: not held(tmp_path))
 
 
 def test_a_site_that_never_had_the_wrong_value_leaves_other_scores_alone(tmp_path):

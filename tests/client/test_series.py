@@ -87,7 +87,7 @@ def test_outcomes_count_in_the_order_of_their_cases_and_only_once_known(load):
     assert lags(site, "f") == [30, 10]
     site.observe("b", 20)
     assert lags(site, "g") == [30, 20]
-    site.series.amend("c", 33)
+    site.amend("c", 33)
     site.series.forget({"b"})
     assert (lags(site, "h"), "b" in site.series.case_ids()) == ([33, 10], False)
     site.start(Settings(), "another run")
