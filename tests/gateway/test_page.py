@@ -52,6 +52,7 @@ def test_a_browser_signs_in_and_follows_the_run(live, tmp_path):
         caller.observe({n: 50 if n < 3 else 0 for n in range(12)})
         shows("75.0%")
         assert sorted(tab.evaluate(NAMES)) == sorted([*SITES, "absent", *GROUPS])
+        assert tab.evaluate(NAMES)[0] == "absent"
         assert COLUMN in tab.text()
         assert tab.evaluate("document.querySelectorAll('main :is(img, b, svg, script)').length") == 0
         for width in (380, 1200):
