@@ -1,5 +1,6 @@
 """The gateway's routes, put together, and the response to each kind of error."""
 
+import asyncio
 from collections.abc import Callable, Mapping
 from importlib.metadata import version
 from typing import Any
@@ -8,7 +9,6 @@ from fastapi import Depends, FastAPI, Request, Response
 from fastapi.exceptions import RequestValidationError
 from fastapi.security import HTTPBearer
 from prometheus_client import generate_latest
-from starlette.concurrency import run_in_threadpool
 from starlette.exceptions import HTTPException
 
 from ..server.live.application import CoordinatorClient
@@ -39,9 +39,9 @@ def build_app(client: CoordinatorClient, own_expiries: Callable[[], Mapping[str,
 
     @app.get("/metrics", include_in_schema=False)
     async def metrics() -> Response:
-        found = await lookout.look()
+        found, _ = await lookout.look()
         scrape: Any = Scrape(None if isinstance(found, str) else found, own_expiries())
-        return Response(await run_in_threadpool(generate_latest, scrape), media_type=_METRICS_TYPE)
+        return Response(await asyncio.to_thread(generate_latest, scrape), media_type=_METRICS_TYPE)
 
     for kind in (*FORESEEN, HTTPException, RequestValidationError, Exception):
         app.add_exception_handler(kind, _respond)

@@ -16,7 +16,7 @@ from .tokens import Token
 MOST_BODY_BYTES = 4 * 2**20
 BODY_SECONDS = 30.0
 MOST_AT_ONCE = 32
-"""Bodies in memory. It is below the number of threads that run the routes, so a read always finds one."""
+"""Bodies in memory."""
 TURN_SECONDS = 30.0
 
 _HEADERS = {

@@ -1,13 +1,12 @@
 """The live page. Its frame holds no figure and is open to all; its script fetches the rest with the token."""
 
-import time
+import asyncio
 from collections.abc import Awaitable, Callable
 from datetime import UTC, datetime
 from importlib import resources
 
 from fastapi import APIRouter, Response
 from fastapi.responses import HTMLResponse
-from starlette.concurrency import run_in_threadpool
 
 from ..core.scoring.miss_history import LOCAL_WINDOW
 from ..host.expiry import is_near
@@ -28,7 +27,8 @@ OPEN_PATHS = frozenset(_FILES)
 def page_routes(lookout: Lookout) -> APIRouter:
     router = APIRouter(include_in_schema=False)
     for path, (package, name, media_type) in _FILES.items():
-        router.get(path)(_constant(resources.files(package).joinpath(name).read_bytes(), media_type))
+        content = resources.files(package).joinpath(name).read_bytes()
+        router.add_api_route(path, _constant(content, media_type), methods=["GET", "HEAD"])
     templates = environment("flwr_coma.gateway")
     templates.filters |= {"share": _share, "size": _size, "count": "{:,}".format, "moment": _moment}
     templates.globals.update(change_notes=change_notes, scope_note=scope_note)
@@ -37,10 +37,9 @@ def page_routes(lookout: Lookout) -> APIRouter:
 
     @router.get("/live.html")
     async def live() -> Response:
-        found = await lookout.look()
-        now = _moment(time.time())
+        found, seen_at = await lookout.look()
         return HTMLResponse(
-            await run_in_threadpool(template.render, status=found, now=now, window=LOCAL_WINDOW)
+            await asyncio.to_thread(template.render, status=found, now=_moment(seen_at), window=LOCAL_WINDOW)
         )
 
     return router

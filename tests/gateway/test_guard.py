@@ -56,6 +56,7 @@ def test_everything_with_a_figure_needs_the_token(alone, caplog):
     assert alone.call("/metrics", authorization=f"bearer  {alone.token}").status == 200
     assert caplog.text.count("127.0.0.1 was refused a request: no-token") == 5
     assert alone.token not in caplog.text
+    assert alone.call("/", method="HEAD", authorization=None).status == 200
 
 
 def test_the_read_token_only_reads(live, tmp_path):

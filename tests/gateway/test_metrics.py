@@ -8,6 +8,7 @@ from flwr_coma.gateway import lookout
 from support.certificates import reissue
 from support.gateway import Caller, case, promtool
 from support.paths import ROOT
+from support.waiting import eventually, in_thread
 
 HOSTILE = 'x"} 1 \\n <b>é'
 EXPIRY = "coma_certificate_expiry_timestamp_seconds"
@@ -69,6 +70,44 @@ def test_a_hung_coordinator_holds_up_no_scrape_and_gets_one_call(live, monkeypat
     live.callback(released.set)
     assert [caller.metrics()["coma_up",] for _ in range(3)] == [0, 0, 0]
     assert calls == ["status"]
+    caller.gateway.stop()
+    caller.running.result(60)
+
+
+def test_a_coordinator_that_waits_for_a_late_site_is_not_away(live, caller, monkeypatch):
+    live.sites[1].leave()
+    live.wait_for("b", "disconnected")
+    late = live.puppet("b")
+    live.wait_for("b")
+    monkeypatch.setattr(lookout, "PATIENCE_SECONDS", 60)
+    assert caller.metrics()["coma_cases_total",] == 0
+    call = in_thread(caller.predict, case("x"))
+    query = late.query()
+    monkeypatch.setattr(lookout, "PATIENCE_SECONDS", 0.1)
+    assert caller.metrics()["coma_up",] == 1
+    monkeypatch.setattr(lookout, "FRESH_SECONDS", 0.1)
+    assert caller.metrics()["coma_up",] == 0
+    late.answer(query)
+    assert call.result(60).status == 200
+
+
+def test_callers_that_wait_for_the_coordinator_hold_up_no_watcher(live):
+    waiting, released = [], threading.Event()
+
+    def status():
+        if threading.current_thread().name.startswith("AnyIO"):  # FastAPI has 40 of these
+            waiting.append("status")
+            released.wait()
+        raise TimeoutError
+
+    caller = Caller(live, SimpleNamespace(address="127.0.0.1:1", status=status))
+    live.callback(released.set)
+    calls = [in_thread(caller.call, "/v1/status") for _ in range(40)]
+    eventually(lambda: len(waiting) == len(calls))
+    assert caller.metrics()["coma_up",] == 0
+    assert "The coordinator is away" in caller.call("/live.html").text
+    released.set()
+    assert {call.result(60).status for call in calls} == {504}
 
 
 def test_the_alert_rules():
