@@ -1,5 +1,7 @@
 """An application's connection: it dials, and turns gRPC's statuses into our errors."""
 
+import threading
+import weakref
 from collections.abc import Callable, Mapping
 
 import grpc
@@ -24,16 +26,24 @@ class Channel:
         self._credentials = credentials
         self._timeout = timeout
         self._takes_groups = False
+        self._in_use: weakref.WeakSet[grpc.Channel] = weakref.WeakSet()
+        self._lock = threading.Lock()
+        self._is_closed = False
         self._dial()
 
     def close(self) -> None:
-        self._channel.close()
+        """Calls in progress end in `ConnectionError`, on whichever channel they began."""
+        with self._lock:
+            self._is_closed = True
+            for channel in list(self._in_use):
+                channel.close()
 
     def call(self, method: str, request: bytes) -> bytes:
         if self._are_stale():
             self._dial()
+        _held, methods = self._current  # so that `close` finds this channel after another has been dialled
         try:
-            return self._methods[method](request, timeout=self._timeout)
+            return methods[method](request, timeout=self._timeout)
         except grpc.RpcError as error:
             code, reason = error.code(), error.details() or ""
         if code == grpc.StatusCode.DEADLINE_EXCEEDED:
@@ -66,10 +76,14 @@ class Channel:
     def _dial(self) -> None:
         """An earlier channel is left to the collector, since another thread may still be using it."""
         current, are_stale = as_of_now(self._credentials)
-        self._channel = open_channel(self._address, current)
+        with self._lock:
+            if self._is_closed:
+                return
+            self._in_use.add(channel := open_channel(self._address, current))
+            methods: dict[str, grpc.UnaryUnaryMultiCallable[bytes, bytes]] = {
+                method: channel.unary_unary(f"/{SERVICE}/{method}")
+                for method in ("Predict", "Observe", "Amend", "Status", "Erase")
+            }
+            self._current = channel, methods
         self._takes_groups = False
-        self._methods: dict[str, grpc.UnaryUnaryMultiCallable[bytes, bytes]] = {
-            method: self._channel.unary_unary(f"/{SERVICE}/{method}")
-            for method in ("Predict", "Observe", "Amend", "Status", "Erase")
-        }
         self._are_stale: Callable[[], bool] = are_stale
