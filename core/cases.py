@@ -117,7 +117,7 @@ def as_cell(value: Any) -> Cell:
         return value
     if isinstance(value, float | Decimal):
         if math.isinf(value):
-            raise InputError("a feature is infinite: use a finite number, or NaN for a missing one")
+            raise InputError("a feature is infinite: use a finite number, or leave it missing")
         return None if math.isnan(value) else float(value)
     if value is None or isinstance(value, str | int):
         return value

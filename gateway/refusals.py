@@ -11,7 +11,7 @@ from starlette.types import Scope
 from ..core.errors import ComaError, ConflictError, InputError, QuorumError, StateError, UnknownCaseError
 from ..host.bounded_log import bounded_logger
 from ..host.text import counted
-from ..proto.service_messages import DeferredError, TooLargeError
+from ..proto.service_messages import DeclinedError, DeferredError, TooLargeError
 
 _log = bounded_logger(__name__)
 
@@ -27,6 +27,7 @@ STATUSES: Mapping[str, int] = {
     "too-large": 413,
     "not-json": 415,
     "invalid": 422,
+    "declined": 422,
     "failed": 500,
     "coordinator-failed": 502,
     "coordinator-away": 503,
@@ -41,6 +42,7 @@ _CODES: Mapping[type, str] = {
     UnknownCaseError: "unknown-case",
     ConflictError: "conflict",
     InputError: "invalid",
+    DeclinedError: "declined",
     QuorumError: "no-quorum",
     DeferredError: "deferred",
     TooLargeError: "too-large",

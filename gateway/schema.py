@@ -132,7 +132,9 @@ class RefusedCase(Refusal):
 
 
 class Intervals(BaseModel):
-    intervals: list[tuple[float | None, float | None]] = Field(description="An infinite end is null.")
+    intervals: list[tuple[float | None, float | None]] = Field(
+        description="An infinite end is null. The empty set has none."
+    )
 
 
 class Labels(BaseModel):

@@ -12,7 +12,14 @@ from . import federation_pb2
 from . import service_pb2 as pb
 from .codec import content_bytes, reading
 from .limits import MAX_MESSAGE_BYTES, MAX_PART_BYTES
-from .service_messages import DEFAULT_RESPONSE_BYTES, Answer, DeferredError, Request, TooLargeError
+from .service_messages import (
+    DEFAULT_RESPONSE_BYTES,
+    Answer,
+    DeclinedError,
+    DeferredError,
+    Request,
+    TooLargeError,
+)
 from .values import read_cases, read_label, write_cases, write_label
 
 SERVICE = "flwr_coma.v1.Coordinator"
@@ -181,12 +188,13 @@ def _write_result(result: Answer | ComaError, into: pb.PredictResult) -> None:
 def _write_refusal(error: ComaError, into: pb.Refusal) -> None:
     into.code = next(_CODES[kind] for kind in type(error).__mro__ if kind in _CODES)
     into.reason = str(error).encode(errors="replace")[:_MOST_REASON_BYTES].decode(errors="ignore")
+    into.declined = isinstance(error, DeclinedError)
 
 
 def _read_refusal(message: pb.Refusal) -> ComaError:
     if not message.code:
         raise ProtocolError("a case has neither a result nor a refusal")
-    return _ERRORS.get(message.code, ComaError)(message.reason)
+    return (DeclinedError if message.declined else _ERRORS.get(message.code, ComaError))(message.reason)
 
 
 # A vote can have more pieces or labels than any one site may send, so a site's limits do not apply.

@@ -6,7 +6,7 @@ from typing import Any, Literal, TypeAlias
 
 from ..core.bounds import Bounds, bounds_json
 from ..core.cases import Cases
-from ..core.errors import ComaError
+from ..core.errors import ComaError, QuorumError
 from ..core.groups import Groups
 from ..core.run_settings import Mode
 from ..core.scoring.summary import Summary
@@ -22,6 +22,10 @@ DEFAULT_RESPONSE_BYTES = 4 * 2**20
 
 class DeferredError(ComaError):
     """A call ran out of time or of room before it came to this case, which should be sent again."""
+
+
+class DeclinedError(QuorumError):
+    """So many sites cannot use a case's features or key that the others are no quorum."""
 
 
 class TooLargeError(ComaError):

@@ -25,7 +25,7 @@ _sym_db = _symbol_database.Default()
 from flwr_coma.proto import federation_pb2 as flwr__coma_dot_proto_dot_federation__pb2
 
 
-DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x1d\x66lwr_coma/proto/service.proto\x12\x0c\x66lwr_coma.v1\x1a flwr_coma/proto/federation.proto\"v\n\x0ePredictRequest\x12\"\n\x05\x63\x61ses\x18\x01 \x01(\x0b\x32\x13.flwr_coma.v1.Cases\x12$\n\x06groups\x18\x02 \x03(\x0b\x32\x14.flwr_coma.v1.Groups\x12\x1a\n\x12max_response_bytes\x18\x03 \x01(\r\"p\n\x06Groups\x12\x35\n\tby_column\x18\x01 \x03(\x0b\x32\".flwr_coma.v1.Groups.ByColumnEntry\x1a/\n\rByColumnEntry\x12\x0b\n\x03key\x18\x01 \x01(\t\x12\r\n\x05value\x18\x02 \x01(\t:\x02\x38\x01\"R\n\x0fPredictResponse\x12,\n\x07results\x18\x01 \x03(\x0b\x32\x1b.flwr_coma.v1.PredictResult\x12\x11\n\tguarantee\x18\x02 \x01(\t\"k\n\rPredictResult\x12&\n\x06\x61nswer\x18\x01 \x01(\x0b\x32\x14.flwr_coma.v1.AnswerH\x00\x12(\n\x07refusal\x18\x02 \x01(\x0b\x32\x15.flwr_coma.v1.RefusalH\x00\x42\x08\n\x06result\"\xa0\x01\n\x06\x41nswer\x12\x0f\n\x07\x63\x61se_id\x18\x01 \x01(\t\x12(\n\x03set\x18\x02 \x01(\x0b\x32\x1b.flwr_coma.v1.PredictionSet\x12#\n\x06voters\x18\x03 \x03(\x0b\x32\x13.flwr_coma.v1.Voter\x12\x10\n\x08repeated\x18\x04 \x01(\x08\x12$\n\x06groups\x18\x05 \x01(\x0b\x32\x14.flwr_coma.v1.Groups\"6\n\x05Voter\x12\x0c\n\x04site\x18\x01 \x01(\t\x12\x0e\n\x06weight\x18\x02 \x01(\x01\x12\x0f\n\x07\x62\x65nched\x18\x03 \x01(\x08\"\xd9\x01\n\x07Refusal\x12(\n\x04\x63ode\x18\x01 \x01(\x0e\x32\x1a.flwr_coma.v1.Refusal.Code\x12\x0e\n\x06reason\x18\x02 \x01(\t\"\x93\x01\n\x04\x43ode\x12\x14\n\x10\x43ODE_UNSPECIFIED\x10\x00\x12\x10\n\x0c\x43ODE_INVALID\x10\x01\x12\x11\n\rCODE_CONFLICT\x10\x02\x12\x15\n\x11\x43ODE_UNKNOWN_CASE\x10\x03\x12\x12\n\x0e\x43ODE_NO_QUORUM\x10\x04\x12\x11\n\rCODE_DEFERRED\x10\x05\x12\x12\n\x0e\x43ODE_TOO_LARGE\x10\x06\"A\n\x0eObserveRequest\x12/\n\x0cobservations\x18\x01 \x03(\x0b\x32\x19.flwr_coma.v1.Observation\"D\n\x0bObservation\x12\x0f\n\x07\x63\x61se_id\x18\x01 \x01(\t\x12$\n\x07outcome\x18\x02 \x01(\x0b\x32\x13.flwr_coma.v1.Value\"?\n\x0fObserveResponse\x12,\n\x07results\x18\x01 \x03(\x0b\x32\x1b.flwr_coma.v1.ObserveResult\"V\n\rObserveResult\x12\x11\n\x07\x61pplied\x18\x01 \x01(\x08H\x00\x12(\n\x07refusal\x18\x02 \x01(\x0b\x32\x15.flwr_coma.v1.RefusalH\x00\x42\x08\n\x06result\"%\n\x11\x43heckSiteResponse\x12\x10\n\x08\x64\x65\x61\x64line\x18\x01 \x01(\x01\" \n\x0c\x45raseRequest\x12\x10\n\x08\x63\x61se_ids\x18\x01 \x03(\t\"O\n\rEraseResponse\x12\x0e\n\x06\x65rased\x18\x01 \x03(\t\x12\x0f\n\x07unknown\x18\x02 \x03(\t\x12\r\n\x05owing\x18\x03 \x03(\t\x12\x0e\n\x06in_log\x18\x04 \x01(\x08\"\x0f\n\rStatusRequest\"\xc4\x03\n\x0eStatusResponse\x12 \n\x04task\x18\x01 \x01(\x0e\x32\x12.flwr_coma.v1.Task\x12 \n\x04mode\x18\x02 \x01(\x0e\x32\x12.flwr_coma.v1.Mode\x12\x16\n\x0eshare_outcomes\x18\x03 \x01(\x08\x12\x0e\n\x06quorum\x18\x04 \x01(\r\x12\r\n\x05ready\x18\x05 \x01(\x08\x12\x11\n\tguarantee\x18\x06 \x01(\t\x12\x0e\n\x06queued\x18\x07 \x01(\r\x12\'\n\x05sites\x18\x08 \x03(\x0b\x32\x18.flwr_coma.v1.SiteStatus\x12\x14\n\x0csummary_json\x18\t \x01(\t\x12\x14\n\x0ctakes_groups\x18\n \x01(\x08\x12\x0e\n\x06\x62ounds\x18\x0b \x03(\x01\x12\x10\n\x08\x62y_class\x18\x0c \x01(\x08\x12 \n\x13\x63\x65rtificate_expires\x18\r \x01(\x03H\x00\x88\x01\x01\x12\x1e\n\x11\x61uthority_expires\x18\x0e \x01(\x03H\x01\x88\x01\x01\x12-\n\x07\x63hanges\x18( \x03(\x0b\x32\x1c.flwr_coma.v1.SettingsChangeB\x16\n\x14_certificate_expiresB\x14\n\x12_authority_expires\"X\n\x0eSettingsChange\x12\x0c\n\x04time\x18\x01 \x01(\x03\x12\r\n\x05\x63\x61ses\x18\x02 \x01(\x04\x12\x14\n\x0c\x63hanged_json\x18\x03 \x01(\t\x12\x13\n\x0b\x62\x65\x66ore_json\x18\x04 \x01(\t\"\xc8\x03\n\nSiteStatus\x12\x0c\n\x04site\x18\x01 \x01(\t\x12-\n\x05state\x18\x02 \x01(\x0e\x32\x1e.flwr_coma.v1.SiteStatus.State\x12\x0f\n\x07problem\x18\x03 \x01(\t\x12\x0f\n\x07\x62\x61\x63klog\x18\x04 \x01(\x04\x12 \n\x13\x63\x65rtificate_expires\x18\x05 \x01(\x03H\x00\x88\x01\x01\x12\x12\n\nbacked_off\x18\x06 \x01(\x08\x12\x13\n\x0b\x63\x61tching_up\x18\x07 \x01(\x08\x12\x15\n\rerasures_owed\x18\x14 \x01(\x04\x12\x0f\n\x07notices\x18\x1e \x03(\t\x12\x15\n\routcomes_lost\x18\x1f \x01(\x04\x12\x15\n\rerasures_lost\x18  \x01(\x04\x12\x1d\n\x10reports_position\x18! \x01(\x08H\x01\x88\x01\x01\"n\n\x05State\x12\x15\n\x11STATE_UNSPECIFIED\x10\x00\x12\x13\n\x0fSTATE_CONNECTED\x10\x01\x12\x0e\n\nSTATE_LATE\x10\x02\x12\x16\n\x12STATE_DISCONNECTED\x10\x03\x12\x11\n\rSTATE_REMOVED\x10\x04\x42\x16\n\x14_certificate_expiresB\x13\n\x11_reports_position2\xb1\x03\n\x0b\x43oordinator\x12\x46\n\x07Predict\x12\x1c.flwr_coma.v1.PredictRequest\x1a\x1d.flwr_coma.v1.PredictResponse\x12\x46\n\x07Observe\x12\x1c.flwr_coma.v1.ObserveRequest\x1a\x1d.flwr_coma.v1.ObserveResponse\x12\x44\n\x05\x41mend\x12\x1c.flwr_coma.v1.ObserveRequest\x1a\x1d.flwr_coma.v1.ObserveResponse\x12\x43\n\x06Status\x12\x1b.flwr_coma.v1.StatusRequest\x1a\x1c.flwr_coma.v1.StatusResponse\x12@\n\x05\x45rase\x12\x1a.flwr_coma.v1.EraseRequest\x1a\x1b.flwr_coma.v1.EraseResponse\x12\x45\n\tCheckSite\x12\x17.flwr_coma.v1.SiteFrame\x1a\x1f.flwr_coma.v1.CheckSiteResponseb\x06proto3')
+DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x1d\x66lwr_coma/proto/service.proto\x12\x0c\x66lwr_coma.v1\x1a flwr_coma/proto/federation.proto\"v\n\x0ePredictRequest\x12\"\n\x05\x63\x61ses\x18\x01 \x01(\x0b\x32\x13.flwr_coma.v1.Cases\x12$\n\x06groups\x18\x02 \x03(\x0b\x32\x14.flwr_coma.v1.Groups\x12\x1a\n\x12max_response_bytes\x18\x03 \x01(\r\"p\n\x06Groups\x12\x35\n\tby_column\x18\x01 \x03(\x0b\x32\".flwr_coma.v1.Groups.ByColumnEntry\x1a/\n\rByColumnEntry\x12\x0b\n\x03key\x18\x01 \x01(\t\x12\r\n\x05value\x18\x02 \x01(\t:\x02\x38\x01\"R\n\x0fPredictResponse\x12,\n\x07results\x18\x01 \x03(\x0b\x32\x1b.flwr_coma.v1.PredictResult\x12\x11\n\tguarantee\x18\x02 \x01(\t\"k\n\rPredictResult\x12&\n\x06\x61nswer\x18\x01 \x01(\x0b\x32\x14.flwr_coma.v1.AnswerH\x00\x12(\n\x07refusal\x18\x02 \x01(\x0b\x32\x15.flwr_coma.v1.RefusalH\x00\x42\x08\n\x06result\"\xa0\x01\n\x06\x41nswer\x12\x0f\n\x07\x63\x61se_id\x18\x01 \x01(\t\x12(\n\x03set\x18\x02 \x01(\x0b\x32\x1b.flwr_coma.v1.PredictionSet\x12#\n\x06voters\x18\x03 \x03(\x0b\x32\x13.flwr_coma.v1.Voter\x12\x10\n\x08repeated\x18\x04 \x01(\x08\x12$\n\x06groups\x18\x05 \x01(\x0b\x32\x14.flwr_coma.v1.Groups\"6\n\x05Voter\x12\x0c\n\x04site\x18\x01 \x01(\t\x12\x0e\n\x06weight\x18\x02 \x01(\x01\x12\x0f\n\x07\x62\x65nched\x18\x03 \x01(\x08\"\xeb\x01\n\x07Refusal\x12(\n\x04\x63ode\x18\x01 \x01(\x0e\x32\x1a.flwr_coma.v1.Refusal.Code\x12\x0e\n\x06reason\x18\x02 \x01(\t\x12\x10\n\x08\x64\x65\x63lined\x18\x03 \x01(\x08\"\x93\x01\n\x04\x43ode\x12\x14\n\x10\x43ODE_UNSPECIFIED\x10\x00\x12\x10\n\x0c\x43ODE_INVALID\x10\x01\x12\x11\n\rCODE_CONFLICT\x10\x02\x12\x15\n\x11\x43ODE_UNKNOWN_CASE\x10\x03\x12\x12\n\x0e\x43ODE_NO_QUORUM\x10\x04\x12\x11\n\rCODE_DEFERRED\x10\x05\x12\x12\n\x0e\x43ODE_TOO_LARGE\x10\x06\"A\n\x0eObserveRequest\x12/\n\x0cobservations\x18\x01 \x03(\x0b\x32\x19.flwr_coma.v1.Observation\"D\n\x0bObservation\x12\x0f\n\x07\x63\x61se_id\x18\x01 \x01(\t\x12$\n\x07outcome\x18\x02 \x01(\x0b\x32\x13.flwr_coma.v1.Value\"?\n\x0fObserveResponse\x12,\n\x07results\x18\x01 \x03(\x0b\x32\x1b.flwr_coma.v1.ObserveResult\"V\n\rObserveResult\x12\x11\n\x07\x61pplied\x18\x01 \x01(\x08H\x00\x12(\n\x07refusal\x18\x02 \x01(\x0b\x32\x15.flwr_coma.v1.RefusalH\x00\x42\x08\n\x06result\"%\n\x11\x43heckSiteResponse\x12\x10\n\x08\x64\x65\x61\x64line\x18\x01 \x01(\x01\" \n\x0c\x45raseRequest\x12\x10\n\x08\x63\x61se_ids\x18\x01 \x03(\t\"O\n\rEraseResponse\x12\x0e\n\x06\x65rased\x18\x01 \x03(\t\x12\x0f\n\x07unknown\x18\x02 \x03(\t\x12\r\n\x05owing\x18\x03 \x03(\t\x12\x0e\n\x06in_log\x18\x04 \x01(\x08\"\x0f\n\rStatusRequest\"\xc4\x03\n\x0eStatusResponse\x12 \n\x04task\x18\x01 \x01(\x0e\x32\x12.flwr_coma.v1.Task\x12 \n\x04mode\x18\x02 \x01(\x0e\x32\x12.flwr_coma.v1.Mode\x12\x16\n\x0eshare_outcomes\x18\x03 \x01(\x08\x12\x0e\n\x06quorum\x18\x04 \x01(\r\x12\r\n\x05ready\x18\x05 \x01(\x08\x12\x11\n\tguarantee\x18\x06 \x01(\t\x12\x0e\n\x06queued\x18\x07 \x01(\r\x12\'\n\x05sites\x18\x08 \x03(\x0b\x32\x18.flwr_coma.v1.SiteStatus\x12\x14\n\x0csummary_json\x18\t \x01(\t\x12\x14\n\x0ctakes_groups\x18\n \x01(\x08\x12\x0e\n\x06\x62ounds\x18\x0b \x03(\x01\x12\x10\n\x08\x62y_class\x18\x0c \x01(\x08\x12 \n\x13\x63\x65rtificate_expires\x18\r \x01(\x03H\x00\x88\x01\x01\x12\x1e\n\x11\x61uthority_expires\x18\x0e \x01(\x03H\x01\x88\x01\x01\x12-\n\x07\x63hanges\x18( \x03(\x0b\x32\x1c.flwr_coma.v1.SettingsChangeB\x16\n\x14_certificate_expiresB\x14\n\x12_authority_expires\"X\n\x0eSettingsChange\x12\x0c\n\x04time\x18\x01 \x01(\x03\x12\r\n\x05\x63\x61ses\x18\x02 \x01(\x04\x12\x14\n\x0c\x63hanged_json\x18\x03 \x01(\t\x12\x13\n\x0b\x62\x65\x66ore_json\x18\x04 \x01(\t\"\xc8\x03\n\nSiteStatus\x12\x0c\n\x04site\x18\x01 \x01(\t\x12-\n\x05state\x18\x02 \x01(\x0e\x32\x1e.flwr_coma.v1.SiteStatus.State\x12\x0f\n\x07problem\x18\x03 \x01(\t\x12\x0f\n\x07\x62\x61\x63klog\x18\x04 \x01(\x04\x12 \n\x13\x63\x65rtificate_expires\x18\x05 \x01(\x03H\x00\x88\x01\x01\x12\x12\n\nbacked_off\x18\x06 \x01(\x08\x12\x13\n\x0b\x63\x61tching_up\x18\x07 \x01(\x08\x12\x15\n\rerasures_owed\x18\x14 \x01(\x04\x12\x0f\n\x07notices\x18\x1e \x03(\t\x12\x15\n\routcomes_lost\x18\x1f \x01(\x04\x12\x15\n\rerasures_lost\x18  \x01(\x04\x12\x1d\n\x10reports_position\x18! \x01(\x08H\x01\x88\x01\x01\"n\n\x05State\x12\x15\n\x11STATE_UNSPECIFIED\x10\x00\x12\x13\n\x0fSTATE_CONNECTED\x10\x01\x12\x0e\n\nSTATE_LATE\x10\x02\x12\x16\n\x12STATE_DISCONNECTED\x10\x03\x12\x11\n\rSTATE_REMOVED\x10\x04\x42\x16\n\x14_certificate_expiresB\x13\n\x11_reports_position2\xb1\x03\n\x0b\x43oordinator\x12\x46\n\x07Predict\x12\x1c.flwr_coma.v1.PredictRequest\x1a\x1d.flwr_coma.v1.PredictResponse\x12\x46\n\x07Observe\x12\x1c.flwr_coma.v1.ObserveRequest\x1a\x1d.flwr_coma.v1.ObserveResponse\x12\x44\n\x05\x41mend\x12\x1c.flwr_coma.v1.ObserveRequest\x1a\x1d.flwr_coma.v1.ObserveResponse\x12\x43\n\x06Status\x12\x1b.flwr_coma.v1.StatusRequest\x1a\x1c.flwr_coma.v1.StatusResponse\x12@\n\x05\x45rase\x12\x1a.flwr_coma.v1.EraseRequest\x1a\x1b.flwr_coma.v1.EraseResponse\x12\x45\n\tCheckSite\x12\x17.flwr_coma.v1.SiteFrame\x1a\x1f.flwr_coma.v1.CheckSiteResponseb\x06proto3')
 
 _globals = globals()
 _builder.BuildMessageAndEnumDescriptors(DESCRIPTOR, _globals)
@@ -49,33 +49,33 @@ if not _descriptor._USE_C_DESCRIPTORS:
   _globals['_VOTER']._serialized_start=671
   _globals['_VOTER']._serialized_end=725
   _globals['_REFUSAL']._serialized_start=728
-  _globals['_REFUSAL']._serialized_end=945
-  _globals['_REFUSAL_CODE']._serialized_start=798
-  _globals['_REFUSAL_CODE']._serialized_end=945
-  _globals['_OBSERVEREQUEST']._serialized_start=947
-  _globals['_OBSERVEREQUEST']._serialized_end=1012
-  _globals['_OBSERVATION']._serialized_start=1014
-  _globals['_OBSERVATION']._serialized_end=1082
-  _globals['_OBSERVERESPONSE']._serialized_start=1084
-  _globals['_OBSERVERESPONSE']._serialized_end=1147
-  _globals['_OBSERVERESULT']._serialized_start=1149
-  _globals['_OBSERVERESULT']._serialized_end=1235
-  _globals['_CHECKSITERESPONSE']._serialized_start=1237
-  _globals['_CHECKSITERESPONSE']._serialized_end=1274
-  _globals['_ERASEREQUEST']._serialized_start=1276
-  _globals['_ERASEREQUEST']._serialized_end=1308
-  _globals['_ERASERESPONSE']._serialized_start=1310
-  _globals['_ERASERESPONSE']._serialized_end=1389
-  _globals['_STATUSREQUEST']._serialized_start=1391
-  _globals['_STATUSREQUEST']._serialized_end=1406
-  _globals['_STATUSRESPONSE']._serialized_start=1409
-  _globals['_STATUSRESPONSE']._serialized_end=1861
-  _globals['_SETTINGSCHANGE']._serialized_start=1863
-  _globals['_SETTINGSCHANGE']._serialized_end=1951
-  _globals['_SITESTATUS']._serialized_start=1954
-  _globals['_SITESTATUS']._serialized_end=2410
-  _globals['_SITESTATUS_STATE']._serialized_start=2255
-  _globals['_SITESTATUS_STATE']._serialized_end=2365
-  _globals['_COORDINATOR']._serialized_start=2413
-  _globals['_COORDINATOR']._serialized_end=2846
+  _globals['_REFUSAL']._serialized_end=963
+  _globals['_REFUSAL_CODE']._serialized_start=816
+  _globals['_REFUSAL_CODE']._serialized_end=963
+  _globals['_OBSERVEREQUEST']._serialized_start=965
+  _globals['_OBSERVEREQUEST']._serialized_end=1030
+  _globals['_OBSERVATION']._serialized_start=1032
+  _globals['_OBSERVATION']._serialized_end=1100
+  _globals['_OBSERVERESPONSE']._serialized_start=1102
+  _globals['_OBSERVERESPONSE']._serialized_end=1165
+  _globals['_OBSERVERESULT']._serialized_start=1167
+  _globals['_OBSERVERESULT']._serialized_end=1253
+  _globals['_CHECKSITERESPONSE']._serialized_start=1255
+  _globals['_CHECKSITERESPONSE']._serialized_end=1292
+  _globals['_ERASEREQUEST']._serialized_start=1294
+  _globals['_ERASEREQUEST']._serialized_end=1326
+  _globals['_ERASERESPONSE']._serialized_start=1328
+  _globals['_ERASERESPONSE']._serialized_end=1407
+  _globals['_STATUSREQUEST']._serialized_start=1409
+  _globals['_STATUSREQUEST']._serialized_end=1424
+  _globals['_STATUSRESPONSE']._serialized_start=1427
+  _globals['_STATUSRESPONSE']._serialized_end=1879
+  _globals['_SETTINGSCHANGE']._serialized_start=1881
+  _globals['_SETTINGSCHANGE']._serialized_end=1969
+  _globals['_SITESTATUS']._serialized_start=1972
+  _globals['_SITESTATUS']._serialized_end=2428
+  _globals['_SITESTATUS_STATE']._serialized_start=2273
+  _globals['_SITESTATUS_STATE']._serialized_end=2383
+  _globals['_COORDINATOR']._serialized_start=2431
+  _globals['_COORDINATOR']._serialized_end=2864
 # @@protoc_insertion_point(module_scope)

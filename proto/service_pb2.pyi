@@ -71,7 +71,7 @@ class Voter(_message.Message):
     def __init__(self, site: _Optional[str] = ..., weight: _Optional[float] = ..., benched: bool = ...) -> None: ...
 
 class Refusal(_message.Message):
-    __slots__ = ("code", "reason")
+    __slots__ = ("code", "reason", "declined")
     class Code(int, metaclass=_enum_type_wrapper.EnumTypeWrapper):
         __slots__ = ()
         CODE_UNSPECIFIED: _ClassVar[Refusal.Code]
@@ -90,9 +90,11 @@ class Refusal(_message.Message):
     CODE_TOO_LARGE: Refusal.Code
     CODE_FIELD_NUMBER: _ClassVar[int]
     REASON_FIELD_NUMBER: _ClassVar[int]
+    DECLINED_FIELD_NUMBER: _ClassVar[int]
     code: Refusal.Code
     reason: str
-    def __init__(self, code: _Optional[_Union[Refusal.Code, str]] = ..., reason: _Optional[str] = ...) -> None: ...
+    declined: bool
+    def __init__(self, code: _Optional[_Union[Refusal.Code, str]] = ..., reason: _Optional[str] = ..., declined: bool = ...) -> None: ...
 
 class ObserveRequest(_message.Message):
     __slots__ = ("observations",)

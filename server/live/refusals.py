@@ -9,7 +9,7 @@ import grpc
 from ...core.errors import ComaError, ConflictError, QuorumError, UnknownCaseError
 from ...host.bounded_log import bounded_logger
 from ...host.text import counted
-from ...proto.service_messages import DeferredError, TooLargeError
+from ...proto.service_messages import DeclinedError, DeferredError, TooLargeError
 from ..grpc_grid import peer_host
 
 _log = bounded_logger(__name__)
@@ -24,6 +24,7 @@ _CALLS: Mapping[grpc.StatusCode, tuple[str, str]] = {
 }
 _CASES: Mapping[type[ComaError], tuple[str, str]] = {
     QuorumError: ("no-quorum", "too few sites answered"),
+    DeclinedError: ("no-quorum", "too few sites can use the features or the key"),
     ConflictError: ("conflict", "the id already has other values"),
     UnknownCaseError: ("unknown-case", "the id is unknown, or no longer kept"),
     TooLargeError: ("too-large", "the answer is more than the caller can receive"),

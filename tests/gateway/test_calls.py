@@ -4,10 +4,12 @@ import pytest
 from jsonschema import Draft202012Validator
 
 from flwr_coma.client import Site
+from flwr_coma.proto import federation_pb2 as pb
 from support.command import coma
 from support.gateway import Caller, case
 from support.live import Federation, fixed_site, label_site, set_keys, started
 from support.sites import with_scores
+from support.waiting import in_thread
 
 
 def check_schema(caller, path, reply):
@@ -99,6 +101,26 @@ def test_when_every_case_is_refused_the_status_says_why(live, caller):
     check_schema(caller, "/v1/predict", reply)
 
 
+def test_a_case_that_sites_cannot_use_is_not_to_be_sent_again(tmp_path):
+    with Federation(tmp_path / "f", "a,b,c", quorum=2) as live:
+        live.serve()
+        puppets = [live.puppet(name) for name in "abc"]
+        live.wait_for("abc")
+        caller = Caller(live)
+        answers, abstains = {"sets": [{"intervals": {"ends": [0, 1]}}]}, {"sets": [{}]}
+        cannot, is_spent = {"failure": pb.FAILURE_FEATURES}, {"failure": pb.FAILURE_BUDGET}
+        for replies, expected in [
+            ((cannot, abstains, answers), (422, "declined")),
+            ((cannot, is_spent, answers), (503, "no-quorum")),  # the second may answer later
+            ((abstains, abstains, is_spent), (422, "declined")),
+            ((is_spent, is_spent, is_spent), (503, "no-quorum")),
+        ]:
+            call = in_thread(caller.predict, case("x"))
+            for puppet, reply in zip(puppets, replies, strict=True):
+                puppet.send(pb.SiteFrame(reply={"round": puppet.query().round} | reply).SerializeToString())
+            assert call.result(60).refusal == expected, replies
+
+
 def test_an_outcome_changes_only_when_it_is_amended(caller):
     caller.predict(case("x"))
     caller.observe({"x": 9})
@@ -141,6 +163,22 @@ def test_infinite_ends_and_bounds_are_null(live):
     check_schema(caller, "/v1/status", status)
 
 
+def test_an_empty_set_and_ends_near_the_largest_float(tmp_path):
+    with Federation(tmp_path / "f", "a", policy='"paper"') as live:
+        live.serve()
+        puppet = live.puppet("a")
+        live.wait_for("a")
+        caller = Caller(live)
+        for name, pieces in {"empty": [], "vast": [[-1.7e308, 1.7e308]]}.items():
+            call = in_thread(caller.predict, case(name))
+            puppet.answer(puppet.query(), [end for piece in pieces for end in piece])
+            assert call.result(60).json["answers"][0]["set"] == {"intervals": pieces}
+            assert caller.observe({name: 1e308}).status == 200
+        check_schema(caller, "/v1/status", caller.call("/v1/status"))
+        assert caller.metrics()["coma_coverage_ratio",] == 0.5
+        assert "50.0%" in caller.call("/live.html").text
+
+
 def test_labels_keep_their_types(tmp_path):
     with Federation(tmp_path / "f", "a", "--task", "classification") as live:
         live.serve()
@@ -170,6 +208,19 @@ def test_a_slow_federation_and_a_caller_that_is_not_listed(live):
     live.wait_for("ab")
     assert Caller(live, live.client("a")).call("/v1/status").refusal == (403, "not-allowed")
     assert Caller(live, live.client(timeout=0.2)).predict(case("x")).refusal == (504, "timeout")
+
+
+def test_closing_the_client_ends_a_call_that_began_before_a_new_dial(live):
+    """Or a gateway could not stop while its coordinator hangs."""
+    live.serve()
+    puppet, _ = live.puppet("a"), live.puppet("b")
+    live.wait_for("ab")
+    client = live.client()
+    call = in_thread(client.predict, [[0]])
+    puppet.query()
+    client._channel._dial()  # as after a renewal, or another thread's failed call
+    client.close()
+    assert isinstance(call.exception(30), ConnectionError)
 
 
 def test_a_fault_of_the_whole_request_is_named(alone):

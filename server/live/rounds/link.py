@@ -32,6 +32,8 @@ class Link:
         self.cases, self._outcomes = Pace(deadline), Pace(deadline)
         self.flight: Flight | None = None
         self.problem = ""
+        self.considered = 0
+        """The cases of the current round that it answered, or found that it cannot use."""
         self.told = Standing.IN_STEP
         self.paused_until = -math.inf
         """Until then it is sent nothing in the background, since the last attempt failed."""

@@ -8,6 +8,7 @@ from ....core.cases import Cases, Rows
 from ....core.errors import InputError, QuorumError
 from ....core.groups import Groups, as_groups
 from ....proto.service_codec import MAX_CALL_CASES
+from ....proto.service_messages import DeclinedError
 from ....strategies.exchange import NO_REPLY, split_to_fit
 from ..calls import Call
 from ..durable_run import DurableRun, Vote
@@ -81,7 +82,10 @@ class Predicting:
                 continue
             if (answered := frozenset(sets)) not in reasons:
                 reasons[answered] = self._why_no_quorum(answered)
-            error = QuorumError(f"case {cases.ids[place]!r}: {reasons[answered]}")
+            declined = round_.considered - answered
+            is_hopeless = declined and len(set(self._grid.access.sites) - declined) < self._sites.quorum
+            kind = DeclinedError if is_hopeless else QuorumError
+            error = kind(f"case {cases.ids[place]!r}: {reasons[answered]}")
             if hopes := (round_.passed_over - needs[call] - answered) | smaller | apart:
                 call.progress.try_again(
                     position, error, hopes, len(asked) // 2 if smaller else MAX_CALL_CASES

@@ -13,10 +13,10 @@ from ....core.cases import Cases
 from ....core.errors import ProtocolError
 from ....core.sets import PredictionSet
 from ....host.bounded_log import bounded_logger
-from ....proto.messages import Standing
+from ....proto.messages import Failure, Reply, Standing
 from ....proto.service_messages import SiteStatus
 from ....strategies.base import ComaStrategy
-from ....strategies.exchange import NO_REPLY, Answers
+from ....strategies.exchange import NO_REPLY, Answers, Asked
 from ..grid import LiveGrid
 from ..resync import Resync
 from .choice import Needs, choose, in_step
@@ -45,6 +45,8 @@ class Round:
     timed_out: Needs
     failed: Needs
     """Sites that refused the whole query."""
+    considered: Needs
+    """Sites that have no set for a case only if they cannot use its features or key."""
 
 
 class Sites:
@@ -93,6 +95,8 @@ class Sites:
         tried = [link for link in others if link.is_backed_off and link.is_clear]
         for link in [*short, *tried]:
             self._send([link], cases.take(range(min(len(cases), link.cases.room))))
+        for link in chosen:
+            link.considered = 0
         answers: Answers = [{} for _ in cases.ids]
         failed, silent = self._collect(chosen, tried, answers, due := now + self._deadline)
         is_due = (now := time.monotonic()) >= due
@@ -103,7 +107,9 @@ class Sites:
                     link.flight.given_up_at = now  # or every queued call would find that out in its turn
             else:
                 link.leave_behind(now)
-        return Round(answers, passed_over, frozenset(link.site for link in silent if is_due), failed)
+        timed_out = frozenset(link.site for link in silent if is_due)
+        considered = frozenset(link.site for link in chosen if link.considered == len(cases))
+        return Round(answers, passed_over, timed_out, failed, considered)
 
     def status(self, site: str) -> SiteStatus:
         state, link = self._grid.state_of(site, self._deadline), self._links.get(site)
@@ -203,17 +209,22 @@ class Sites:
             asked, sets = link.flight.asked, None
             try:
                 if link.site in self._grid.access.sites:  # or its reply would put it back in the outbox
-                    sets = self._strategy.exchange.read(asked, message, self._resync.hear)
+                    sets = self._strategy.exchange.read(asked, message, self._hear)
             except ProtocolError as error:
                 self._note_problem(link, str(error))
             finally:
                 is_in_time = link.note_reply(arrived_at, is_useful=sets is not None)
             if sets is not None and is_in_time and asked.cases:
-                link.problem = ""
+                link.problem, link.considered = "", asked.cases
             if sets is not None:
                 link.paused_until = arrived_at
             return link, sets if is_in_time else ()
         return None
+
+    def _hear(self, asked: Asked, reply: Reply) -> None:
+        self._resync.hear(asked, reply)
+        if reply.failure == Failure.FEATURES:
+            self._links[asked.site].considered = asked.cases
 
     def _note_problem(self, link: Link, problem: str) -> None:
         if not link.problem:
