@@ -181,3 +181,26 @@ def test_the_command_corrects_status_the_report_and_a_site_even_after_a_restore(
     assert client.observe_each({"x": 0.75, "y": 0.25}) == [True, True]
     has_learned(0.75, 0.25)
     assert "lost at least 3 outcomes" in client.status().sites["a"].notices[0]
+
+
+def test_a_restored_site_is_sent_the_correction_again(federation, tmp_path):
+    live = federation("a", share_outcomes="true")
+    live.serve()
+    client, folder = live.client(), tmp_path / "a"
+
+    def scores_after(step):
+        with StoredSite(folder, lambda: Site("a", with_scores([1] * 9, window=20))) as site:
+            dialling = live.dial(site)
+            live.wait_for("a")
+            step()
+            client.predict([[0]])
+            dialling.leave()
+            live.wait_for("a", "disconnected")
+            return site.export_state()["predictor"]["scores"][9:]
+
+    assert scores_after(lambda: client.observe(client.predict([[0]], ids=["x"])[0].case_id, 35)) == [35]
+    backup = shutil.copytree(folder, tmp_path / "backup")
+    assert scores_after(lambda: client.observe("x", 3.5, amend=True)) == [3.5]
+    folder = backup
+    assert scores_after(lambda: None) == [3.5]
+    assert "sending 1 outcome again" in client.status().sites["a"].notices[0]
