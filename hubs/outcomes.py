@@ -51,7 +51,7 @@ class Outcomes:
         delay: int,
         use_versions: bool,
     ) -> None:
-        self._remarks, self._delay, self._config = remarks, delay, config
+        self._remarks, self.delay, self._config = remarks, delay, config
         self.data, self._rows = _of_target(sources, target, config)
         self._version = self._place(self.data.version_column) if use_versions else None
         self._indexes: dict[Layout, tuple[list[str], dict[Key, dict[Key, _Versions]]]] = {}
@@ -100,7 +100,7 @@ class Outcomes:
         return found
 
     def _outcome(self, key: Key, versions: _Versions, end: date | None) -> Outcome | None:
-        earliest = end.toordinal() + self._delay if end else 0
+        earliest = end.toordinal() + self.delay if end else 0
         sound = [(day, value) for day, value in sorted(versions.items()) if not math.isnan(value)]
         self._remarks.leave_out("conflicting_outcomes", " ".join(key), len(sound) < len(versions))
         known = tuple((max(day, earliest) or NEVER, value) for day, value in sound)
@@ -175,10 +175,9 @@ def _of_target(
 ) -> tuple[TargetData, list[tuple[Key, float]]]:
     others: set[str] = set()
     for data in sources:
-        places = [data.columns.index(name) for name in target_columns(data.columns, config)]
         rows = list(zip(data.rows, data.values, strict=True))
-        if places and target:
-            names = [" ".join(row[place] for place in places) for row in data.rows]
+        if target and target_columns(data.columns, config):
+            names = data.targets(config)
             rows = [row for row, name in zip(rows, names, strict=True) if name == target]
             others |= set(names)
         if rows:

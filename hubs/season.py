@@ -137,6 +137,7 @@ class Season:
                 f"The dates of {counted(past, 'case')} were past when they were forecast. "
                 "Such a case teaches only later rounds."
             )
+        self._warn_of_late_reports(merged)
         if lacking := [" ".join(task) for _, task, end, has in cases if end and end < last and not has]:
             self._remarks.warn(
                 f"{data.path} has no outcome for {counted(len(lacking), 'case')} dated before the last "
@@ -150,6 +151,36 @@ class Season:
             self._remarks.warn(
                 f"In {counted(self._starved, 'round')}, most past outcomes were not yet published. "
                 "If 'as_of' is only the day on which the file was made, give --ignore-as-of."
+            )
+
+    def _warn_of_late_reports(self, merged: Sequence[MergedRound]) -> None:
+        """Without `as_of`, only the hub's own habits can show that outcomes come later than is assumed."""
+        if self._outcomes.versioned:
+            return
+        delay, newest = self._outcomes.delay, merged[-1].round.issued
+        ahead = [
+            (each.round.issued - end).days
+            for each in merged
+            for end, horizon in zip(each.ends, each.horizons, strict=True)
+            if end and horizon.isdecimal() and int(horizon)
+        ]
+        if (days := max(ahead, default=0)) > delay:
+            self._remarks.warn(
+                f"The teams forecast, as still ahead, dates {counted(days, 'day')} before their round. If "
+                "those outcomes were not yet published, this run sees the future: "
+                f"give --reporting-delay {days}."
+            )
+        dated = [
+            (end, np.isfinite(outcome))
+            for each in merged
+            for end, outcome in zip(each.ends, each.outcomes, strict=True)
+            if end and (newest - end).days > delay
+        ]
+        published = max((end for end, has in dated if has), default=date.max)
+        if awaited := min((end for end, _ in dated if end > published), default=None):
+            self._remarks.warn(
+                f"No outcome is dated {awaited} or later, yet the newest round could use it. Once it is "
+                f"added, that round will change, unless --reporting-delay is {(newest - awaited).days}."
             )
 
 

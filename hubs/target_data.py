@@ -8,7 +8,7 @@ from urllib.parse import unquote
 import numpy as np
 
 from ..core.errors import InputError
-from ..tables.names import listed, match_column
+from ..tables.names import first_match, listed, match_column
 from ..tables.sheet import Sheet
 from .cells import (
     NOT_GIVEN,
@@ -26,7 +26,10 @@ from .cells import (
 )
 from .config import HubConfig
 from .layout import END_NAMES
+from .submissions import target_columns
 
+_MOST_TABLES = 10
+"""More than these are snapshots, and are not all read only to be refused."""
 _VALUE_NAMES = ("observation", "oracle_value", "value", "y", "observed", "outcome", "truth")
 _DATE_NAMES = (*END_NAMES, "truth_date", "time")
 _OF_THE_OUTCOME = ("quantile", "mean", "median", "sample", NOT_GIVEN)
@@ -49,6 +52,11 @@ class TargetData:
     def version_column(self) -> str | None:
         return match_column(self.columns, "as_of")
 
+    def targets(self, config: HubConfig) -> list[str]:
+        """Of each row, which is blank if the table names none."""
+        places = [self.columns.index(name) for name in target_columns(self.columns, config)]
+        return [" ".join(row[place] for place in places) for row in self.rows]
+
 
 def find_target_data(hub: Path, config: HubConfig) -> Iterator[TargetData]:
     """The candidates, best first. A time series with versions says best what was known when."""
@@ -66,10 +74,30 @@ def find_target_data(hub: Path, config: HubConfig) -> Iterator[TargetData]:
         yield from waiting
         return
     others = _tables(folder.glob("*"))
-    if len(others) != 1:
+    if len(others) == 1:
+        yield read_target_data(others[0], config)
+    elif len(others) <= _MOST_TABLES and (apart := _without_rivals(others, config)):
+        yield from apart
+    else:
         found = f"holds {listed(path.name for path in others)}" if others else "holds no outcomes"
         raise InputError(f"{folder} {found}: name the file of outcomes with --outcomes")
-    yield read_target_data(others[0], config)
+
+
+def _without_rivals(paths: list[Path], config: HubConfig) -> list[TargetData]:
+    """The tables with dates, if there is one, or one for each target. The others list places and the like."""
+    dated = []
+    for path in paths:
+        with reading():
+            names = read_cells(path).names
+        if first_match(names, _VALUE_NAMES) or first_match(names, _DATE_NAMES):
+            dated.append(path)
+    try:
+        tables = [read_target_data(path, config) for path in dated]
+    except InputError:
+        return []
+    targets = [set(table.targets(config)) for table in tables]
+    named = set().union(*targets) - {""}
+    return tables if len(tables) == 1 or len(named) == sum(map(len, targets)) else []
 
 
 def read_target_data(path: Path, config: HubConfig) -> TargetData:
@@ -132,7 +160,7 @@ def _of_the_outcome(sheet: Sheet) -> Sheet:
 
 
 def _value_column(sheet: Sheet) -> str:
-    if name := next(filter(None, (match_column(sheet.names, name) for name in _VALUE_NAMES)), None):
+    if name := first_match(sheet.names, _VALUE_NAMES):
         return name
     raise InputError(
         f"{sheet.source}: none of {listed(sheet.names)} is known to hold the outcome: "
@@ -141,8 +169,7 @@ def _value_column(sheet: Sheet) -> str:
 
 
 def _date_column(columns: tuple[str, ...], rows: list[Key], config: HubConfig) -> str | None:
-    names = filter(None, (config.date_column, *_DATE_NAMES))
-    if name := next(filter(None, (match_column(columns, name) for name in names)), None):
+    if name := first_match(columns, [*filter(None, [config.date_column]), *_DATE_NAMES]):
         return name
     dated = [name for name, cell in zip(columns, rows[0] if rows else (), strict=False) if as_day(cell)]
     dated = [name for name in dated if name != match_column(columns, "as_of")]

@@ -98,6 +98,16 @@ def test_each_form_of_target_data_is_read(hub, forecasts, outcomes, plain, form)
     assert (files, summary["methods"]) == (plain[1], plain[0]["methods"])
 
 
+def test_the_outcomes_are_found_among_other_tables_unless_two_could_be_meant(hub, forecasts, outcomes, plain):
+    write_hub(hub, forecasts, outcomes.assign(target="wk cases"), file="latest-cases.csv")
+    save(outcomes.assign(target="wk deaths", observation=1), hub / "target-data" / "a-deaths.csv")
+    save(pd.DataFrame({"location": ["01"], "population": [9]}), hub / "target-data" / "locations.csv")
+    assert run_hub(hub)[1] == plain[1]
+    for rival in (outcomes, outcomes.assign(target="wk cases")):
+        save(rival, hub / "target-data" / "older.csv")
+        assert "'older.csv': name the file of outcomes with --outcomes" in coma("hub", hub).err
+
+
 def test_whatever_is_left_out_is_counted_and_changes_nothing(hub, forecasts, outcomes, plain):
     some = forecasts[(forecasts.model == "b-two") & (forecasts["round"] == ROUNDS[2])]
     late = some.assign(model="d-four")

@@ -110,3 +110,20 @@ def test_an_oracles_dates_of_export_may_differ_and_move(hub, forecasts, outcomes
     oracle = outcomes.rename(columns={"observation": "oracle_value"}).assign(as_of=ROUNDS[-1])
     oracle.loc[:1, "as_of"] = ROUNDS[1]
     assert run_hub(write_hub(hub, forecasts, oracle, file="oracle-output.csv"))[1] == plain[1]
+
+
+def test_outcomes_that_come_late_bring_the_delay_that_keeps_a_round_unchanged(
+    hub, forecasts, outcomes, plain
+):
+    assert not plain[0]["warnings"]
+    write_hub(hub, forecasts, outcomes[outcomes.target_end_date < ROUNDS[-2]])
+    assert any("unless --reporting-delay is 7" in text for text in run_hub(hub)[0]["warnings"])
+    summary, before = run_hub(hub, "--reporting-delay", 7)
+    assert not any("--reporting-delay" in text for text in summary["warnings"])
+    assert run_hub(write_hub(hub, forecasts, outcomes), "--reporting-delay", 7)[1] == before
+
+
+def test_a_past_date_that_is_forecast_as_still_ahead_brings_a_warning(hub, forecasts, outcomes):
+    write_hub(hub, forecasts.assign(horizon=forecasts.horizon + 2), outcomes)
+    assert "give --reporting-delay 7" in run_hub(hub)[0]["warnings"][0]
+    assert not run_hub(hub, "--reporting-delay", 7)[0]["warnings"]
