@@ -2,10 +2,11 @@
 
 import math
 import threading
+import time
 from collections import deque
 from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any, Literal, TypeAlias
+from typing import Any, Literal, NamedTuple, TypeAlias
 
 from ...core.errors import ComaError
 from ...proto.service_codec import MAX_CALL_CASES
@@ -29,6 +30,14 @@ class ClosedError(ComaError):
         super().__init__("the coordinator is shutting down: try again, with the same case ids")
 
 
+class Room(NamedTuple):
+    """The cases that a round can take now."""
+
+    usual: int
+    hurried: int
+    """If a slow site that the quorum can spare gets only some of them."""
+
+
 @dataclass(slots=True, eq=False)
 class Call:
     method: Method
@@ -42,7 +51,10 @@ class Call:
     is_suspect: bool = False
     """Whether it was in a batch that failed."""
     hurry_at: float = math.inf
-    """From then on its rounds are sized to the quickest quorum, and not to the slowest site."""
+    """From then on it is hurried, however short its wait for a turn."""
+    queued_at: float = 0.0
+    room: int = MAX_CALL_CASES
+    """The most cases that its present turn has for it."""
     progress: Progress = field(init=False)
 
     def __post_init__(self) -> None:
@@ -68,10 +80,12 @@ class CallQueue:
     """A batch is whatever came while the last one was served, so nobody waits for one to fill.
 
     A call with more cases than a round has room for takes turns, and the small ones go between its turns.
+    One that has waited `patience` seconds for a turn is hurried, or a slow site would let the queue fill.
     """
 
-    def __init__(self, capacity: int) -> None:
+    def __init__(self, capacity: int, patience: float = math.inf) -> None:
         self._capacity = capacity
+        self._patience = patience
         self._calls: deque[Call] = deque()
         self._bytes = 0
         self._woken = False
@@ -92,6 +106,7 @@ class CallQueue:
                 raise BusyError(
                     f"the coordinator is busy, with {len(self._calls):,} calls waiting: try again"
                 )
+            call.queued_at = time.monotonic()
             (self._calls.appendleft if call.method == "Status" else self._calls.append)(call)
             self._bytes += call.size
             self._woken = True
@@ -99,6 +114,8 @@ class CallQueue:
 
     def put_back(self, calls: Sequence[Call]) -> None:
         """Calls that have had a turn, and need another."""
+        for call in calls:
+            call.queued_at = time.monotonic()
         with self._changed:
             if not self.is_closed:
                 self._calls.extend(calls)
@@ -112,17 +129,22 @@ class CallQueue:
         with self._changed:
             return {call.progress.needs for call in self._calls if call.method == "Predict"}
 
-    def take(self, timeout: float, rooms: Mapping[frozenset[str], int] | None = None) -> list[Call]:
+    def take(self, timeout: float, rooms: Mapping[frozenset[str], Room] | None = None) -> list[Call]:
         """The first call that can be served, and those like it that fit whole.
 
-        `rooms` has the cases that a round can take now, by a call's `needs`. If no call can be served, this
-        waits for a new one, `wake`, `close` or the timeout, and is empty.
+        `rooms` is by a call's `needs`. If no call can be served, this waits for a new one, `wake`, `close` or
+        the timeout, and is empty.
         """
+        now = time.monotonic()
 
         def room_of(call: Call) -> int:
             if rooms is None or call.method != "Predict":
                 return MAX_CALL_CASES
-            return rooms.get(call.progress.needs, 0)
+            if (room := rooms.get(call.progress.needs)) is None:
+                return 0
+            # A second try is for the sake of particular sites, which must then get every case.
+            is_hurried = not call.progress.needs and now >= min(call.hurry_at, call.queued_at + self._patience)
+            return room.hurried if is_hurried else room.usual
 
         with self._changed:
             self._drop_abandoned()
@@ -131,7 +153,8 @@ class CallQueue:
                 self._woken = False
                 return []
             self._calls.remove(first)
-            if (room := room_of(first) - first.progress.left) < 0:
+            first.room = room_of(first)
+            if (room := first.room - first.progress.left) < 0:
                 batch = [first]
                 self._calls = deque(sorted(self._calls, key=lambda call: call.progress.left > room_of(call)))
             else:
@@ -162,7 +185,8 @@ class CallQueue:
             if fits and call.shape == shape:
                 batch.append(call)
                 ids.update(call.new_ids)
-                room -= call.progress.left
+                call.room = call.progress.left
+                room -= call.room
             else:
                 left.append(call)
         self._calls = left

@@ -55,7 +55,7 @@ class Coordinator:
         limit = _MAX_PENDING if config.run.max_pending is None else config.run.max_pending
         strategy = strategy_for(**asdict(replace(config.run, max_pending=limit)), min_sites=0)
         retention = None if config.retention is None else retention_seconds(config.retention)
-        self._queue = CallQueue(config.max_queue)
+        self._queue = CallQueue(config.max_queue, patience=config.deadline)
         self._deadline = config.deadline
         self._response_bytes = config.max_response_bytes
         self._health = health.aio.HealthServicer()

@@ -51,9 +51,9 @@ def application_service(queue: CallQueue, grid: LiveGrid, response_bytes: int) -
 
         try:
             call = Call(method, caller, _DECODERS[method](data), len(data), finish, future.done)
-            queue.put(call)
-            if method == "Predict" and len(call.content) > 1 and (seconds := context.time_remaining()):
+            if method == "Predict" and (seconds := context.time_remaining()):
                 _keep_within(seconds, call, future)
+            queue.put(call)
         except (ProtocolError, BusyError, ClosedError) as error:
             future.set_result(error)
         try:
@@ -87,11 +87,10 @@ def application_service(queue: CallQueue, grid: LiveGrid, response_bytes: int) -
 
 
 def _keep_within(timeout: float, call: Call, future: asyncio.Future[Any]) -> None:
-    """A caller that would take a deferred case for a failure gets them all, if need be from fewer sites."""
-    if call.content.max_response_bytes:
+    """A caller that states no response limit would take a deferred case for a failure."""
+    call.hurry_at = time.monotonic() + timeout * _UNHURRIED_SHARE
+    if call.content.max_response_bytes and len(call.content) > 1:
         _cut_short_after(timeout - min(timeout * _SPARE_SHARE, _MOST_SPARE_SECONDS), call, future)
-    else:
-        call.hurry_at = time.monotonic() + timeout * _UNHURRIED_SHARE
 
 
 def _cut_short_after(seconds: float, call: Call, future: asyncio.Future[Any]) -> None:

@@ -59,7 +59,7 @@ class Worker:
             waiting = self._queue.needs()
             self._attempt(partial(self._sites.tend, waiting))
             choices = {needs: self._sites.choose(needs) for needs in waiting}
-            rooms = {needs: room_for(chosen) for needs, chosen in choices.items()}
+            rooms = {needs: room_for(chosen, self._config.quorum) for needs, chosen in choices.items()}
             has_work = waiting or self._forgetting.is_sweeping
             if batch := self._queue.take(_WAITING_SECONDS if has_work else _IDLE_SECONDS, rooms):
                 if trouble is None or batch[0].method == "Status":

@@ -25,7 +25,10 @@ class Flight:
 
 
 class Link:
-    """A site that connects again starts anew, except that one more missed deadline renews its back-off."""
+    """A site that connects again starts anew, except that one more missed deadline renews its back-off.
+
+    It stays backed off if it left without the overdue reply, or it could be dropped after every query.
+    """
 
     def __init__(self, site: str, node: int, deadline: float, earlier: "Link | None") -> None:
         self.site, self.node = site, node
@@ -40,7 +43,9 @@ class Link:
         self.is_draining = False
         """Whether its outcomes go out without waiting for cases to ride on."""
         self._deadline = deadline
-        self._strikes: int = 0 if earlier is None else min(earlier._strikes, _STRIKES - 1)
+        self._strikes: int = 0 if earlier is None else min(earlier._strikes, earlier._lasting_strikes)
+        self._lasting_strikes: int = _STRIKES - 1  # the most that its next connection begins with
+        self._ride_until = math.inf  # outcomes that have found no cases by then go alone
         self._was_away = True
         self._waited_until: float | None = None  # while it has work in the background
         self._is_rusty = False  # it has been catching up, and has given no set since: it may have to refit
@@ -88,7 +93,9 @@ class Link:
             self._waited_until = now
         elif self._waited_until is None:
             self._waited_until = now + self.grace
-        self.is_draining = backlog > 0 and (self.is_draining or self._was_away or not self.is_clear)
+        self._ride_until = min(self._ride_until, now + self._deadline) if backlog else math.inf
+        is_due = self._was_away or not self.is_clear or now >= self._ride_until
+        self.is_draining = backlog > 0 and (self.is_draining or is_due)
         self._is_rusty |= self.is_catching_up(now)
         self._was_away = False
 
@@ -112,8 +119,8 @@ class Link:
 
     def note_query(self, asked: Asked, now: float) -> None:
         """A batch may be late for its size alone, so it is given up on later than one case is."""
-        deadlines = min(max(2, asked.cases or asked.outcomes), _MOST_DEADLINES)
-        self.flight = Flight(asked, now, now + deadlines * self._deadline)
+        deadlines = min(max(2, asked.cases, asked.outcomes), _MOST_DEADLINES)
+        self.flight, self._ride_until = Flight(asked, now, now + deadlines * self._deadline), math.inf
         if asked.cases:
             self.is_draining = False
         elif self._waited_until is None:
@@ -125,6 +132,7 @@ class Link:
         self._is_rusty = not self.flight.asked.cases and (self._is_rusty or self.is_catching_up(now))
         asked, seconds, is_late = self.flight.asked, now - self.flight.sent_at, self.is_overdue(now)
         self.flight, self._was_away = None, is_late
+        self._lasting_strikes = _STRIKES if is_late and not is_useful else _STRIKES - 1
         if asked.cases and is_late:
             self._strikes = min(self._strikes, _STRIKES) + 1
         elif asked.cases and is_useful:

@@ -1,6 +1,5 @@
 """One round for a batch of Predict calls: their next cases are answered, refused, or kept for another try."""
 
-import time
 from collections.abc import Collection, Sequence
 from typing import NamedTuple
 
@@ -10,13 +9,14 @@ from ....core.groups import Groups, as_groups
 from ....proto.service_codec import MAX_CALL_CASES
 from ....proto.service_messages import DeclinedError
 from ....strategies.exchange import NO_REPLY, split_to_fit
-from ..calls import Call
+from ..calls import Call, Room
 from ..durable_run import DurableRun, Vote
 from ..grid import LiveGrid
 from .link import Link
 from .sites import Round, Sites
 
 _MOST_REASONS = 10
+_MUCH_SLOWER = 2  # than the quickest quorum: short of that, no hurry is worth a site's votes
 
 
 class _Case(NamedTuple):
@@ -25,9 +25,13 @@ class _Case(NamedTuple):
     groups: Groups
 
 
-def room_for(chosen: Sequence[Link] | None) -> int:
-    """The cases that a round with these sites can take. None take any number, to refuse them."""
-    return 0 if chosen is None else min([link.cases.room for link in chosen], default=MAX_CALL_CASES)
+def room_for(chosen: Sequence[Link] | None, quorum: int) -> Room:
+    """A round with no site takes any number of cases, to refuse them."""
+    if not chosen:
+        return Room(0, 0) if chosen is None else Room(MAX_CALL_CASES, MAX_CALL_CASES)
+    rooms = sorted([link.cases.room for link in chosen])
+    quick = rooms[-quorum]
+    return Room(rooms[0], min([room for room in rooms if room * _MUCH_SLOWER > quick]))
 
 
 class Predicting:
@@ -38,10 +42,7 @@ class Predicting:
 
     def serve(self, batch: Sequence[Call], chosen: Sequence[Link]) -> None:
         """With no site `chosen` nobody is asked, since the features would leave in vain."""
-        room = room_for(chosen)
-        if chosen and not batch[0].progress.needs and batch[0].hurry_at <= time.monotonic():
-            room = sorted([link.cases.room for link in chosen])[-self._sites.quorum]
-        new = [case for call in batch for case in self._unanswered(call, room)]
+        new = [case for call in batch for case in self._unanswered(call)]
         if new and chosen:
             cases = next(split_to_fit(_joined(new)))
             self._settle(new[: len(cases)], cases, self._sites.ask(chosen, cases))
@@ -51,10 +52,10 @@ class Predicting:
                 error = QuorumError(f"case {call.content.cases.ids[position]!r}: {reason}")
                 call.progress.settle(position, call.progress.refusal(position) or error)
 
-    def _unanswered(self, call: Call, room: int) -> list[_Case]:
+    def _unanswered(self, call: Call) -> list[_Case]:
         """Of the call's next cases, those that need the sites. The others are settled."""
         new, cases = [], call.content.cases
-        for position in call.progress.next(room):
+        for position in call.progress.next(call.room):
             try:
                 groups = as_groups(call.content.groups[position])
             except InputError as error:

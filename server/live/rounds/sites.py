@@ -41,7 +41,7 @@ _Sets: TypeAlias = Sequence[PredictionSet | None]
 class Round:
     answers: Answers
     passed_over: Needs
-    """Sites that were not waited for, being backed off or behind, or that got only some of the cases."""
+    """Sites that were not waited for, got only some of the cases, or may be late for their outcomes."""
     timed_out: Needs
     failed: Needs
     """Sites that refused the whole query."""
@@ -87,6 +87,8 @@ class Sites:
         So does a chosen one that has no room for them all.
         """
         short = [link for link in chosen if link.cases.room < len(cases)]
+        for link in short:
+            _log.warning("site %r is too slow for the calls that wait, so it gets only some cases", link.site)
         self._send([link for link in chosen if link not in short], cases)
         now = time.monotonic()
         others = [link for link in self._links.values() if link not in chosen]
@@ -101,12 +103,14 @@ class Sites:
         failed, silent = self._collect(chosen, tried, answers, due := now + self._deadline)
         is_due = (now := time.monotonic()) >= due
         for link in silent:
-            if is_due:
-                self._note_problem(link, NO_REPLY)
-                if link.is_backed_off and link.flight is not None and len(cases) == 1:
-                    link.flight.given_up_at = now  # or every queued call would find that out in its turn
-            else:
+            if not is_due:
                 link.leave_behind(now)
+                continue
+            self._note_problem(link, NO_REPLY)
+            if link.is_backed_off and link.flight is not None and len(cases) == 1:
+                link.flight.given_up_at = now  # or every queued call would find that out in its turn
+            elif link.flight is not None and link.flight.asked.outcomes:
+                passed_over |= {link.site}
         timed_out = frozenset(link.site for link in silent if is_due)
         considered = frozenset(link.site for link in chosen if link.considered == len(cases))
         return Round(answers, passed_over, timed_out, failed, considered)
@@ -165,6 +169,8 @@ class Sites:
         nodes = self._grid.nodes()
         for site, link in list(self._links.items()):
             if nodes.get(site) != link.node:
+                if link.flight is not None:
+                    link.note_reply(time.monotonic(), is_useful=False)
                 self._gone[site] = self._links.pop(site)
         for site, node in nodes.items():
             if site not in self._links and (hello := self._grid.hello_of(node)):
