@@ -84,6 +84,8 @@ class SplitConformal(ScoredPredictor):
 
     _history: list[Example]
     _trained: int
+    _has_lost_rows = False
+    """The fit was trained on rows that have left the history since, so it cannot be repeated."""
 
     def __init__(
         self,
@@ -205,17 +207,13 @@ class SplitConformal(ScoredPredictor):
             for position, mark in enumerate(self._marks)
             if not (is_one(self._history[position]) if mark == _UNNAMED else mark in forgotten.marks)
         ]
-        if len(kept) == len(self._history):
-            return
-        trained, self._trained = self._trained, bisect_left(kept, self._trained)
-        self._keep_rows(kept)
-        self.revision += 1
-        if forgotten.is_urgent and self._trained < trained:  # a fit can hold its rows, or their categories
-            self._fit, self._trained, self._trained_at = self._started()[0], 0, 0
-            self.calibration = (
-                self.calibration.renewed(self._started()[1]) if self._share else self.calibration
-            )
-            self._refit()
+        if len(kept) < len(self._history):
+            trained, self._trained = self._trained, bisect_left(kept, self._trained)
+            self._has_lost_rows |= self._trained < trained
+            self._keep_rows(kept)
+            self.revision += 1
+        if forgotten.is_urgent and self._has_lost_rows:  # a fit can hold its rows, or their categories
+            self._fit_anew()
 
     def reset(self) -> None:
         self._fit, scores, examples = self._started()
@@ -225,6 +223,7 @@ class SplitConformal(ScoredPredictor):
         self._learned = self._refitted_at = 0
         # The last refit that worked used the history's first `_trained` rows, so it can be done again.
         self._trained = self._trained_at = 0
+        self._has_lost_rows = False
 
     def export_state(self) -> dict[str, Any]:
         return super().export_state() | {
@@ -234,18 +233,23 @@ class SplitConformal(ScoredPredictor):
             "refitted_at": self._refitted_at,
             "trained": self._trained,
             "trained_at": self._trained_at,
+            "has_lost_rows": self._has_lost_rows,
         }
 
     def restore_state(self, state: Mapping[str, Any]) -> None:
         super().restore_state(state)
         history: list[Example] = [(list(row), y) for row, y in state["history"]]
         trained, trained_at = int(state["trained"]), int(state["trained_at"])
-        if (trained_at, history[:trained]) != (self._trained_at, self._history[: self._trained]):
+        is_other_fit = (trained_at, history[:trained]) != (self._trained_at, self._history[: self._trained])
+        self._has_lost_rows = bool(state.get("has_lost_rows"))
+        if is_other_fit and not self._has_lost_rows:
             self._fit = self._train(history[:trained], trained_at)[0] if trained else self._started()[0]
             self.revision += 1
         self._history, self._trained, self._trained_at = history, trained, trained_at
         self._learned, self._refitted_at = int(state["learned"]), int(state["refitted_at"])
         self._marks = list(state["marks"]) if "marks" in state else self._unnamed_marks()
+        if is_other_fit and self._has_lost_rows:
+            self._fit_anew()
 
     @cached_property
     def _marks(self) -> list[str | None]:
@@ -332,9 +336,17 @@ class SplitConformal(ScoredPredictor):
             self._keep_rows([*range(self._trained), *range(max(first, self._trained), len(self._history))])
         else:
             self._keep_rows(range(first, len(self._history)))
-            self._trained, self._trained_at = len(latest), self._learned
+            self._trained, self._trained_at, self._has_lost_rows = len(latest), self._learned, False
             if self._share:
                 self.calibration = self.calibration.renewed(scores)
+
+    def _fit_anew(self) -> None:
+        """A refit that falls back on the first fit, and not on the latest."""
+        self._fit, scores, _ = self._started()
+        self._trained, self._trained_at, self._has_lost_rows = 0, 0, False
+        if self._share:
+            self.calibration = self.calibration.renewed(scores)
+        self._refit()
 
     def _new_models(self) -> list[Any]:
         if self._score_name == "quantile" and len(self._models) == 1:

@@ -282,3 +282,34 @@ def test_an_outcome_leaves_the_lags(tmp_path):
         assert name(8) in repr(site.export_state()["lags"])
         ask(site, erasing([8]))
         assert found(tmp_path / "state") == seen(range(10)) - {8}
+
+
+@pytest.mark.parametrize("left", [1, 20])
+@pytest.mark.parametrize("event", ["erasure", "lost cache"])
+def test_a_fit_that_has_outlived_its_rows_is_made_anew(tmp_path, monkeypatch, event, left):
+    def build():
+        return Site("ward", make_predictor("knn", "regression", *OWN, refit_every=40, refit_window=40))
+
+    def learn(cases):
+        ask(site, query([name(case) for case in cases], rows(cases)))
+        ask(site, query(outcomes=[(case + 1, name(case), outcome(case)) for case in cases]))
+
+    machine = Machine(monkeypatch)
+    with StoredSite(tmp_path, build, retention=timedelta(days=3)) as site:
+        for cases in (range(40 - left), range(40 - left, 40)):
+            learn(cases)
+            ask(site, query(["next"], rows([4000])))
+            machine.wait(60)
+            tidied(site)
+            machine.wait(2 * DAY)
+        tidied(site)
+        assert found(tmp_path) & set(range(10))
+        before = site.export_state()["predictor"]
+        if event == "erasure":
+            ask(site, erasing([0]))
+    for cache in tmp_path.glob("model-*") if event == "lost cache" else ():
+        cache.unlink()
+    with StoredSite(tmp_path, build) as site:
+        assert site.export_state()["predictor"]["scores"] != before["scores"]
+        assert not ask(site, query(["last"], rows([4001]))).failure
+    assert not found(tmp_path) & set(range(40 - left))
