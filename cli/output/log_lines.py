@@ -60,9 +60,11 @@ class LogFormatter(logging.Formatter):
 
 def _without_values(record: logging.LogRecord) -> str:
     values = getattr(record, "case_values", ())
+    # Over a case, any other error is a model's, and may quote a file or an address that is made from it.
+    foreseen = ComaError if values else _FORESEEN
 
     def shown(argument: object) -> object:
-        if isinstance(argument, BaseException) and not isinstance(argument, _FORESEEN):
+        if isinstance(argument, BaseException) and not isinstance(argument, foreseen):
             return type(argument).__name__
         if isinstance(argument, str | BaseException):
             return masked(str(argument)[: 10 * _LONGEST_MESSAGE], values)

@@ -58,6 +58,13 @@ def test_the_level_is_chosen_and_every_logger_is_bounded(capsys):
     ]
 
 
+def test_a_models_own_file_error_is_logged_by_its_type(capsys):
+    error = FileNotFoundError(2, "No such file", "scans/p17_chest.png")
+    with service_log(LogFlags(log_format="json")):
+        log.error("no answer: %s", error, extra={"case_values": ["p17"]})
+    assert json.loads(capsys.readouterr().err)["message"] == "no answer: FileNotFoundError"
+
+
 @pytest.mark.parametrize("form", ["text", "json"])
 def test_a_crash_anywhere_is_logged_by_its_type_and_place_alone(capsys, form):
     async def task():
