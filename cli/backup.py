@@ -57,16 +57,15 @@ def restore(
 
 
 def _state(config: Path) -> State:
-    from ..client.config import SiteConfig
-    from ..server.live.config import CoordinatorConfig
+    from ..server.live.config import ApplicationConfig, CoordinatorConfig
 
     settings = read_party(config)
     if isinstance(settings, CoordinatorConfig):
         from ..server.live.backup import coordinator_state
 
         return coordinator_state(config.parent / settings.state)
-    if isinstance(settings, SiteConfig):
-        from ..client.state.backup import site_state
+    if isinstance(settings, ApplicationConfig):
+        raise InputError(f"{config} is an application's, which keeps no state: give another party's")
+    from ..client.state.backup import site_state
 
-        return site_state(settings.state_folder(config), settings.name)
-    raise InputError(f"{config} is an application's, which keeps no state: give a coordinator's or a site's")
+    return site_state(settings.state_folder(config), settings.name)

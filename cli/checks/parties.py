@@ -4,7 +4,6 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from ...client.config import SiteConfig
 from ...core.checks import check_positive
 from ...core.errors import InputError
 from ...host.schema import read_config
@@ -16,7 +15,7 @@ from .findings import Findings
 from .reach import reach_as_application, reach_as_site
 from .settings import read_leniently
 
-_PARTIES = {CoordinatorConfig: "coordinator", SiteConfig: "site", ApplicationConfig: "application"}
+_PARTIES = {CoordinatorConfig: "coordinator", ApplicationConfig: "application"}
 
 
 def check_party(config: Path, *, insecure: bool, cases: Path | None, deadline: float | None) -> Findings:
@@ -25,7 +24,7 @@ def check_party(config: Path, *, insecure: bool, cases: Path | None, deadline: f
         check_positive("--deadline", deadline)
     with findings.about("settings"):
         values = read_toml(config)
-        findings.party = _PARTIES[schema := schema_of(values, config)]
+        findings.party = _PARTIES.get(schema := schema_of(values, config), "site")
         settings = read_leniently(schema, values, config, findings)
     if findings.party is None:
         return findings
@@ -39,7 +38,7 @@ def check_party(config: Path, *, insecure: bool, cases: Path | None, deadline: f
     if insecure:
         findings.add("certificates", "warning", "none is checked: anyone on the way can read plain text")
     elif (table := settings.tls if settings else _tls_table(values)) or settings:
-        name = settings.name if isinstance(settings, SiteConfig) else None
+        name = settings.name if settings and findings.party == "site" else None
         keys = check_certificates(table, config, findings, listens=schema is CoordinatorConfig, name=name)
     can_dial = insecure or keys is not None
     if settings is None:
@@ -52,7 +51,7 @@ def check_party(config: Path, *, insecure: bool, cases: Path | None, deadline: f
         findings.add("coordinator", "note", "not dialled, since that needs the certificates mended")
     elif isinstance(settings, ApplicationConfig):
         reach_as_application(settings, keys, findings)
-    if isinstance(settings, SiteConfig):
+    if settings and findings.party == "site":
         from .site import check_site  # which loads the models' libraries
 
         told = reach_as_site(settings, keys, findings) if can_dial else None

@@ -1,10 +1,11 @@
 """Whether the coordinator answers, and would let this party in. No site's stream is opened."""
 
-from typing import NamedTuple
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, NamedTuple
 
 import grpc
 
-from ...client.config import SiteConfig
 from ...core.checks import check_positive
 from ...host.keys import Keys
 from ...host.proxy import proxy_for
@@ -15,6 +16,9 @@ from ...proto.service_codec import SERVICE, decode_deadline
 from ...proto.service_status import decode_status
 from ...server.live.config import ApplicationConfig, split_address
 from .findings import Findings
+
+if TYPE_CHECKING:
+    from ...client.config import SiteConfig
 
 _WAIT_SECONDS = 10.0
 _Code = grpc.StatusCode
@@ -58,9 +62,7 @@ def reach_as_site(settings: SiteConfig, keys: Keys | None, findings: Findings) -
             findings.reachable = True
             findings.add("coordinator", "ok", f"{address} answers, and would accept this site")
             return decode_deadline(reply.data)
-        if (
-            reply.code == _Code.UNIMPLEMENTED
-        ):  # release 0.2.0 or before, which tells only whether it is allowed
+        if reply.code == _Code.UNIMPLEMENTED:  # release 0.2.0 or before tells only who is allowed
             reply = call(address, keys, "Status")
         if reply.code == _Code.OK or reply.details.endswith("is a site, not an application"):
             findings.reachable = True

@@ -23,12 +23,13 @@ def read_party(path: Path) -> CoordinatorConfig | SiteConfig | ApplicationConfig
 
 def schema_of(values: Mapping[str, Any], path: Path) -> type[Any]:
     """Any one of a party's own keys tells, so that a file with a mistake gets that party's error."""
-    from ...client.config import SiteConfig
     from ...server.live.config import ApplicationConfig, CoordinatorConfig
 
     if values.keys() & {"run", "access", "listen"}:
         return CoordinatorConfig
     if values.keys() & {"name", "task", "data", "model"}:
+        from ...client.config import SiteConfig  # which loads the models' libraries
+
         return SiteConfig
     if "coordinator" in values:
         return ApplicationConfig
