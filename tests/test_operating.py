@@ -14,7 +14,8 @@ sudo() {
     [ "$1" = systemctl ] || return 0
     for unit in "${@:3}"; do
         if [ "$2" = stop ]; then
-            kill "$(cat "$unit.pid")" && wait "$(cat "$unit.pid")"
+            kill "$(cat "$unit.pid")"
+            wait "$(cat "$unit.pid")"  # which fails unless it stopped cleanly
         elif [ "$unit" != --now ]; then
             file=$UNITS/$(sed 's/@.*/@/' <<< "$unit").service
             start=$(sed -n 's|^ExecStart=/opt/flwr-coma/bin/||p' "$file")
@@ -37,6 +38,7 @@ def test_the_page_runs_as_written(tmp_path):
     install, start, *rest = blocks("operating.md")
     script = "".join([*blocks("tutorial.md")[:2], "cd federation\n", SUDO, install, start, USE, *rest])
     script += "coma status application/application.toml --wait 120 --json\n"
+    script += "sudo systemctl stop coma-gateway coma-site@{north,south,west} coma-coordinator\n"
     for port in (":7443", ":8750"):
         script = script.replace(port, f":{spare_port()}")
     printed = run_script(script, tmp_path, UNITS=str(ROOT / "deploy"), no_proxy="127.0.0.1")

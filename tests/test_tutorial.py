@@ -15,7 +15,7 @@ def test_the_tutorial_runs_as_written(tmp_path):
         return " ".join(re.sub(r"[-+]?\d[\d,.]*|-+", "#", output).split())
 
     _, *outputs = blocks("tutorial.md", "text")
-    assert [output for output in outputs if outline(output) not in outline(printed)] == []
+    assert outline(printed[printed.index("Ready:") :]) == outline("".join(outputs))
     assert "82 applied" in printed
     assert float(re.search(r"\(merged\) +(\S+)", printed)[1]) > 0.8
     assert (tmp_path / "report" / "report.html").is_file()
