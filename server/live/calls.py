@@ -143,8 +143,9 @@ class CallQueue:
             if (room := rooms.get(call.progress.needs)) is None:
                 return 0
             # A second try is for the sake of particular sites, which must then get every case.
-            is_hurried = not call.progress.needs and now >= min(call.hurry_at, call.queued_at + self._patience)
-            return room.hurried if is_hurried else room.usual
+            if call.progress.needs or now < min(call.hurry_at, call.queued_at + self._patience):
+                return room.usual
+            return room.hurried
 
         with self._changed:
             self._drop_abandoned()
