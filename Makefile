@@ -3,6 +3,8 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 PACKAGES := $(wildcard *.py) core host proto client strategies server simulations tables report hubs gateway cli
 WORKERS := -n 3 --maxschedchunk 1
+# Flower brings these since 1.33.
+WEB := 'fastapi>=0.115.6' 'starlette>=0.41.3' 'pydantic>=2.10' 'uvicorn>=0.32'
 INSTALL := $(BIN)/pip install --quiet --config-settings editable_mode=strict --editable
 
 # Tests start many processes, and each would compile the package anew.
@@ -22,7 +24,7 @@ test: $(VENV)/installed-dev
 test-lowest:
 	$(PYTHON) -m venv --clear .venv-lowest
 	.venv-lowest/bin/pip install --quiet uv
-	.venv-lowest/bin/uv pip install --quiet --python .venv-lowest --compile-bytecode --resolution lowest-direct '.[test]' --requirements pyproject.toml --extra test
+	.venv-lowest/bin/uv pip install --quiet --python .venv-lowest --compile-bytecode --resolution lowest-direct '.[test]' $(WEB) --requirements pyproject.toml --extra test
 	.venv-lowest/bin/pytest $(WORKERS) $(ARGS)
 
 # The override admits a release that the test extra does not, such as one that is too old for simulation.
@@ -31,7 +33,7 @@ test-flower:
 	$(PYTHON) -m venv --clear .venv-flower
 	.venv-flower/bin/pip install --quiet uv
 	echo 'flwr[simulation]==$(FLWR)' > .venv-flower/override.txt
-	.venv-flower/bin/uv pip install --quiet --python .venv-flower --compile-bytecode --overrides .venv-flower/override.txt '.[test]'
+	.venv-flower/bin/uv pip install --quiet --python .venv-flower --compile-bytecode --overrides .venv-flower/override.txt '.[test]' $(WEB)
 	.venv-flower/bin/pytest $(WORKERS) $(ARGS)
 
 lint: $(VENV)/installed-dev

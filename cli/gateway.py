@@ -2,6 +2,7 @@
 
 import logging
 import signal
+from importlib.util import find_spec
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -40,6 +41,8 @@ def gateway(
     ] = False,
 ) -> None:
     """Serve HTTP and JSON, Prometheus metrics and a live page, until Ctrl-C or SIGTERM."""
+    if not (find_spec("fastapi") and find_spec("uvicorn")):
+        raise InputError("the gateway needs Flower 1.33 or later, or else: pip install fastapi uvicorn")
     from ..gateway.https import Https
     from ..gateway.server import Gateway, listen_on
     from ..gateway.tokens import Token

@@ -2,6 +2,7 @@ import http.client
 import os
 import secrets
 import ssl
+import sys
 from contextlib import suppress
 
 import pytest
@@ -190,3 +191,9 @@ def test_it_refuses_to_start_unsafely(live, alone, tmp_path):
     assert "go together" in refusal("--key", live.tls("a").key)
     mismatched = ("--certificate", live.tls("coordinator").certificate, "--key", live.tls("a").key)
     assert "not made for the key" in refusal(*mismatched)
+
+
+def test_a_flower_that_brings_no_fastapi_is_named(live, monkeypatch):
+    monkeypatch.setitem(sys.modules, "fastapi", None)
+    finished = coma("gateway", live.application, "--listen", "127.0.0.1:0")
+    assert (finished.code, "Flower 1.33 or later" in finished.err) == (2, True)
