@@ -45,6 +45,8 @@ class Hub:
     bias: float = 0.0
     lag: float = 0.0
     """The share of the season's rise and fall that the usual team does not foresee."""
+    chasing: bool = False
+    """Whether the wave turns sharply, and each team carries on its own share of the last week's growth."""
     together: float = 0.25
     """The share of the shared error's variance that is common to all locations."""
     absence: float = 0.15
@@ -63,12 +65,15 @@ class Hub:
         shocks = 0.2 * (shocks + np.sqrt(1 - self.together) * rng.normal(size=(weeks, self.locations)))
         peaks = rng.uniform(0.25, 0.6) * weeks + rng.normal(0, 1.5, self.locations)
         wave = 2.5 * np.exp(-(((np.arange(-1, weeks)[:, None] - peaks) / rng.uniform(5, 9)) ** 2)) - 1
+        if self.chasing:
+            wave = 1.5 - 0.3 * np.abs(np.arange(-1, weeks)[:, None] - peaks)
         latent = shocks.cumsum(axis=0) + wave[1:]
         lags = self.lag * rng.uniform(0.3, 1.7, self.teams)
         sizes = self.size * rng.lognormal(0, 1.2, self.locations)
         noises = self.noise * rng.lognormal(0, self.variety, self.teams)
         widths = self.width * rng.lognormal(0, self.variety / 2, self.teams)
         habits = rng.normal(0, 0.4, self.teams)
+        boldness = rng.uniform(0, 1.2, self.teams) if self.chasing else 0
         for week in range(self.rounds):
             if week == self.rounds // 2 and self.turn != 1:
                 noises, widths = noises[::-1], widths * self.turn
@@ -79,7 +84,9 @@ class Hub:
                 centres = (
                     truth - shocks[week : week + horizon + 1, place].sum() + scale * (own[place] + self.bias)
                 )
-                centres -= lags * (wave[week + horizon + 1, place] - wave[week, place])
+                rise = wave[week + horizon + 1, place] - wave[week, place]
+                trend = (horizon + 1) * (wave[week, place] - wave[max(week - 1, 0), place])
+                centres += boldness * trend - rise if self.chasing else -lags * rise
                 rows = centres[:, None] + scale * self.narrowing**horizon * widths[:, None] * normal
                 rows, outcome = self._show(rows, sizes[place]), float(self._show(truth, sizes[place]))
                 quantiles = {f"team{team}": rows[team] for team in present}
@@ -107,6 +114,7 @@ HUBS = {
     "teams lag the wave": Hub(lag=0.5),
     "teams lag, but are wide enough": Hub(lag=0.5, width=1.4, narrowing=1.0),
     "teams miss the wave": Hub(lag=1.0, width=1.0),
+    "teams chase the trend past a sharp peak": Hub(chasing=True, locations=6, width=1.4, narrowing=1.0),
     "all biased": Hub(bias=-1.0),
     "widths halve and skills change": Hub(width=1.2, turn=0.5),
     "3 teams": Hub(teams=3),

@@ -14,7 +14,6 @@ from flwr_coma.quantiles import QuantileAggregator, QuantileScore
 from flwr_coma.tables import read_sets
 
 SEEDS = range(1000, 1003)
-"""None was used to choose a constant."""
 NOMINAL = (0.5, 0.9, 0.98)
 CASE = ["forecast_date", "target_end_date", "horizon", "location"]
 

@@ -24,7 +24,7 @@ class Case:
     pools: Floats
     """The weighted mean of the rows, for each sharpness of the weights."""
     pooled: Floats
-    """The mix of those, before calibration."""
+    """The mix of those and the median, before calibration."""
     merged: Floats
     unit: float
     disagreement: float

@@ -68,10 +68,13 @@ class Correction:
         debt = self._debt + sum(effect.debt for effect in effects[: -len(self._edges)])
         reserve = min(max(debt / self._patience, 0.0), LARGEST_RESERVE) * self._spread * self._grid.normal
         centre, unit = pooled[len(pooled) // 2], unit or 1.0
-        errors = self._narrowing * (pooled - centre) / unit + self._offsets + reserve - self._middle
+        errors, normal = self._narrowing * (pooled - centre) / unit + self._offsets, self._grid.normal
+        # A stretch about the errors' middle would move the case by the very shift that is held back.
+        pivot = np.interp(0, normal, errors) if normal[0] <= 0 <= normal[-1] else self._middle
+        errors += reserve - pivot
         for effect in reversed(effects):
             errors = effect.shift + effect.stretch * errors
-        return np.asarray(centre + unit * (self._middle + errors))
+        return np.asarray(centre + unit * (pivot + errors))
 
     def _keys(self, traits: Sequence[float], groups: Groups) -> dict[tuple[int, str], str]:
         """A case's value in each column: the caller's columns sort first, and then a band for each trait."""

@@ -16,7 +16,7 @@ class QuantilePrediction:
     median: Mapping[float, float]
     """The median of the sites' quantiles at each level: the usual merge, for comparison."""
     weights: Mapping[str, float]
-    """The share of each site that answered."""
+    """The share of each site that answered, in the pool that moves the median."""
     groups: Groups
 
     def interval(self, alpha: float) -> tuple[float, float]:

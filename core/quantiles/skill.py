@@ -18,6 +18,8 @@ SHARPNESS = np.array([0.0, 3.0, 6.0, 12.0])
 
 They compete in each group too, since a site that is best overall can be poor at one horizon.
 """
+TRUST = 0.5
+"""How far the pool moves the median: the best sites on a rise are often the worst at the turn."""
 SITE_PRIOR = 10.0
 """The outcomes' worth of belief that a site is as good as the usual one."""
 POOL_RATE = 2.0
@@ -38,7 +40,7 @@ class Pooled(NamedTuple):
     pools: Floats
     """The quantiles under each sharpness."""
     weights: Floats
-    """Each site's share, before the ends are cut."""
+    """Each site's share of the pool, before the ends are cut."""
 
 
 class Skill:
@@ -49,7 +51,7 @@ class Skill:
         self._keep({}, {})
 
     def pool(self, sites: Sequence[str], agreed: Consensus, groups: Groups) -> Pooled:
-        """Weighted and trimmed means at each level."""
+        """Between the median and the weighted, trimmed means at each level."""
         distances = agreed.rows - agreed.middle
         weights = (
             np.array([self._merits.get(site, 1.0) for site in sites]) ** SHARPNESS[:, None] * ~agreed.strays
@@ -64,7 +66,7 @@ class Skill:
             odds += self._log_odds.get(key, 0.0)
         shares = np.exp(odds - odds.max())[:, None]
         shares /= shares.sum()
-        quantiles = np.sort(agreed.middle + (shares * moves).sum(axis=0))
+        quantiles = np.sort(agreed.middle + TRUST * (shares * moves).sum(axis=0))
         return Pooled(quantiles, agreed.middle + moves, (shares * weights).sum(axis=0))
 
     def learn(self, burst: Burst) -> None:

@@ -78,6 +78,22 @@ def test_the_best_site_is_not_followed_in_a_group_where_it_is_poor():
     assert answers["14/0/0"].weights["a"] < 0.4 < 0.5 < answers["14/1/0"].weights["a"]
 
 
+def test_a_site_that_has_always_been_best_moves_the_median_only_half_way():
+    coma, _ = play(hub(rounds=15, noises=(0.1, 3, 3, 3)))
+    agreed = {site: 10 + NORMAL for site in "bcd"}
+    alone, against = (coma.predict(agreed | {"a": middle + NORMAL}).quantiles[0.5] for middle in (10, 12))
+    assert against - alone == pytest.approx(1, abs=0.15)
+
+
+@pytest.mark.parametrize("outcomes, whole", [([0, 1, 2], True), ([0, 1, 2.5], False), ([0, 0, 0], False)])
+def test_quantiles_are_whole_once_the_outcomes_show_that_they_are_counts(outcomes, whole):
+    coma, given = QuantileAggregator([0.05, 0.95]), {"a": [0.02, 2.3]}
+    for y in outcomes * 2:
+        coma.observe(coma.predict(given).case_id, y)
+    for each in (restart(coma), coma):
+        assert (each.predict(given).interval(0.1) == (0, 2)) == whole
+
+
 def test_a_lasting_bias_at_a_single_level_is_removed_with_prompt_outcomes():
     rounds = hub(rounds=800, places=1, widths=[0], noises=[0], bias=-3, normal=np.zeros(1))
     _, answers = play(rounds, QuantileAggregator([0.8]))
