@@ -80,7 +80,7 @@ def test_the_best_site_is_not_followed_in_a_group_where_it_is_poor():
 
 def test_a_site_that_has_always_been_best_moves_the_median_only_half_way():
     coma, _ = play(hub(rounds=15, noises=(0.1, 3, 3, 3)))
-    agreed = {site: 10 + NORMAL for site in "bcd"}
+    agreed = dict.fromkeys("bcd", 10 + NORMAL)
     alone, against = (coma.predict(agreed | {"a": middle + NORMAL}).quantiles[0.5] for middle in (10, 12))
     assert against - alone == pytest.approx(1, abs=0.15)
 
