@@ -3,11 +3,11 @@
 from __future__ import annotations
 
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from ..core.bounds import Bounds, bounds_text
+from ..core.bounds import bounds_text
 from ..core.errors import ComaError, InputError
 from ..core.sets import Label
 from ..host.text import counted
@@ -15,6 +15,10 @@ from .flags.common import Insecure, Json
 from .flags.tables import ReadFlags, column_flag
 from .live.application import Config, open_client, raise_refusals
 from .output.terminal import print_json, say
+
+if TYPE_CHECKING:
+    from ..proto.service_messages import Status
+    from ..server.live.application import CoordinatorClient
 
 _NOT_UNLEARNED = (
     "The figures follow the new values. What cannot be unlearned from the old ones: the weights, the levels "
@@ -44,15 +48,14 @@ def observe(
         )
         if amend:
             _check_one_value_each(outcomes)
-        given, outcomes = len(outcomes), _within(run.bounds, outcomes)
-        results = client.observe_each(outcomes, amend=amend)
+        results = _send(client, run, outcomes, amend=amend)
     applied, repeated = results.count(True), results.count(False)
     refused = [
         {"case_id": case_id, "error": str(result)}
         for (case_id, _), result in zip(outcomes, results, strict=True)
         if isinstance(result, ComaError)
     ]
-    outside = given - len(outcomes)
+    outside = results.count(None)
     if json:
         counts = {"applied": applied, "repeated": repeated, "blank": blank, "out_of_bounds": outside}
         print_json(counts | {"refused": refused})
@@ -61,7 +64,7 @@ def observe(
         print(f"{applied:,} applied, {repeated:,} repeated, {left_out}, {len(refused):,} refused")
     if amend and applied:
         say(_NOT_UNLEARNED)
-    raise_refusals(results, "outcomes", "; --json lists them")
+    raise_refusals([each for each in results if each is not None], "outcomes", "; --json lists them")
 
 
 def _check_one_value_each(outcomes: list[tuple[str, Label]]) -> None:
@@ -75,14 +78,28 @@ def _check_one_value_each(outcomes: list[tuple[str, Label]]) -> None:
             )
 
 
-def _within(bounds: Bounds | None, outcomes: list[tuple[str, Label]]) -> list[tuple[str, Label]]:
-    if bounds is None:
-        return outcomes
-    low, high = bounds
-    if outside := [(case_id, y) for case_id, y in outcomes if not low <= float(y) <= high]:
-        case_id, first = outside[0]
+def _send(
+    client: CoordinatorClient, run: Status, outcomes: list[tuple[str, Label]], *, amend: bool
+) -> list[bool | ComaError | None]:
+    """None stands for an outcome that is out of bounds.
+
+    A case keeps the bounds that it was issued under, so once they have changed only the coordinator can tell.
+    """
+    if run.bounds is None:
+        return [*client.observe_each(outcomes, amend=amend)]
+    low, high = run.bounds
+    beyond = {n for n, (_, y) in enumerate(outcomes) if not low <= float(y) <= high}
+    have_changed = any("bounds" in change.changed for change in run.changes)
+    sent = [n for n in range(len(outcomes)) if have_changed or n not in beyond]
+    results = {
+        n: result
+        for n, result in zip(sent, client.observe_each([outcomes[n] for n in sent], amend=amend), strict=True)
+        if n not in beyond or type(result) is not InputError  # a conflict or an unknown case is a refusal
+    }
+    if outside := sorted(beyond.difference(results)):
+        case_id, first = outcomes[outside[0]]
         say(
             f"warning: left out {counted(len(outside), 'outcome')} outside the bounds "
-            f"{bounds_text(bounds)}; the first is {first!r}, for case {case_id!r}"
+            f"{bounds_text(run.bounds)}; the first is {first!r}, for case {case_id!r}"
         )
-    return [(case_id, y) for case_id, y in outcomes if low <= float(y) <= high]
+    return [results.get(n) for n in range(len(outcomes))]

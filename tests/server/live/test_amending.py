@@ -204,3 +204,23 @@ def test_a_restored_site_is_sent_the_correction_again(federation, tmp_path):
     folder = backup
     assert scores_after(lambda: None) == [3.5]
     assert "sending 1 outcome again" in client.status().sites["a"].notices[0]
+
+
+@pytest.mark.parametrize("flags", [[], ["--amend"]])
+def test_the_command_allows_a_case_the_bounds_that_it_was_issued_under(federation, tmp_path, flags):
+    live = federation("a", "--bounds", "0,100")
+    live.serve()
+    live.dial(Site("a", with_scores([1] * 9)))
+    live.wait_for("a")
+    live.client().predict([[0]] * 3, ids=["waits", "wrong", "far"])
+    live.client().observe("wrong", 5)
+    live.coordinator.close()
+    set_keys(live.config, bounds="[0, 10]")
+    live.serve(accept_changes=True)
+    live.wait_for("a")
+    live.client().predict([[0]], ids=["new"])
+    (file := tmp_path / "outcomes.csv").write_text("case_id,y\nwaits,50\nwrong,50\nfar,101\nnew,50\n")
+    told = coma("observe", live.application, file, *flags)
+    applied, refused = (2, 0) if flags else (1, 1)
+    assert told.out == f"{applied} applied, 0 repeated, 0 blank, 2 out of bounds, {refused} refused\n"
+    assert "the first is 101.0, for case 'far'" in told.err
