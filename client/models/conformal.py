@@ -183,7 +183,8 @@ class SplitConformal(ScoredPredictor):
 
     def amend_case(self, mark: str, outcome: Label, learned: tuple[Rows, Label] | None) -> None:
         """The fit stays until the next refit. A score is found only if it came from the current fit."""
-        position = self._marks.index(mark) if mark in self._marks else None
+        # The latest, since an id is free again once the coordinator has forgotten its case.
+        position = next((n for n in reversed(range(len(self._marks))) if self._marks[n] == mark), None)
         if position is None and learned is not None and _UNNAMED in self._marks:
             is_it, rows = self._recognizer([learned]), enumerate(self._history)
             position = next((n for n, row in rows if self._marks[n] == _UNNAMED and is_it(row)), None)

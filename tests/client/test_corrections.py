@@ -83,3 +83,12 @@ def test_a_row_that_an_older_release_learned_is_found_by_its_values():
     site.restore_state(state)
     site.amend("y", RIGHT, (as_rows([[1]]), WRONG))
     assert learned(site)[1] == [WRONG, RIGHT]
+
+
+def test_an_id_that_was_used_again_corrects_its_latest_case(tmp_path):
+    with stored(tmp_path, refit_every=50) as site:
+        for sequence, value in enumerate([0.5, WRONG], start=1):  # the coordinator's retention freed the id
+            ask(site, query(["x"], [[sequence]]))
+            ask(site, query(outcomes=[(sequence, "x", value)]))
+        ask(site, correction(3, "x", RIGHT))
+        assert learned(site) == ([0.5, RIGHT], [0.5, RIGHT])
