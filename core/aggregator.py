@@ -274,6 +274,8 @@ class Aggregator:
             warn_of_under_coverage(site, self.options.alpha)
         if isinstance(prediction.set, Intervals):
             self._alarms.amend(case_id, float(old), float(outcome), prediction.set)
+        elif scores is self._scores and not scores.groups.has_class(old):
+            self._policy.forget((), [old])  # or later sets would offer a label that no case has
         return True
 
     def _scores_of(self, prediction: Prediction) -> Scoreboard:

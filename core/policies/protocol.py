@@ -77,7 +77,7 @@ class Policy(Protocol):
     def observe(self, feedback: Feedback) -> None: ...
 
     def forget(self, groups: Collection[tuple[str, str]], outcomes: Collection[Label]) -> None:
-        """Keep no copy of these groups (a column and a value) or outcomes: their cases are erased."""
+        """Keep no copy of these groups (a column and a value) or outcomes: no case has them any more."""
         return
 
     def figures(self) -> dict[str, float | None]:

@@ -128,3 +128,23 @@ def test_an_older_state_can_amend_the_outcomes_that_come_after_it():
         coma.observe("1", "flu", amend=True)
     assert coma.observe("2", "cold") and coma.observe("2", "flu", amend=True) and twin.observe("2", "flu")
     assert_same_figures(coma.summary(), twin.summary())
+
+
+@pytest.mark.parametrize("options", [{"policy": "blend", "by_class": True}, {"policy": "robust"}])
+def test_a_mistyped_label_leaves_the_later_sets_with_its_last_case(options):
+    coma, draw = Aggregator(**options), random.Random(1)
+
+    def step(outcome=None):
+        y = draw.choice("abcdef")
+        sets = {site: {draw.choice("abcdef"), *[y] * (draw.random() < 0.6)} for site in "xy"}
+        prediction = coma.predict(sets)
+        coma.observe(prediction.case_id, outcome or y)
+        return prediction.set.labels
+
+    for outcome in [None] * 20 + ["typo"] * 2:
+        step(outcome)
+    coma.observe("21", "a", amend=True)
+    assert "typo" in json.dumps(coma.export_state()["policy"])
+    coma.observe("22", "a", amend=True)
+    assert "typo" not in json.dumps(coma.export_state()["policy"])
+    assert not any("typo" in step() for _ in range(200))
