@@ -303,7 +303,7 @@ def test_a_fit_that_has_outlived_its_rows_is_made_anew(tmp_path, monkeypatch, ev
             tidied(site)
             machine.wait(2 * DAY)
         tidied(site)
-        assert found(tmp_path) & set(range(10))
+        assert found(tmp_path, but=["site.sqlite*"]) & set(range(10))
         before = site.export_state()["predictor"]
         if event == "erasure":
             ask(site, erasing([0]))
@@ -312,4 +312,5 @@ def test_a_fit_that_has_outlived_its_rows_is_made_anew(tmp_path, monkeypatch, ev
     with StoredSite(tmp_path, build) as site:
         assert site.export_state()["predictor"]["scores"] != before["scores"]
         assert not ask(site, query(["last"], rows([4001]))).failure
-    assert not found(tmp_path) & set(range(40 - left))
+    # A set's end can be an earlier case's outcome, so the fits are searched and not the issued sets.
+    assert not found(tmp_path, but=["site.sqlite"]) & set(range(40 - left))

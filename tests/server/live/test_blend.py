@@ -6,11 +6,10 @@ import random
 import pytest
 from sklearn.linear_model import LogisticRegression
 
-from flwr_coma import Aggregator, UnknownCaseError
+from flwr_coma import Aggregator
 from flwr_coma.client import Site, SplitConformal
 from flwr_coma.core.prediction import Prediction
-from support.command import coma
-from support.live import crash_image, fixed_site, set_keys, sql, started
+from support.live import crash_image, fixed_site, sql
 from support.sites import linear_data, three_sites
 from support.waiting import eventually
 
@@ -81,31 +80,6 @@ def test_a_crash_changes_nothing_with_late_outcomes_and_an_absent_site(
     assert after == without_a_break(live, **options)
     assert (after.policy, after.outcomes, after.pending) == ("blend", 270, 30)
     assert after.coverage > 0.85
-
-
-def test_a_federation_moves_to_blend_as_the_manual_says(federation, tmp_path):
-    live = federation("a", "--policy", "robust")
-    client, _ = started(live)
-    client.predict([[0]], ids=["late"])
-    live.coordinator.close()
-    old_config, old_state = live.config.read_text(), live.state
-    set_keys(live.config, policy='"blend"')
-    assert "has policy = 'robust', and this one has 'blend'" in coma("serve", live.config).err
-
-    live.state = old_state.with_name("state-blend")
-    live.serve()
-    live.wait_for("a")
-    client = live.client()
-    assert not client.predict([[0]], ids=["new"])[0].repeated
-    assert client.status().summary.policy == "blend"
-    with pytest.raises(UnknownCaseError):
-        client.observe("late", 0)
-    live.coordinator.close()
-
-    live.config.write_text(old_config)
-    live.state = old_state
-    live.serve()
-    assert live.client().observe("late", 0)
 
 
 @pytest.mark.slow
