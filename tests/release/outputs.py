@@ -9,9 +9,10 @@ from contextlib import contextmanager
 import numpy as np
 
 from support.command import coma
+from support.paths import ROOT
 from support.waiting import spare_port
 
-_NAMED_BY_THE_USER = ("sites", "voters", "features")
+_NAMED_BY_THE_USER = ("sites", "voters", "features", "teams", "horizons", "below", "coverage")
 _SMALL = ("--scenario", "shift", "--rounds", 30, "--models", "linear,knn")
 _SETS = {
     "intervals": "y,a_lower,a_upper,b_lower,b_upper\n1,0,2,0,3\n5,0,2,1,6\n2,1,3,,\n",
@@ -52,6 +53,8 @@ def _on_one_machine(folder):
         yield f"merge {task}", coma("merge", sets, "--policy", policy, "--out", folder / task, "--json").json
         yield from _run_folder(f"merge {task}", folder / task)
     yield "report", coma("report", folder / "intervals", "--json").json
+    subprocess.run([sys.executable, ROOT / "examples/hub/make_hub.py", folder / "hub"], check=True)
+    yield "hub", coma("hub", folder / "hub", "--json").json
     yield "simulate", coma("simulate", *_SMALL, "--json").json
     yield "compare", coma("compare", *_SMALL, "--repeats", 2, "--jobs", 1, "--json").json
     yield "reproduce", coma("reproduce", "--json").json
@@ -80,6 +83,8 @@ def _live(folder):
         yield "predict csv", coma("predict", *application, cases).out
         yield "observe", json.loads(coma("observe", *application, outcomes, "--json").out)
         yield "status", coma("status", *application, "--json").json
+        yield "check", coma("check", site, "--insecure", "--json").json
+        yield "erase", coma("erase", *application, "c2", "--json").json
     yield "site --audit", json.loads(coma("site", site, "--audit").out.splitlines()[0])
 
 

@@ -21,7 +21,22 @@ from release.outputs import outputs
 import flwr_coma
 from flwr_coma.cli import main
 
-PACKAGES = ("", ".bulk", ".client", ".report", ".server", ".simulations", ".strategies", ".tables")
+PACKAGES = (
+    "",
+    ".bulk",
+    ".client",
+    ".quantiles",
+    ".report",
+    ".server",
+    ".simulations",
+    ".strategies",
+    ".tables",
+)
+INTERNAL = re.compile(  # as docs/api.md lists them
+    r"\.Aggregator\.(bounds_of|earlier|following|forget|ledger)$"
+    r"|\.Site\.(amend|forget_cases|keeps_cases|series)$"
+    r"|Warning\.(case_values|quoting)$"
+)
 NAMED_IN_THE_DOCS = {"flwr_coma.client.budget": ["BudgetError"], "flwr_coma.client.predictor": ["Predictor"]}
 SETTINGS = ("ApplicationConfig", "CoordinatorConfig", "NodeConfig", "RunConfig", "SiteConfig")
 PROTOCOLS = {f"__{name}__" for name in ("call", "contains", "enter", "exit", "getitem", "iter", "len")}
@@ -37,6 +52,7 @@ def python():
             facts[f"{module}.{name}"] = _fact(found)
             if inspect.isclass(found):
                 facts |= {f"{module}.{name}.{key}": fact for key, fact in _members(found).items()}
+    facts = {name: fact for name, fact in facts.items() if not INTERNAL.search(name)}
     return facts | {"**options": {"arguments": _arguments(type(flwr_coma.Aggregator().options))}}
 
 
