@@ -68,7 +68,8 @@ class Forgetting:
         held = {case_id for case_id in distinct if self._journal.find("prediction", case_id)}
         self._forget([case_id for case_id in distinct if case_id in held], tell_sites)
         self._run.erasures.reload()
-        _log.info("%r erased %s, of %d that it named", caller, counted(len(held), "case"), len(distinct))
+        who = repr(caller) if caller else "a caller in plain text"
+        _log.info("%s erased %s, of %d that it named", who, counted(len(held), "case"), len(distinct))
         for _ in range(_LOG_ATTEMPTS):  # a background checkpoint is in the way for only a moment
             if self._clear_log():
                 break
