@@ -20,7 +20,7 @@ from flwr_coma.server.live.journal import Journal
 from flwr_coma.simulations import LocalGrid
 from flwr_coma.strategies import IidComa
 from support.command import coma
-from support.live import fixed_site, set_keys, started
+from support.live import fixed_site, set_keys, sql, started
 from support.paths import FIXTURES
 from support.sites import linear_data
 from support.waiting import in_thread
@@ -103,7 +103,8 @@ def test_backups_under_load_are_whole_and_a_folder_stands_for_its_newest(federat
     assert len(files) == 4
     for file in files:
         assert coma("restore", live.config, file).code == 0
-        assert rounds(live.state) % 7 == 0
+        held = sql(live.state, "SELECT case_id FROM events WHERE kind = 'prediction'")
+        assert sorted(held) == sorted((f"case-{number}",) for number in range(rounds(live.state)))
     shutil.rmtree(live.state)
     assert coma("restore", live.config, folder).code == 0
     assert rounds(live.state) == total

@@ -8,7 +8,8 @@ import pytest
 from release import models
 from release.surface import PACKAGES
 
-_STORED = [package for package in PACKAGES if package != ".simulations"]  # which only runs things
+# One only runs things, and the other came after the first release.
+_STORED = [package for package in PACKAGES if package not in (".simulations", ".quantiles")]
 _PRINT_HOMES = f"""
 import importlib
 for package in {_STORED}:
