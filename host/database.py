@@ -3,6 +3,7 @@
 import os
 import sqlite3
 import threading
+import time
 from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from contextlib import ExitStack, closing, contextmanager, suppress
 from pathlib import Path
@@ -13,6 +14,7 @@ from .files import DAMAGED, drafting, sibling, storage_errors, writer_lock
 from .log_guard import check_log, clear_log, marked_in_use
 
 _LOG_BYTES = 8 * 2**20  # what the write-ahead log shrinks to after a large transaction
+_LOG_TRIES, _LOG_PAUSE_SECONDS = 5, 0.02
 _BUSY_MILLISECONDS = 5000
 
 Migration = Callable[[sqlite3.Connection], None]
@@ -126,6 +128,14 @@ class Database:
         finally:
             self.execute(f"PRAGMA busy_timeout = {_BUSY_MILLISECONDS}")
         return not is_blocked
+
+    def empty_log_patiently(self) -> bool:
+        """As `empty_log`, but it outwaits a short read, as of the audit trail."""
+        for _ in range(_LOG_TRIES):
+            if self.empty_log():
+                return True
+            time.sleep(_LOG_PAUSE_SECONDS)
+        return False
 
     def _migrate(self, version: int, steps: Mapping[int, Migration]) -> None:
         # Older releases left deleted content in free pages. This goes first, so that a kill cannot skip it.

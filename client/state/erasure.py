@@ -4,7 +4,6 @@ The audit trail tells where else a case can be, so it gives the case up last. A 
 enough to do the rest.
 """
 
-import time
 from collections import defaultdict
 from collections.abc import Collection, Iterator
 from contextlib import suppress
@@ -15,7 +14,6 @@ from typing import TYPE_CHECKING
 from ...core.cases import Cases, Rows, as_rows
 from ...core.sets import Label
 from ...host.bounded_log import bounded_logger
-from ...host.database import Database
 from ...host.text import counted
 from ...proto.messages import Query, unaliased
 from ..models.forgetting import Forgotten
@@ -31,7 +29,6 @@ _log = bounded_logger(__name__)
 
 STEP = 100
 """Cases or rows in one step of housekeeping. A step takes a whole entry of the trail, however large."""
-_LOG_TRIES = 5
 
 
 def erase(store: "Store", keys: Collection[bytes]) -> bool:
@@ -47,7 +44,7 @@ def erase(store: "Store", keys: Collection[bytes]) -> bool:
         for entry in entries:
             store.trail.cut(entry, keys)
     store.first.drop_unused_caches()
-    if not _empty_log(store.database):
+    if not store.database.empty_log_patiently():
         _log.warning("an erasure is not finished, because a reader such as a backup has the database open")
         return False
     found = set().union(*traces.runs.values())
@@ -157,11 +154,3 @@ def _forget(
             run = store.run if number == store.run.number else store.load(number)
             run.site.forget_cases(forgotten)
             run.snapshot()
-
-
-def _empty_log(database: Database) -> bool:
-    for _ in range(_LOG_TRIES):
-        if database.empty_log():
-            return True
-        time.sleep(0.02)  # for a short read, as of the audit trail
-    return False

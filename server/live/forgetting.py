@@ -19,7 +19,6 @@ _JUMP_SECONDS = 2.0
 _SWEEP_SECONDS = 60.0
 _TIDY_SECONDS, _STEP_SECONDS = 0.25, 0.02  # the pause after a step, and after one that left more to do
 _STEP_EVENTS = 200
-_LOG_ATTEMPTS = 5
 
 
 class CautiousClock:
@@ -70,10 +69,7 @@ class Forgetting:
         self._run.erasures.reload()
         who = repr(caller) if caller else "a caller in plain text"
         _log.info("%s erased %s, of %d that it named", who, counted(len(held), "case"), len(distinct))
-        for _ in range(_LOG_ATTEMPTS):  # a background checkpoint is in the way for only a moment
-            if self._clear_log():
-                break
-            time.sleep(0.02)
+        self.log_is_clear = self.log_is_clear or self._journal.database.empty_log_patiently()
         return [case_id in held for case_id in case_ids]
 
     def tidy(self, sites: Sequence[str]) -> None:
@@ -120,6 +116,5 @@ class Forgetting:
         with self._run.rewriting(write):
             self._run.strategy.aggregator.forget(cases, shared)
 
-    def _clear_log(self) -> bool:
+    def _clear_log(self) -> None:
         self.log_is_clear = self.log_is_clear or self._journal.database.empty_log()
-        return self.log_is_clear
