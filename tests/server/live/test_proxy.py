@@ -76,7 +76,7 @@ def test_through_a_proxy(tmp_path, federation, monkeypatch, capfd, caplog):
 
     both_fail("plain text is never sent through the proxy", secure=False)
     monkeypatch.setenv("NO_PROXY", ".test")
-    both_fail("resolving")
+    both_fail("resolving|DNS resolution")  # gRPC's words, which vary with its release
     monkeypatch.delenv("NO_PROXY")
     assert tunnels() == 2
 
