@@ -3,11 +3,10 @@ import os
 import subprocess
 import sys
 import tarfile
-from importlib.metadata import version as installed
 
 import pytest
-from packaging.version import Version
 
+from support.flower_release import is_flower_before
 from support.paths import ROOT
 
 COMMITS = {"0.1.0": "1fef074", "0.2.0": "66e2307"}
@@ -56,7 +55,7 @@ def _check_out(version, folder):
 @pytest.fixture(scope="session")
 def release(tmp_path_factory):
     """The first one."""
-    if Version(installed("flwr")) < Version("1.42"):
+    if is_flower_before("1.42"):
         pytest.skip("release 0.1.0 needs Flower 1.42")
     return _check_out("0.1.0", tmp_path_factory.mktemp("release"))
 
