@@ -239,15 +239,14 @@ def test_old_cases_expire_and_a_jump_of_the_clock_takes_none(tmp_path, monkeypat
 def test_disk_use_levels_off(tmp_path, monkeypatch):
     machine, pages = Machine(monkeypatch), []
     with opened(tmp_path, retention=timedelta(days=2.5)) as site:
-        for day in range(20):
+        for day in range(22):
             serve(site, range(day * 300, day * 300 + 300), batch=50)
             machine.wait(60)
             tidied(site)
             machine.wait(DAY)
             pages += sql(tmp_path, "PRAGMA page_count")[0]
     # Snapshots are taken in idle moments, so the day on which the file stops growing varies from run to run.
-    first_day = pages[1] - pages[0]
-    assert first_day > 0 and pages[-1] - pages[9] < first_day  # ten more days add less than one did
+    assert pages[0] * 1.5 < pages[13] and pages[-1] < 1.1 * pages[13]
 
 
 def test_an_idle_site_expires_cases_by_itself(tmp_path):
