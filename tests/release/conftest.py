@@ -9,7 +9,7 @@ import pytest
 from support.flower_release import is_flower_before
 from support.paths import ROOT
 
-COMMITS = {"0.1.0": "1fef074", "0.2.0": "66e2307"}
+COMMITS = {"0.1.0": "1fef074", "0.2.0": "66e2307", "0.3.0": "3388825"}
 
 
 class Release:
