@@ -1,6 +1,7 @@
 """A site: a private model that answers cases with prediction sets."""
 
 from .app import site_app
+from .checks import check_predictor, predictor_checks
 from .connection import connect
 from .models import predictor  # noqa: F401 (a released path)
 from .models.conformal import SplitConformal
@@ -29,9 +30,11 @@ __all__ = [
     "Site",
     "SplitConformal",
     "StoredSite",
+    "check_predictor",
     "connect",
     "load_model",
     "make_predictor",
+    "predictor_checks",
     "preset",
     "read_audit",
     "site_app",

@@ -48,12 +48,16 @@ class Data(TableFile):
     issued: str | int | None = None
     known: str | int | None = None
     """With `issued`, makes the lags as late in training as outcomes will be."""
+    weight: str | int | None = None
+    """A column with each row's weight in training."""
 
     def __post_init__(self) -> None:
         if (self.issued, self.known) != (None, None) and not self.lags:
             raise InputError(
                 "'data.issued' and 'data.known' time the lags: add 'data.lags', or leave them out"
             )
+        if self.weight is not None and self.lags:
+            raise InputError("'data.weight' cannot be used with 'data.lags': leave one out")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -77,6 +81,7 @@ class Model:
     refit_every: int | None = None
     refit_window: int | None = None
     seed: int = 0
+    fit_params: dict[str, Any] | None = None
 
     def __post_init__(self) -> None:
         if (q := self.quantiles) is not None and not (len(q) == 2 and 0 < q[0] < q[1] < 1):

@@ -87,11 +87,12 @@ def case_table(settings: SiteConfig, config: Path, lags: Lags | None = None) -> 
 
 
 def _build(settings: SiteConfig, config: Path, model: str) -> Site:
-    features = outcomes = units = None
+    features = outcomes = units = weights = None
     if settings.data is not None:
         dataset = read_data(settings.data, beside(config, settings.data.file), settings.task)
         features, outcomes = dataset.features, dataset.outcomes
-        units = None if settings.data.unit is None else dataset.kept
+        units = None if settings.data.unit is None else dataset.kept.iloc[:, :1]
+        weights = None if settings.data.weight is None else dataset.kept.iloc[:, -1]
         _log.info(
             "Preparing %s on %s rows, to predict %r from %s.",
             settings.model.name,
@@ -101,6 +102,7 @@ def _build(settings: SiteConfig, config: Path, model: str) -> Site:
         )
     options = {key: value for key, value in asdict(settings.model).items() if value is not None}
     del options["name"]
+    options["sample_weight"] = weights
     if settings.model.quantiles is not None:
         options["quantiles"] = tuple(settings.model.quantiles)
     elif settings.model.score == "quantile" and settings.alpha is not None:

@@ -10,7 +10,7 @@ from ..core.errors import ComaError, InputError, ProtocolError
 from ..core.run_settings import Settings
 from ..core.sets import Label, PredictionSet
 from ..core.settings_change import in_words
-from ..host.text import counted
+from ..host.text import counted, in_one_line
 from ..proto.codec import decode_request, encode_hello, encode_reply
 from ..proto.messages import Failure, Hello, Outcome, Query, Reply, Standing, Welcome
 from .models.forgetting import Forgotten
@@ -89,7 +89,8 @@ def answer(site: Site, query: Query, lessons: Mapping[str, Lesson] | None = None
     except Exception as error:
         bad_features = isinstance(error, InputError)
         text, extra = "site %r cannot answer round %d: %s", _quoting(query.cases)
-        _log.error(text, site.name, query.round, error, exc_info=not bad_features, extra=extra)
+        reason = error if isinstance(error, ComaError) else in_one_line(error)
+        _log.error(text, site.name, query.round, reason, extra=extra)
         if len(query.cases) > 1 and any(sets := _one_by_one(site, query.cases, query.level)):
             return Reply(query.round, sets)
         # Where cases come as keys, it is the site's own table that lacks the column.

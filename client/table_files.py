@@ -26,7 +26,7 @@ _FLAG = re.compile(rf"(?<![\w'/-])--({_KEYS})\b")
 
 def read_data(data: Data, path: Path, task: Task, *, quiet: bool = False) -> Dataset:
     with _naming_keys("data"):
-        keep = () if data.unit is None else (str(data.unit),)
+        keep = tuple(str(column) for column in (data.unit, data.weight) if column is not None)
         times: dict[str, Any] = {key: str(v) for key in ("issued", "known") if (v := getattr(data, key))}
         preparation = Preparation(task=task, keep=keep, **_given(data, Preparation))
         (dataset,) = load_datasets([path], preparation, _options(data), Replay(**times))

@@ -18,6 +18,11 @@ def for_terminal(text: str) -> str:
     return "".join(character if character.isprintable() else ascii(character)[1:-1] for character in text)
 
 
+def in_one_line(error: BaseException) -> str:
+    """What someone else's code raised. Libraries add pages of advice, or a C++ stack."""
+    return f"{type(error).__name__}: {str(error).strip().partition(chr(10))[0]:.400}".removesuffix(": ")
+
+
 def counted(count: float, noun: str) -> str:
     return f"{count:,.0f} {noun}{'' if count == 1 else 's'}"
 

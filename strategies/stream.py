@@ -7,6 +7,7 @@ from ..core.cases import Cases, as_rows
 from ..core.checks import check_count
 from ..core.errors import InputError
 from ..core.groups import as_group_rows, check_group_count
+from ..core.outcomes import one_column
 from ..core.schedule import Schedule, as_timing
 
 
@@ -39,7 +40,7 @@ class Stream:
             raise InputError("a stream has either features or keys: give one of the two")
         self.features = None if features is None else as_rows(features)
         self.keys = None if keys is None else [str(key) for key in keys]
-        self.outcomes: list[Any] = [None] * len(self) if outcomes is None else list(outcomes)
+        self.outcomes: list[Any] = [None] * len(self) if outcomes is None else one_column(outcomes)
         if len(self.outcomes) != len(self):
             raise InputError(f"there are {len(self)} cases and {len(self.outcomes)} outcomes")
         self.batch = check_count("batch", batch)

@@ -1,4 +1,4 @@
-"""Split conformal prediction around a scikit-learn model."""
+"""Split conformal prediction around a model that predicts numbers or classes."""
 
 from __future__ import annotations
 
@@ -12,27 +12,28 @@ from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
-import pandas as pd
-from sklearn.base import clone, is_classifier
-from sklearn.exceptions import NotFittedError
-from sklearn.utils.validation import check_is_fitted
 
 from ...core.cases import Cell, Rows, as_rows
-from ...core.checks import check_choice, check_count
+from ...core.checks import check_count
 from ...core.errors import InputError
+from ...core.outcomes import one_column
 from ...core.outliers import inlier_range
-from ...core.sets import Label, as_outcome
+from ...core.sets import Label, Task, as_outcome
 from ...core.spelling import own_label
 from ...host.choices import ScoreName
+from ...host.text import in_one_line
 from .calibration import Calibration
 from .encoding import Encoder
+from .fitted import read_fitted, stated_task
 from .forecasts import Band, Forecast, LabelScores
 from .forgetting import Forgotten
-from .inputs import ArrayInput, FrameInput, select
+from .forms import Stated, training_feed
+from .inputs import select
 from .linear import linear_predictions
 from .predictor import ScoredPredictor
-from .scores import SCORES, Residual, Score, at_quantile
+from .scores import SCORES, Residual, Score
 from .split import NO_UNITS_LATER, as_units, split_rows
+from .training import FitArguments, seeded_copy
 
 _log = logging.getLogger(__name__)
 
@@ -57,13 +58,13 @@ class Fit:
 
 
 class SplitConformal(ScoredPredictor):
-    """Sets from any scikit-learn regressor, classifier or Pipeline.
+    """Sets from a regressor or classifier of scikit-learn, XGBoost, LightGBM, CatBoost or statsmodels.
 
     Call `fit` to train a copy of the model and calibrate it, or `calibrate` if it is already fitted.
 
     Args:
-        model: An estimator. The `normalized` score also takes a (model, spread model) pair, and the
-            `quantile` score a (lower, upper) pair.
+        model: An estimator, a booster, or anything with `predict`. The `normalized` score also takes a
+            (model, spread model) pair, and the `quantile` score a (lower, upper) pair.
         score: `residual` (the default), `normalized` or `quantile` for regression; `lac` (the default)
             or `aps` for classification.
         quantiles: What a single model is trained for under the `quantile` score.
@@ -74,6 +75,11 @@ class SplitConformal(ScoredPredictor):
         refit_window: Refit on the latest this many rows. None is all so far.
         encode: Turn text, dates and gaps into numbers before the model sees them.
         seed: For the split, and for any `random_state` that the model leaves unset.
+        task: For a model that does not say. Otherwise `calibrate` tells it from the model's output.
+        columns: The features to use. For a fitted model that lacks their names, in the order of its
+            training. A single name, not in a list, gives the model a flat list of texts.
+        categories: Each categorical column's categories, in their order in training, if the model lacks them.
+        classes: The label that each class of a fitted model stands for, if it was trained on 0, 1, 2...
 
     >>> from sklearn.dummy import DummyRegressor
     >>> zero = DummyRegressor().fit([[0]], [0])
@@ -86,6 +92,9 @@ class SplitConformal(ScoredPredictor):
     _trained: int
     _has_lost_rows = False
     """The fit was trained on rows that have left the history since, so it cannot be repeated."""
+    # Those of a predictor that an earlier release pickled:
+    _arguments, _stated = FitArguments(), Stated()
+    _asked: tuple[Task | None, ScoreName | None] = (None, None)
 
     def __init__(
         self,
@@ -100,15 +109,14 @@ class SplitConformal(ScoredPredictor):
         refit_window: int | None = None,
         encode: bool = False,
         seed: int = 0,
+        task: Task | None = None,
+        columns: str | Sequence[str] | None = None,
+        categories: Mapping[str, Sequence[Any]] | None = None,
+        classes: Sequence[Any] | None = None,
     ) -> None:
         self._models = list(model) if isinstance(model, tuple) else [model]
-        self.task = "classification" if _is_classifier(self._models[0]) else "regression"
-        self._score_name = score or ("lac" if self.task == "classification" else "residual")
-        fitting = [name for name, kind in SCORES.items() if kind.task == self.task]
-        check_choice(f"the score for {self.task}", self._score_name, fitting)
-        self._score_type = SCORES[self._score_name]
-        if len(self._models) > self._score_type.count:
-            raise InputError(f"the {self._score_name} score cannot use {len(self._models)} models")
+        self._stated, self._asked = Stated(columns, categories, classes), (task, score)
+        self._choose_score(*stated_task(self._models, task, score))
         if not 0 <= calibration_share < 1:
             raise InputError(f"calibration_share must be in [0, 1), not {calibration_share!r}")
         for name, count in (("window", window), ("refit_every", refit_every), ("refit_window", refit_window)):
@@ -122,37 +130,48 @@ class SplitConformal(ScoredPredictor):
         self.needs_features = refit_every is not None
         self._start: tuple[Fit, list[float], list[Example]] | None = None
 
-    def fit(self, features: Any, outcomes: Any, *, units: Any = None) -> Self:
+    def fit(
+        self,
+        features: Any,
+        outcomes: Any,
+        *,
+        units: Any = None,
+        sample_weight: Any = None,
+        fit_params: Mapping[str, Any] | None = None,
+    ) -> Self:
         """Train a copy of the model on some of these rows, and calibrate it on the others.
 
-        `units` has an id for each row, such as its patient's. The rows of one unit go to the same side.
+        Args:
+            units: An id for each row, such as its patient's. The rows of one unit go to the same side.
+            sample_weight: Each row's weight in training. In calibration all rows count the same.
+            fit_params: More arguments of the model's `fit`. Any that has a value for each row is split too.
         """
         if units is not None and self._refit_every is not None:
             raise InputError(NO_UNITS_LATER)
-        examples = self._read(features, outcomes)
+        if self._stated.classes is not None:
+            raise InputError("classes is for a fitted model: one that is trained here learns the labels")
+        feed = training_feed(self._models[0], features, self._stated)
+        examples = self._read(feed.take(as_rows(features)), features, outcomes)
+        self._arguments = FitArguments.read(self._models[0], len(examples), sample_weight, fit_params)
+        if self._arguments.by_row and self._refit_every is not None:
+            name = next(iter(self._arguments.by_row))
+            raise InputError(
+                f"later cases come without their {name}, so a refit cannot use it: leave one out"
+            )
+        self._arguments = self._arguments.with_eval_set(lambda x, y: (feed.take(as_rows(x)), one_column(y)))
+        self._prepare = feed.prepare
         ids = None if units is None else as_units(units, len(examples))
-        self._prepare = self._input_like(features, self._rows(examples))
         return self._begin(*self._train(examples, 0, ids), examples)
 
     def calibrate(self, features: Any, outcomes: Any) -> Self:
         """Keep a fitted model as it is, and calibrate it on these rows, which it must not have seen."""
         if self._encode:
             raise InputError("a fitted model brings its own preparation: leave encode off")
-        if len(self._models) < self._score_type.count:
-            raise InputError(f"to calibrate the {self._score_name} score, give a pair of fitted models")
-        for model in self._models:
-            _check_fitted(model)
-        names = getattr(self._models[0], "feature_names_in_", None)
-        if names is not None:
-            rows = select(as_rows(features), tuple(names), len(names))
-            is_frame = isinstance(features, pd.DataFrame) and set(names) <= set(features.columns)
-            features = features[list(names)] if is_frame else rows
-        examples = self._read(features, outcomes)
-        if names is None and hasattr(self._models[0], "n_features_in_"):
-            self._prepare = ArrayInput(self._rows(examples))
-        else:
-            self._prepare = self._input_like(features, self._rows(examples))
-        fit = Fit(self._prepare, self._score_type(self._models))
+        feed, name, score = read_fitted(self._models, features, outcomes, self._stated, *self._asked)
+        self._choose_score(score.task, name)
+        examples = self._read(feed.take(as_rows(features)), features, outcomes)
+        self._prepare = feed.prepare
+        fit = Fit(self._prepare, score)
         return self._begin(fit, self._scores(fit, examples), examples)
 
     def check_ready(self, alpha: float, owner: str) -> None:
@@ -288,22 +307,16 @@ class SplitConformal(ScoredPredictor):
         self.reset()
         return self
 
-    def _read(self, features: Any, outcomes: Any) -> list[Example]:
-        rows = as_rows(features)
-        values = np.asarray(outcomes, dtype=object).ravel() if hasattr(outcomes, "ndim") else outcomes
-        checked = [as_outcome(value, self.task) for value in values]
+    def _choose_score(self, task: Task, name: str) -> None:
+        self.task, self._score_name, self._score_type = task, name, SCORES[name]
+
+    def _read(self, rows: Rows, features: Any, outcomes: Any) -> list[Example]:
+        checked = [as_outcome(value, self.task) for value in one_column(outcomes)]
         if len(checked) != len(rows):
             raise InputError(f"there are {len(rows)} rows and {len(checked)} outcomes")
         self._columns = rows.columns
         self._width = len(rows.values[0]) if rows.values else len(rows.columns) or np.shape(features)[-1]
         return list(zip(rows.values, checked, strict=True))
-
-    def _input_like(self, features: Any, rows: Rows) -> Callable[[Rows], Any]:
-        if isinstance(features, pd.DataFrame):
-            return FrameInput(features)
-        if rows.columns:
-            return FrameInput(pd.DataFrame(list(rows.values), columns=list(rows.columns)))
-        return ArrayInput(rows, flat=not isinstance(features, Rows) and np.ndim(features) == 1)
 
     def _rows(self, examples: Sequence[Example]) -> Rows:
         return Rows(self._columns, [row for row, _ in examples])
@@ -317,12 +330,14 @@ class SplitConformal(ScoredPredictor):
     ) -> tuple[Fit, list[float]]:
         rng = np.random.default_rng([self._seed, learned]) if self._shuffle else None
         parts = split_rows(len(examples), self._share, rng, units)
-        training, held_out = ([examples[position] for position in part] for part in parts)
+        positions, held_out = parts[0], [examples[position] for position in parts[1]]
+        training = [examples[position] for position in positions]
         if learned and self.task == "regression":
             training = _without_outliers(training)
         rows = self._rows(training)
         fit = Fit(Encoder(rows) if self._encode else self._prepare, self._score_type(self._new_models()))
-        fit.score.train(fit.prepare(rows), [outcome for _, outcome in training])
+        arguments = self._arguments.take(positions).with_eval_set(lambda x, y: (fit.prepare(x), np.array(y)))
+        fit.score.train(fit.prepare(rows), [outcome for _, outcome in training], arguments)
         return fit, self._scores(fit, held_out)
 
     def _refit(self) -> None:
@@ -332,8 +347,8 @@ class SplitConformal(ScoredPredictor):
         first = len(self._history) - len(latest)
         try:
             self._fit, scores = self._train(latest, self._learned)
-        except Exception:
-            _log.exception("refitting failed, so the earlier model stays")
+        except Exception as error:
+            _log.error("refitting failed, so the earlier model stays: %s", in_one_line(error))
             self._keep_rows([*range(self._trained), *range(max(first, self._trained), len(self._history))])
         else:
             self._keep_rows(range(first, len(self._history)))
@@ -351,13 +366,8 @@ class SplitConformal(ScoredPredictor):
 
     def _new_models(self) -> list[Any]:
         if self._score_name == "quantile" and len(self._models) == 1:
-            models = [at_quantile(self._models[0], quantile) for quantile in self._quantiles]
-        else:
-            models = [clone(model) for model in (self._models * 2)[: self._score_type.count]]
-        for model in models:
-            unset = [k for k, v in model.get_params().items() if k.endswith("random_state") and v is None]
-            model.set_params(**dict.fromkeys(unset, self._seed))
-        return models
+            return [seeded_copy(self._models[0], self._seed, quantile) for quantile in self._quantiles]
+        return [seeded_copy(model, self._seed) for model in (self._models * 2)[: self._score_type.count]]
 
 
 def _without_outliers(examples: list[Example]) -> list[Example]:
@@ -368,17 +378,3 @@ def _without_outliers(examples: list[Example]) -> list[Example]:
 
 def _as_known(outcome: Label, forecast: Forecast | None) -> Label:
     return own_label(outcome, forecast.scores) if isinstance(forecast, LabelScores) else outcome
-
-
-def _is_classifier(model: Any) -> bool:
-    if isinstance(model, type) or not hasattr(model, "predict"):
-        raise InputError(f"{model!r} is not a scikit-learn estimator, such as Ridge()")
-    return bool(is_classifier(model)) if hasattr(model, "__sklearn_tags__") else hasattr(model, "classes_")
-
-
-def _check_fitted(model: Any) -> None:
-    try:
-        if hasattr(model, "__sklearn_tags__"):
-            check_is_fitted(model)
-    except NotFittedError:
-        raise InputError(f"this {type(model).__name__} is not fitted: call fit, not calibrate") from None

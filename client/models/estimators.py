@@ -31,7 +31,7 @@ class Forgiving(BaseEstimator):  # type: ignore[misc]
     def __sklearn_tags__(self) -> Any:
         return self.model.__sklearn_tags__()
 
-    def fit(self, x: Any, y: Any) -> Self:
+    def fit(self, x: Any, y: Any, **arguments: Any) -> Self:
         model = clone(self.model)
         counts = Counter(y).values() if is_classifier(model) else [len(y)]
         can_hold_out = len(y) >= max(_FEWEST_TO_STOP_EARLY, 10 * len(counts)) and min(counts) > 1
@@ -45,7 +45,7 @@ class Forgiving(BaseEstimator):  # type: ignore[misc]
         with warnings.catch_warnings(), np.errstate(invalid="ignore"):
             warnings.simplefilter("ignore", ConvergenceWarning)
             warnings.filterwarnings("ignore", "The number of unique classes|Only one sample available")
-            self.model_ = model.fit(x, y)
+            self.model_ = model.fit(x, y, **arguments)
         if is_classifier(model):
             self.classes_ = model.classes_
         return self

@@ -5,20 +5,19 @@ import difflib
 import inspect
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
 import pandas as pd
-from sklearn.exceptions import NotFittedError
-from sklearn.pipeline import Pipeline
-from sklearn.utils.validation import check_is_fitted
 
 from ...core.cases import as_rows
 from ...core.checks import check_choice
 from ...core.errors import InputError
 from ...core.sets import KINDS, Task
+from ...host.text import in_one_line
 from .conformal import SplitConformal
+from .families import family_of, libraries_of
 from .function import FunctionPredictor
 from .libraries import CrepesPredictor, MapiePredictor
 from .loading import import_model, load_model
@@ -27,11 +26,14 @@ from .predictor import Predictor
 from .presets import PRESETS, preset, quantile_preset
 from .specs import is_saved, parse_model
 from .split import NO_UNITS_LATER
+from .training import is_fitted, prepares_its_own
 
 _FOR_ONLINE = ("score", "window", "encode")
-_FOR_FITTED = ("score", "quantiles", "window", "refit_every", "refit_window")
+_FORM = ("columns", "categories", "classes")
+_FOR_FITTED = ("score", "quantiles", "window", "refit_every", "refit_window", *_FORM)
+_OF_FIT = ("sample_weight", "fit_params")
 _FOR_REFITS = ("calibration_share", "shuffle")
-_FOR_UNFITTED = (*_FOR_FITTED, *_FOR_REFITS, "encode")
+_FOR_UNFITTED = (*_FOR_FITTED, *_FOR_REFITS, *_OF_FIT, "encode")
 
 
 def make_predictor(
@@ -53,10 +55,11 @@ def make_predictor(
     Args:
         model: A preset, an import path, `FILE.py:NAME` or a saved file, perhaps followed by literal
             parameters, as in `sklearn.svm.SVR(C=10)`.
-        parameters: More of these.
+        parameters: More of these. For a model that is already built they are `columns`, `categories` and
+            `classes`, as in `stay.json(classes=['no', 'yes'])`.
         seed: For whatever is random and has no seed of its own.
         units: An id for each row, such as its patient's. One unit's rows either train or calibrate.
-        options: Those of `SplitConformal`. One that cannot apply to the model is an error.
+        options: Those of `SplitConformal` and its `fit`. One that cannot apply to the model is an error.
     """
     check_choice("task", task, KINDS)
     name, inline = parse_model(model)
@@ -64,7 +67,8 @@ def make_predictor(
         raise InputError(f"the parameter {twice[0]} of {name} is given twice")
     given = {option: value for option, value in options.items() if value is not None}
     recipe = _Recipe(name, task, features, outcomes, units, seed, given)
-    return recipe.predictor(recipe.find(inline | dict(parameters or {})))
+    found, form = recipe.find(inline | dict(parameters or {}))
+    return replace(recipe, options=form | given).predictor(found)
 
 
 @dataclass(frozen=True)
@@ -77,32 +81,35 @@ class _Recipe:
     seed: int
     options: Mapping[str, Any]
 
-    def find(self, parameters: dict[str, Any]) -> Any:
+    def find(self, parameters: dict[str, Any]) -> tuple[Any, dict[str, Any]]:
+        """The model, and those of the parameters that describe it and do not build it."""
+        form = {name: value for name, value in parameters.items() if name in _FORM}
+        others = {name: value for name, value in parameters.items() if name not in _FORM}
         if is_saved(self.name):
-            if extra := sorted(parameters.keys() - {"trusted"}):
+            if extra := sorted(others.keys() - {"trusted"}):
                 raise InputError(f"{self.name} is a saved model, so {extra[0]} cannot be set")
-            return load_model(self.name, **parameters)
+            return load_model(self.name, **others), form
         if "." not in self.name and ":" not in self.name:
-            return self._preset(parameters)
+            return self._preset(parameters), {}
         found = import_model(self.name)
         if isinstance(found, type):
-            return self._instance(found, parameters)
+            return self._instance(found, parameters), {}
         if _is_function(found):
-            return partial(found, **parameters)
-        if parameters:
-            raise InputError(
-                f"{self.name} is already built, so set {next(iter(parameters))} where it is made"
-            )
+            if form and not form.keys() & inspect.signature(found).parameters.keys():
+                return partial(found, **others), form
+            return partial(found, **parameters), {}
+        if others:
+            raise InputError(f"{self.name} is already built, so set {next(iter(others))} where it is made")
         # Sites in one process must not share what they learn.
-        return copy.deepcopy(found) if isinstance(found, Predictor) else found
+        return copy.deepcopy(found) if isinstance(found, Predictor) else found, form
 
     def predictor(self, model: Any) -> Predictor:
-        libraries = {kind.__module__.partition(".")[0] for kind in type(model).__mro__}
+        libraries = libraries_of(model)
         if isinstance(model, Predictor):
             self._allow("a ready predictor")
             return self._for_task(model)
         if libraries & {"mapie", "crepes"}:
-            self._allow("calibrated by its own library")
+            self._allow("calibrated by its own library", *_FORM)
             return self._library(MapiePredictor if "mapie" in libraries else CrepesPredictor, model)
         if hasattr(model, "learn_one"):
             return self._online(model)
@@ -117,7 +124,7 @@ class _Recipe:
             hint = f" (did you mean {near[0]}?)" if near else ""
             raise InputError(
                 f"{self.name!r} is not a model for {self.task}{hint}: "
-                f"give one of {', '.join(presets)}; an import path; or a .skops or .joblib file"
+                f"give one of {', '.join(presets)}; an import path; or a saved model's file"
             )
         if self.task == "regression" and self.options.get("score") == "quantile":
             return quantile_preset(self.name, **parameters)
@@ -130,11 +137,12 @@ class _Recipe:
             if hasattr(kind, "learn_one") and "seed" in inspect.signature(kind).parameters:
                 parameters = {"seed": self.seed} | parameters
             return kind(**parameters)
-        except (TypeError, ValueError) as error:
-            raise InputError(f"cannot build {self.name}: {error}") from error
+        except Exception as error:
+            raise InputError(f"cannot build {self.name}: {in_one_line(error)}") from error
 
     def _library(self, adapter: type[MapiePredictor | CrepesPredictor], model: Any) -> Predictor:
-        predictor = self._for_task(adapter(model, example=self.features))
+        with self._refusals("used"):
+            predictor = self._for_task(adapter(model, example=self.features, **self.options))
         if self.features is not None:  # better to fail now than at every case
             rows = as_rows(self.features)
             with self._refusals("used"):
@@ -142,12 +150,12 @@ class _Recipe:
         return predictor
 
     def _function(self, function: Any) -> Predictor:
-        self._allow("a function")
+        self._allow("a function", "classes")
         try:
             inspect.signature(function).bind("cases", "alpha")
         except (TypeError, ValueError) as error:
             raise InputError(f"{self.name} cannot be called with (cases, alpha): {error}") from None
-        return FunctionPredictor(function, self.task)
+        return FunctionPredictor(function, self.task, **self.options)
 
     def _online(self, model: Any) -> Predictor:
         self._allow("an online model", *_FOR_ONLINE)
@@ -164,23 +172,30 @@ class _Recipe:
         first = model[0] if isinstance(model, tuple) and model else model
         if not hasattr(first, "predict"):
             raise InputError(f"{self.name} is not a model or a function, but of type {type(first).__name__}")
-        if _is_fitted(first):
+        task = self._task_of(first)
+        if is_fitted(first):
             refits = _FOR_REFITS if self.options.get("refit_every") else ()
             self._allow("already fitted", *_FOR_FITTED, *refits)
             if refits and self.units is not None:
                 raise InputError(NO_UNITS_LATER)
-            conformal = SplitConformal(model, seed=self.seed, **self.options)
+            conformal = SplitConformal(model, seed=self.seed, task=task, **self.options)
             ready, done = partial(conformal.calibrate), "calibrated"
         else:
             self._allow("an estimator", *_FOR_UNFITTED)
-            options = {"encode": not isinstance(first, Pipeline), **self.options}
-            conformal = SplitConformal(model, seed=self.seed, **options)
-            ready, done = partial(conformal.fit, units=self.units), "trained"
+            is_bare = not (prepares_its_own(first) or "categories" in self.options)
+            options = {"encode": is_bare, **self.options}
+            arguments = {name: options.pop(name) for name in _OF_FIT if name in options}
+            conformal = SplitConformal(model, seed=self.seed, task=task, **options)
+            ready, done = partial(conformal.fit, units=self.units, **arguments), "trained"
         if "quantiles" in self.options and self.options.get("score") != "quantile":
             raise InputError("quantiles applies only to the quantile score")
         self._for_task(conformal)
         with self._refusals(done):
             return ready(*self._rows())
+
+    def _task_of(self, model: Any) -> Task:
+        """A model that does not say what it is for is taken at the user's word."""
+        return family_of(model).task(model) or self.task
 
     @contextmanager
     def _refusals(self, done: str) -> Iterator[None]:
@@ -189,8 +204,8 @@ class _Recipe:
             yield
         except InputError:
             raise
-        except (ValueError, TypeError, KeyError, AttributeError, ArithmeticError) as error:
-            reason = str(error).strip().partition("\n")[0]
+        except Exception as error:
+            reason = in_one_line(error)
             if isinstance(self.features, pd.DataFrame) and done != "trained":
                 dates = [repr(name) for name, dtype in self.features.dtypes.items() if dtype.kind == "M"]
                 reason += f" (it is given {', '.join(dates)} as dates, not as text)" if dates else ""
@@ -213,13 +228,3 @@ class _Recipe:
 
 def _is_function(model: Any) -> bool:
     return callable(model) and not (hasattr(model, "predict") or hasattr(model, "learn_one"))
-
-
-def _is_fitted(model: Any) -> bool:
-    if not (hasattr(model, "fit") and hasattr(model, "__sklearn_tags__")):
-        return not hasattr(model, "get_params")  # what cannot be cloned cannot be trained here
-    try:
-        check_is_fitted(model)
-    except NotFittedError:
-        return False
-    return True

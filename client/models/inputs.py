@@ -1,6 +1,6 @@
 """Turns plain rows back into the form that a model was trained on."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from itertools import chain
 from typing import Any
 
@@ -9,6 +9,7 @@ import pandas as pd
 
 from ...core.cases import Cell, Rows
 from ...core.errors import InputError
+from .cells import Converter
 
 
 class MissingColumnError(InputError):
@@ -34,8 +35,8 @@ def select(rows: Rows, columns: tuple[str, ...], width: int) -> Rows:
 
 
 def _in_any_case(columns: Sequence[str], given: Sequence[str]) -> dict[str, int]:
-    """The position of each column that is there in another letter case, where that is not ambiguous."""
-    ours, theirs = ([name.strip().casefold() for name in names] for names in (columns, given))
+    """The position of each column that is there in another case or with _ for a space, if only one is."""
+    ours, theirs = ([n.strip().casefold().replace(" ", "_") for n in names] for names in (columns, given))
     return {
         name: theirs.index(key)
         for name, key in zip(columns, ours, strict=True)
@@ -61,10 +62,20 @@ class ArrayInput:
             raise InputError(f"the model takes numbers: {error}") from None
 
 
+class TextInput:
+    """For a vectorizer, to which a gap is an empty text."""
+
+    def __call__(self, rows: Rows) -> Any:
+        return ["" if cell is None else str(cell) for (cell,) in rows.values]
+
+
 class FrameInput:
     """For a model that takes a DataFrame: each column gets the type that it had in training."""
 
-    def __init__(self, example: pd.DataFrame) -> None:
+    _converters: Mapping[int, Converter] = {}
+
+    def __init__(self, example: pd.DataFrame, converters: Mapping[int, Converter] | None = None) -> None:
+        self._converters = converters or {}
         self._types = example.dtypes.to_dict()
         # To an encoder None and NaN are two categories, so a gap is spelled as it was in the example.
         objects = [name for name, dtype in self._types.items() if pd.api.types.is_object_dtype(dtype)]
@@ -72,7 +83,11 @@ class FrameInput:
 
     def __call__(self, rows: Rows) -> Any:
         columns = {}
-        for (name, dtype), cells in zip(self._types.items(), zip(*rows.values, strict=True), strict=True):
+        typed = zip(self._types.items(), zip(*rows.values, strict=True), strict=True)
+        for position, ((name, dtype), cells) in enumerate(typed):
+            if position in self._converters:
+                columns[name] = _converted(name, cells, self._converters[position])
+                continue
             try:
                 columns[name] = (
                     pd.Series(cells, dtype=object) if name in self._with_none else _column(cells, dtype)
@@ -82,24 +97,35 @@ class FrameInput:
         return pd.DataFrame(columns, copy=False)
 
 
-class FittedInput:
-    """For a model that was fitted elsewhere: a DataFrame if it knows its columns' names, or else an array."""
+class UntypedInput:
+    """For a model of whose rows there is no example: a DataFrame with these `labels`, or else an array."""
 
-    def __init__(self, model: Any, example: Any = None) -> None:
-        self._names = tuple(getattr(model, "feature_names_in_", ()))
-        self._width: int | None = getattr(model, "n_features_in_", None)
-        self._typed = None
-        if self._names and isinstance(example, pd.DataFrame):
-            places = Rows(tuple(map(str, example.columns)), [range(example.shape[1])])
-            (wanted,) = select(places, self._names, len(self._names)).values
-            self._typed = FrameInput(example.iloc[:, np.array(wanted)].set_axis(self._names, axis=1))
+    def __init__(
+        self, labels: Sequence[Any], converters: Mapping[int, Converter], flat: bool = False
+    ) -> None:
+        self._labels, self._converters, self._flat = list(labels), converters, flat
+
+    def __call__(self, rows: Rows) -> Any:
+        if not self._labels:
+            return ArrayInput(rows, flat=self._flat and len(rows.values[0]) == 1)(rows)
+        # A column with only gaps may be text, and as objects it suits either kind of transformer.
+        frame = as_frame(rows, blank=object).set_axis(self._labels, axis=1)
+        for position, converter in self._converters.items():
+            name = self._labels[position]
+            frame[name] = _converted(name, [row[position] for row in rows.values], converter)
+        return frame
+
+
+class FittedInput:
+    """What MAPIE and crepes predictors that were cached up to release 0.3.0 hold."""
+
+    _names: tuple[str, ...]
+    _width: int | None
+    _typed: FrameInput | None
 
     def __call__(self, rows: Rows) -> Any:
         rows = select(rows, self._names, self._width or len(rows.values[0]))
-        if not self._names:
-            return ArrayInput(rows, flat=self._width is None and len(rows.values[0]) == 1)(rows)
-        # A column with only gaps may be text, and as objects it suits either kind of transformer.
-        return as_frame(rows, blank=object) if self._typed is None else self._typed(rows)
+        return (self._typed or UntypedInput(self._names, {}, flat=self._width is None))(rows)
 
 
 def as_frame(rows: Rows, *, blank: type = float) -> pd.DataFrame:
@@ -110,6 +136,15 @@ def as_frame(rows: Rows, *, blank: type = float) -> pd.DataFrame:
         name = rows.columns[position] if rows.columns else position
         columns[name] = pd.Series(_nan_for_none(cells), dtype=dtype)
     return pd.DataFrame(columns, copy=False)
+
+
+def _converted(name: Any, cells: Sequence[Cell], converter: Converter) -> Any:
+    try:
+        return converter(cells)
+    except (ValueError, TypeError) as error:
+        raise InputError(
+            f"the column {name!r} does not hold what the model was trained on: {error}"
+        ) from None
 
 
 def _column(cells: Sequence[Cell], dtype: Any) -> Any:

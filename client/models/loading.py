@@ -12,13 +12,17 @@ import cloudpickle
 import joblib
 
 from ...core.errors import ComaWarning, InputError
+from ...host.text import in_one_line
+from .families import FAMILIES
+from .specs import BOOSTER_SUFFIXES, SAVED_SUFFIXES
 
 
 def load_model(path: str | Path, *, trusted: Sequence[str] = ()) -> Any:
-    """Open a model saved by skops or, with a warning, by joblib or pickle.
+    """Open a model saved by skops, XGBoost, LightGBM or CatBoost; or, with a warning, by joblib or pickle.
 
     Args:
-        path: A `.skops` file; any other is read as a pickle, which can run any code.
+        path: A `.skops` file, or one in a booster's own format. Any other is read as a pickle, which can
+            run any code.
         trusted: The types in a skops file that you vouch for, beyond those that skops trusts itself.
     """
     path = Path(path).expanduser()
@@ -27,7 +31,9 @@ def load_model(path: str | Path, *, trusted: Sequence[str] = ()) -> Any:
     if path.suffix.lower() == ".skops":
         return _load_skops(path, [trusted] if isinstance(trusted, str) else list(trusted))
     if trusted:
-        raise InputError(f"trusted applies to .skops files, and {path.name!r} is a pickle")
+        raise InputError(f"trusted applies to .skops files, and {path.name!r} is not one")
+    if (booster := _load_booster(path)) is not None:
+        return booster
     warnings.warn(
         f"{path.name!r} is a pickle, and opening one can run any code: use only files that you made, "
         "or save the model with skops",
@@ -53,7 +59,9 @@ def import_model(name: str) -> Any:
     except InputError:
         raise
     except Exception as error:  # the module is the user's code
-        raise InputError(f"cannot import the model {name!r}: {type(error).__name__}: {error}") from error
+        endings = ", ".join(SAVED_SUFFIXES)
+        hint = f". If it is that file, give it one of the endings {endings}" if Path(name).is_file() else ""
+        raise InputError(f"cannot import the model {name!r}: {in_one_line(error)}{hint}") from error
 
 
 def _import_file(path: Path) -> str:
@@ -76,6 +84,23 @@ def search_last(folder: Path) -> None:
     importlib.invalidate_caches()
 
 
+def _load_booster(path: Path) -> Any:
+    """None if the file is in no booster's format."""
+    with path.open("rb") as file:
+        start = file.read(200)
+    for library, family in FAMILIES.items():
+        if family.wrote(start):
+            try:
+                return family.load(path)
+            except ImportError:
+                raise InputError(f"opening {path.name!r} needs {library}: pip install {library}") from None
+            except Exception as error:
+                raise _unopened(path, error) from error
+    if path.suffix.lower() in BOOSTER_SUFFIXES:  # it must not be run as a pickle
+        raise InputError(f"{path.name!r} is not what save_model of XGBoost, LightGBM or CatBoost writes")
+    return None
+
+
 def _load_skops(path: Path, trusted: list[str]) -> Any:
     try:
         from skops import io
@@ -95,6 +120,6 @@ def _load_skops(path: Path, trusted: list[str]) -> Any:
 
 def _unopened(path: Path, error: Exception) -> InputError:
     return InputError(
-        f"cannot open the model in {str(path)!r} ({type(error).__name__}: {error}): "
+        f"cannot open the model in {str(path)!r} ({in_one_line(error)}): "
         "save it again with the libraries that are installed here"
     )

@@ -12,6 +12,7 @@ import numpy as np
 from ...core.cases import Rows, as_rows
 from ...core.checks import check_choice, check_count
 from ...core.errors import InputError
+from ...core.outcomes import one_column
 from ...core.outliers import GAP
 from ...core.sets import Label, as_label, as_outcome
 from ...core.spelling import own_label
@@ -76,7 +77,10 @@ class OnlineConformal(ScoredPredictor):
 
     def fit(self, features: Any, outcomes: Any) -> Self:
         """Learn these rows in order. The later half is scored on the way, and starts the calibration."""
-        rows, checked = as_rows(features), [as_outcome(outcome, self.task) for outcome in outcomes]
+        rows, checked = (
+            as_rows(features),
+            [as_outcome(outcome, self.task) for outcome in one_column(outcomes)],
+        )
         if len(checked) != len(rows):
             raise InputError(f"there are {len(rows)} rows and {len(checked)} outcomes")
         if not checked:

@@ -5,14 +5,16 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
-from sklearn.base import clone
 from sklearn.dummy import DummyRegressor
-from sklearn.model_selection import KFold, cross_val_predict
-from sklearn.pipeline import Pipeline
+from sklearn.model_selection import KFold
 
-from ...core.errors import InputError
-from ...core.sets import Label, Task, as_label
+from ...core.sets import Label, Task, as_label, sorted_labels
+from .classes import Classes
+from .families import family_of
 from .forecasts import Band, Forecast, LabelScores
+from .nesting import last_step, parts
+from .outputs import predictions, probabilities
+from .training import FitArguments, unfitted_copy
 
 
 class Score:
@@ -24,11 +26,11 @@ class Score:
     def __init__(self, models: Sequence[Any]) -> None:
         self.models = list(models)
 
-    def train(self, x: Any, y: Sequence[Label]) -> None:
+    def train(self, x: Any, y: Sequence[Label], arguments: FitArguments) -> None:
         if len(y) == 1:  # which many estimators refuse, and from which none can learn more than this
-            self.models = [DummyRegressor() for _ in self.models]
+            self.models, arguments = [DummyRegressor() for _ in self.models], FitArguments()
         for model in self.models:
-            model.fit(x, np.asarray(y))
+            arguments.fit(model, x, y)
 
     def forecast(self, x: Any) -> Sequence[Forecast]:
         raise NotImplementedError
@@ -38,7 +40,7 @@ class Residual(Score):
     """|y - prediction|."""
 
     def forecast(self, x: Any) -> Sequence[Forecast]:
-        return [Band(centre, centre) for centre in _predict(self.models[0], x)]
+        return [Band(centre, centre) for centre in predictions(self.models[0], x)]
 
 
 class Normalized(Score):
@@ -47,20 +49,26 @@ class Normalized(Score):
     count = 2
     floor = 1e-12  # keeps a spread that is given already fitted above 0
 
-    def train(self, x: Any, y: Sequence[Label]) -> None:
+    def train(self, x: Any, y: Sequence[Label], arguments: FitArguments) -> None:
         if len(y) < 3:  # too few for folds
             self.models = [DummyRegressor().fit(x, y), DummyRegressor().fit(x, np.ones(len(y)))]
             return
-        model, spread = self.models
+        (model, spread), outcomes = self.models, np.asarray(y)
         # Out of fold, because a flexible model's residuals on its own training rows are too small.
-        folds = KFold(min(5, len(y)), shuffle=True, random_state=0)
-        residuals = np.abs(np.asarray(y) - cross_val_predict(model, x, np.asarray(y), cv=folds))
-        model.fit(x, np.asarray(y))
-        spread.fit(x, residuals)
+        residuals = np.empty(len(y))
+        for inside, outside in KFold(min(5, len(y)), shuffle=True, random_state=0).split(outcomes):
+            arguments.take(inside).fit(fold := unfitted_copy(model), _take(x, inside), outcomes[inside])
+            residuals[outside] = np.abs(outcomes[outside] - predictions(fold, _take(x, outside)))
+        arguments.fit(model, x, outcomes)
+        if type(spread) is type(model):
+            arguments = arguments.with_eval_set(lambda x, y: (x, abs(y - predictions(model, x))))
+            arguments.fit(spread, x, residuals)
+        else:
+            spread.fit(x, residuals)
         self.floor = 0.1 * float(residuals.mean()) or 1.0  # with no residuals, any constant will do
 
     def forecast(self, x: Any) -> Sequence[Forecast]:
-        pairs = zip(_predict(self.models[0], x), _predict(self.models[1], x), strict=True)
+        pairs = zip(predictions(self.models[0], x), predictions(self.models[1], x), strict=True)
         return [Band(centre, centre, max(spread, self.floor)) for centre, spread in pairs]
 
 
@@ -70,7 +78,7 @@ class Quantile(Score):
     count = 2
 
     def forecast(self, x: Any) -> Sequence[Forecast]:
-        pairs = zip(_predict(self.models[0], x), _predict(self.models[1], x), strict=True)
+        pairs = zip(predictions(self.models[0], x), predictions(self.models[1], x), strict=True)
         return [Band(lower, upper) for lower, upper in pairs]
 
 
@@ -79,28 +87,43 @@ class Lac(Score):
 
     task: Task = "classification"
     labels: list[Label] | None = None  # set when the model was trained on their positions
+    classes: Classes | None = None  # set when it was trained elsewhere
 
-    def train(self, x: Any, y: Sequence[Label]) -> None:
-        distinct = list(dict.fromkeys(y))
+    def train(self, x: Any, y: Sequence[Label], arguments: FitArguments) -> None:
+        distinct, model = list(dict.fromkeys(y)), self.models[0]
+        family_of(last := last_step(model)).set_class_count(last, len(distinct))
+        # Labels that scikit-learn refuses: of mixed types, fractions, or (for most models) only one.
         is_usual = len(set(map(type, distinct))) == 1 and not isinstance(distinct[0], float)
         # Older releases of scikit-learn fail on text labels when a network stops early.
-        if is_usual and isinstance(distinct[0], str) and _stops_early(self.models[0]):
-            distinct.sort()
+        stops_early = is_usual and isinstance(distinct[0], str) and _stops_early(model)
+        if stops_early or not family_of(last).takes_labels(last):
+            distinct = sorted_labels(distinct)
         elif is_usual and len(distinct) > 1:
-            super().train(x, y)
-            return
-        # Labels that scikit-learn refuses: of mixed types, fractions, or (for most models) only one.
+            super().train(x, y, arguments)
+            if hasattr(model, "classes_"):
+                return
         self.labels = distinct
         if len(distinct) > 1:
             positions = {label: position for position, label in enumerate(distinct)}
-            super().train(x, [positions[label] for label in y])
+
+            def known(x: Any, y: Any) -> tuple[Any, Any]:
+                kept = [row for row, label in enumerate(y) if label in positions]
+                return _take(x, kept), np.array([positions[y[row]] for row in kept])
+
+            super().train(x, [positions[label] for label in y], arguments.with_eval_set(known))
 
     def forecast(self, x: Any) -> Sequence[Forecast]:
         if self.labels is not None and len(self.labels) == 1:
             return [LabelScores({self.labels[0]: 0.0})] * len(x)
-        labels = self.labels or [as_label(label) for label in self.models[0].classes_]
-        scores = self.scores(_probabilities(self.models[0], x))
-        return [LabelScores(dict(zip(labels, row, strict=True))) for row in scores.tolist()]
+        classes = self.classes or self._trained_classes()
+        scores = self.scores(probabilities(self.models[0], x, classes.own, is_margin=classes.is_margin))
+        return [LabelScores(dict(zip(classes.labels, row, strict=True))) for row in scores.tolist()]
+
+    def _trained_classes(self) -> Classes:
+        if self.labels is not None:
+            return Classes(self.labels, list(range(len(self.labels))))
+        labels = [as_label(label) for label in self.models[0].classes_]
+        return Classes(labels, labels)
 
     @staticmethod
     def scores(probabilities: NDArray[np.float64]) -> NDArray[np.float64]:
@@ -132,45 +155,11 @@ SCORES: dict[str, type[Score]] = {
 }
 
 
-def at_quantile(model: Any, quantile: float) -> Any:
-    """An unfitted copy of a quantile regressor, or of a Pipeline that ends in one, set to this quantile."""
-    copy = clone(model)
-    last = copy[-1] if isinstance(copy, Pipeline) else copy
-    parameters = last.get_params(deep=False)
-    if "quantile" in parameters:
-        last.set_params(quantile=quantile, **({"loss": "quantile"} if "loss" in parameters else {}))
-    elif {"loss", "alpha", "n_estimators"} <= parameters.keys():
-        last.set_params(loss="quantile", alpha=quantile)
-    else:
-        raise InputError(
-            f"{type(last).__name__} does not fit quantiles: use gradient boosting or QuantileRegressor, "
-            "or give a (lower, upper) pair of models"
-        )
-    return copy
-
-
 def _stops_early(model: Any) -> bool:
-    return any(key.endswith("early_stopping") and on is True for key, on in model.get_params().items())
+    return any(getattr(part, "early_stopping", None) is True for part in parts(model))
 
 
-def _predict(model: Any, x: Any) -> list[float]:
-    predictions: list[float] = np.asarray(model.predict(x), dtype=float).reshape(len(x)).tolist()
-    if not all(abs(prediction) < np.inf for prediction in predictions):
-        raise ArithmeticError("the model predicted NaN or infinity")
-    return predictions
-
-
-def _probabilities(model: Any, x: Any) -> NDArray[np.float64]:
-    """Any ranking of the labels gives valid sets, so a model without probabilities will do."""
-    if hasattr(model, "predict_proba"):
-        mass = np.asarray(model.predict_proba(x), dtype=float)
-    elif hasattr(model, "decision_function"):
-        margins = np.asarray(model.decision_function(x), dtype=float)
-        margins = np.column_stack([-margins, margins]) / 2 if margins.ndim == 1 else margins
-        mass = np.exp(margins - margins.max(axis=1, keepdims=True))
-        mass /= mass.sum(axis=1, keepdims=True)
-    else:
-        mass = (np.asarray(model.predict(x))[:, None] == np.asarray(model.classes_)).astype(float)
-    if not np.isfinite(mass).all():
-        raise ArithmeticError("the model's probabilities hold NaN or infinity")
-    return mass
+def _take(x: Any, positions: Any) -> Any:
+    if isinstance(x, list):
+        return [x[position] for position in positions]
+    return x.iloc[positions] if hasattr(x, "iloc") else x[positions]

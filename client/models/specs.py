@@ -7,7 +7,8 @@ from typing import Any
 
 from ...core.errors import InputError
 
-SAVED_SUFFIXES = (".skops", ".joblib", ".pkl", ".pickle")
+BOOSTER_SUFFIXES = (".json", ".ubj", ".txt", ".cbm")
+SAVED_SUFFIXES = (".skops", ".joblib", ".pkl", ".pickle", *BOOSTER_SUFFIXES)
 
 _CALL = re.compile(r"(.*?\w)\s*(\(\s*(?:\w+\s*=.*)?\))", re.DOTALL)
 _TOKEN = re.compile(r"""(?<=[=(\[{,:\s])(?:'(?:\\.|[^'\\])*'|"(?:\\.|[^"\\])*")|.""", re.DOTALL)

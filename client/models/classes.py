@@ -1,0 +1,72 @@
+"""Which label each column of a fitted classifier's output stands for."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ...core.errors import InputError
+from ...core.sets import Label, as_label, sorted_labels
+from ...core.spelling import own_label
+from .families import family_of
+from .nesting import last_step
+from .outputs import are_shares, per_case
+
+
+@dataclass(frozen=True)
+class Classes:
+    labels: list[Label]
+    own: list[Any]
+    """The model's names for them."""
+    is_margin: bool = False
+    """It gives logits."""
+
+
+def read_classes(model: Any, x: Any, outcomes: Sequence[Label], stated: Sequence[Any] | None) -> Classes:
+    """`x` and `outcomes` are the calibration rows."""
+    seen = list(dict.fromkeys(outcomes))
+    declared = getattr(model, "classes_", None)
+    if declared is not None and any(np.ndim(label) for label in declared):
+        raise InputError(f"the model has {len(declared)} targets: several targets need a federation each")
+    is_margin = False
+    if declared is not None and len(declared):
+        own = [as_label(label) for label in declared]
+        is_counted = not family_of(last := last_step(model)).takes_labels(last)
+        is_counted &= own == list(range(len(own)))
+    else:
+        own, is_counted, is_margin = _from_output(model, x, seen, stated)
+    if stated is not None:
+        if len(stated) != len(own):
+            raise InputError(f"the model has {len(own)} classes, and classes names {len(stated)}")
+        if list(stated) != own and set(stated) == set(own) and not is_counted:
+            raise InputError(f"the model knows its classes, in the order {own}: leave classes out")
+        return Classes([as_label(label) for label in stated], own, is_margin)
+    strange = [label for label in seen if own_label(label, own) not in own]
+    # As many labels as classes, and yet other ones: they were numbered for training, and we cannot know how.
+    if strange and (len(strange) == len(seen) or (is_counted and len(seen) <= len(own))):
+        raise InputError(
+            f"the model's classes are {own!s:.100}, and the outcomes have {sorted_labels(strange)!s:.100}: "
+            "give the label that each class stands for, in the model's order, as classes=[...]"
+        )
+    return Classes([own_label(label, seen) for label in own] if is_counted else own, own, is_margin)
+
+
+def _from_output(
+    model: Any, x: Any, seen: list[Label], stated: Sequence[Any] | None
+) -> tuple[list[Any], bool, bool]:
+    """The model's names for its classes, whether they are mere positions, and whether it gives logits."""
+    method = next(name for name in ("predict_proba", "decision_function", "predict") if hasattr(model, name))
+    if not seen:
+        raise InputError("the model does not name its classes, and there are no rows to find them from")
+    output = per_case(getattr(model, method)(x), x)
+    is_whole = output.dtype.kind != "f" or not (output % 1).any()
+    if method == "predict" and output.shape[1] == 1 and is_whole:
+        given = set(output[:, 0].tolist())
+        if stated is not None:
+            is_named = given <= set(stated)
+            return list(stated) if is_named else list(range(len(stated))), not is_named, False
+        if {own_label(label, seen) for label in given} & set(seen) and not (given | set(seen)) <= {0, 1}:
+            return sorted_labels(given | {own_label(label, given) for label in seen}), False, False
+        return list(range(max(2, len(given)))), True, False
+    return list(range(max(2, output.shape[1]))), True, not are_shares(output)
