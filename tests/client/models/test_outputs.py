@@ -256,7 +256,7 @@ def sets(cases, alpha): raise Odd("no licence\\nsecond line")
     "model", [["Untrainable"], ["sets,linear"], ["Unrefittable", "--refit-every", 20]], ids=str
 )
 def test_whatever_a_model_raises_is_one_line(model, tmp_path):
-    (file := tmp_path / f"faulty_{len(model[0])}.py").write_text(FAULTY)
+    (file := tmp_path / f"faulty_{model[0][:4]}.py").write_text(FAULTY)
     pd.DataFrame(X).assign(y=Y + 0.5 * X[:, 0]).to_csv(tmp_path / "d.csv", index=False)
     model = [f"{file}:{model[0]}", *model[1:]]
     said = coma("simulate", tmp_path / "d.csv", "--target", "y", "--batch", 10, "--models", *model)
