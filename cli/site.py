@@ -31,10 +31,13 @@ def site(
     audit: Annotated[
         bool, typer.Option("--audit", help="Print what the site has sent, a line of JSON a case, and exit.")
     ] = False,
+    ledger: Annotated[
+        bool, typer.Option("--ledger", help="Print each private release, a line of JSON each, and exit.")
+    ] = False,
 ) -> None:
     """Run a site: train on its own data, dial the coordinator, and answer with sets."""
-    if audit:
-        _print_audit(config)
+    if audit or ledger:
+        (_print_audit if audit else _print_ledger)(config)
         return
     with service_log(logs, debug_shows_values=True):
         _run(config, insecure, accept_changes)
@@ -82,3 +85,11 @@ def _print_audit(config: Path) -> None:
 
     for record in read_audit(read_config_file(SiteConfig, config).state_folder(config)):
         print(json.dumps(record.to_dict(), allow_nan=False))
+
+
+def _print_ledger(config: Path) -> None:
+    from ..client.config import SiteConfig
+    from ..client.state.inspection import stored_ledger
+
+    for release in stored_ledger(read_config_file(SiteConfig, config).state_folder(config)).releases:
+        print(json.dumps({"time": release.time, "epsilon": release.epsilon, "protects": release.protects}))

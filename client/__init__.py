@@ -12,6 +12,8 @@ from .models.loading import load_model
 from .models.online import OnlineConformal
 from .models.presets import preset
 from .node import NodeConfig
+from .private.conformal import PrivateConformal
+from .private.linear import PrivateLinear
 from .site import Site
 from .state import budget  # noqa: F401 (a released path)
 from .state.audit import AuditRecord, read_audit
@@ -27,6 +29,8 @@ __all__ = [
     "MapiePredictor",
     "NodeConfig",
     "OnlineConformal",
+    "PrivateConformal",
+    "PrivateLinear",
     "Site",
     "SplitConformal",
     "StoredSite",

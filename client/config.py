@@ -11,6 +11,7 @@ from ..core.sets import Task
 from ..host.choices import ScoreName
 from ..host.retention import retention_seconds
 from ..host.toml_file import TlsTable, beside
+from .private import NO_LAGS
 
 _ADDRESS = re.compile(r"(?:[\w.-]+|\[[\w:.%]+\]):(\d{1,5})", re.ASCII)
 _MOST_HOURS = 1_000_000
@@ -93,8 +94,26 @@ class Privacy:
     budget: int | None = None
     budget_hours: float | None = None
     round_to: float | None = None
+    epsilon: float | None = None
+    """Turns differential privacy on."""
+    total_epsilon: float | None = None
+    """The most that all of the site's releases may spend. Raise it to allow a new fit."""
+    bounds: list[float] | None = None
+    """The lowest and highest outcome."""
+    ranges: dict[str, Any] | None = None
+    """For the model private-linear, as are `categories` and `labels`."""
+    categories: dict[str, Any] | None = None
+    labels: list[str | int | float | bool] | None = None
+
+    @property
+    def of_the_release(self) -> dict[str, Any]:
+        """The settings that a release is drawn with, as options of `make_predictor`."""
+        return {name: getattr(self, name) for name in ("epsilon", "bounds", "ranges", "categories", "labels")}
 
     def __post_init__(self) -> None:
+        given = [k for k, v in (self.of_the_release | {"total-epsilon": self.total_epsilon}).items() if v]
+        if given and self.epsilon is None:
+            raise InputError(f"'privacy.{given[0]}' needs 'privacy.epsilon'")
         if self.budget is not None:
             check_count("'privacy.budget'", self.budget, least=0)
         if self.budget_hours is not None:
@@ -139,6 +158,11 @@ class SiteConfig:
             raise InputError(f"'time-limit' is at most {_MOST_SECONDS:,} seconds")
         if self.privacy.round_to is not None and self.task != "regression":
             raise InputError("'privacy.round-to' rounds intervals, and this site's sets hold labels")
+        if self.privacy.epsilon is not None and self.data is not None:
+            if self.data.lags:
+                raise InputError(NO_LAGS)
+            if self.cases is not None and Path(self.cases.file) == Path(self.data.file):
+                raise InputError("with epsilon, [cases] cannot be the file of [data]: a set shows its case")
 
     def state_folder(self, config: Path) -> Path:
         return beside(config, self.state or f"state/{config.stem}")

@@ -67,6 +67,7 @@ def _sources(settings: SiteConfig, config: Path) -> dict[str, Any]:
     for title, section in (("data", settings.data), ("model", settings.model)):
         for key, value in asdict(section).items() if section else ():
             sources[f"[{title}] {key.replace('_', '-')}"] = value
+    sources |= {f"[privacy] {key}": value for key, value in settings.privacy.of_the_release.items()}
     data_file = settings.data and beside(config, settings.data.file)
     return sources | {"[data] file": data_file, "[data] max-size": None}
 
@@ -102,7 +103,8 @@ def _build(settings: SiteConfig, config: Path, model: str) -> Site:
         )
     options = {key: value for key, value in asdict(settings.model).items() if value is not None}
     del options["name"]
-    options["sample_weight"] = weights
+    options |= settings.privacy.of_the_release
+    options |= {"sample_weight": weights, "total_epsilon": settings.privacy.total_epsilon}
     if settings.model.quantiles is not None:
         options["quantiles"] = tuple(settings.model.quantiles)
     elif settings.model.score == "quantile" and settings.alpha is not None:

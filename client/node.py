@@ -18,7 +18,16 @@ from .state.stored import StoredSite, read_retention
 _WHERE = "node config"
 _FLOWERS_OWN = ("partition-id", "num-partitions")
 _MODEL_OPTIONS = ("score", "window", "refit_every", "refit_window", "seed")
-_FREE_TO_CHANGE = ("state", "cases_per_day", "round_to", "accept_changes", "retention", "alpha")
+_PRIVACY_OPTIONS = ("epsilon", "total_epsilon", "bounds", "ranges", "categories", "labels")
+_FREE_TO_CHANGE = (
+    "state",
+    "cases_per_day",
+    "round_to",
+    "accept_changes",
+    "retention",
+    "alpha",
+    "total_epsilon",
+)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -51,6 +60,18 @@ class NodeConfig:
     """A column of the rows, such as a patient's id. Not a feature: it keeps each unit's rows together."""
     retention: str | float | None = None
     """Such as "90 days". Older cases leave the state folder as messages come."""
+    epsilon: float | None = None
+    """Turns differential privacy on."""
+    total_epsilon: float | None = None
+    """The most that all of the site's releases may spend. Raise it to allow a new fit."""
+    bounds: str | None = None
+    """The lowest and highest outcome, as in "0,100"."""
+    ranges: str | None = None
+    """For the model private-linear, as in "age=0,110; bmi=10,70"."""
+    categories: str | None = None
+    """As in "ward=day,icu; sex=f,m"."""
+    labels: str | None = None
+    """As in "no,yes"."""
 
     @classmethod
     def read(cls, node_config: Mapping[str, Any]) -> Self:
@@ -68,7 +89,7 @@ class NodeConfig:
 
         def build() -> Site:
             features, outcomes = (None, None) if data is None else read_rows(data)
-            options = {name: getattr(self, name) for name in _MODEL_OPTIONS}
+            options = {name: getattr(self, name) for name in (*_MODEL_OPTIONS, *_PRIVACY_OPTIONS)}
             if self.unit is not None:
                 if features is None or self.unit not in getattr(features, "columns", ()):
                     raise InputError(f"{_WHERE}: 'unit' is {self.unit!r}, and the rows have no such column")

@@ -21,6 +21,7 @@ from .lookup import as_lookup
 from .models.forecasts import Forecast, LabelScores, forecast_from_dict
 from .models.forgetting import Forgotten
 from .models.predictor import Issued, Predictor, ScoredPredictor
+from .private import NO_LAGS
 from .rounding import Rounding
 from .series import Place, Series
 from .state.budget import Budget, Spending
@@ -91,6 +92,8 @@ class Site:
             )
         if not isinstance(budget, Budget | None):
             raise InputError(f"a budget is a Budget(cases, period), not {budget!r:.80}")
+        if lags is not None and predictor.guarantee is not None:
+            raise InputError(NO_LAGS)
         if round_to is not None and predictor.task != "regression":
             raise InputError("only intervals can be rounded, and this site's sets hold labels")
         self.name = check_name("a site's name", name)
@@ -126,7 +129,7 @@ class Site:
                 "site %r has lags, and this run shares no outcomes: it refuses cases without the columns %s"
             )
             _log.warning(text, self.name, ", ".join(map(repr, self.series.lags.columns)))
-        if not isinstance(self._tracker, QuantileTracker):
+        if self.predictor.guarantee is not None or not isinstance(self._tracker, QuantileTracker):
             self.predictor.check_ready(settings.alpha, f"site {self.name!r}")
 
     def predict(self, features: Any, ids: Sequence[str], level: float | None = None) -> list[PredictionSet]:

@@ -9,8 +9,9 @@ import pandas as pd
 from ...client.config import SiteConfig
 from ...client.from_config import case_table, recipe
 from ...client.models.predictor import Predictor
+from ...client.private.ledger import Ledger
 from ...client.series import Series
-from ...client.state.inspection import inspect_folder
+from ...client.state.inspection import inspect_folder, stored_ledger
 from ...client.table_files import as_keys, read_data
 from ...core.cases import Rows, as_rows
 from ...host.text import counted
@@ -82,11 +83,12 @@ def _predictor(settings: SiteConfig, config: Path, alpha: float, findings: Findi
     """The model that a start would use: the stored one, or else a new fit."""
     with findings.about("model"):
         build, built_from = recipe(settings, config)
-        predictor = None
+        predictor, ledger = None, Ledger()
         with findings.about("state"):
             if has_database((folder := settings.state_folder(config)) / "site.sqlite", findings):
                 is_readable = all(path.is_file() for path in built_from.values() if isinstance(path, Path))
                 changes, predictor = inspect_folder(folder, built_from if is_readable else None)
+                ledger = stored_ledger(folder)
                 for change in changes:
                     text = f"{change} since the stored model was built: undo that, or use --accept-changes"
                     findings.add("state", "trouble", text)
@@ -96,7 +98,10 @@ def _predictor(settings: SiteConfig, config: Path, alpha: float, findings: Findi
             findings.add("model", "note", "not fitted, since that needs the data mended")
             return None
         how = "can be built" if predictor is None else "loads from the state folder"
-        predictor = predictor or build().predictor
+        with ledger.in_use():  # a copy: no set of this fit leaves the site, so nothing is spent
+            predictor = predictor or build().predictor
+        if predictor.guarantee is not None:
+            findings.add("model", "note", predictor.guarantee)
         predictor.check_ready(alpha, f"site {settings.name!r}")
         findings.add("model", "ok", f"{settings.model.name} {how}")
         return predictor

@@ -58,7 +58,9 @@ def _from_output(
     """The model's names for its classes, whether they are mere positions, and whether it gives logits."""
     method = next(name for name in ("predict_proba", "decision_function", "predict") if hasattr(model, name))
     if not seen:
-        raise InputError("the model does not name its classes, and there are no rows to find them from")
+        if stated is None:
+            raise InputError("the model does not name its classes: give them in its order, as classes=[...]")
+        return list(range(len(stated))), True, False
     output = per_case(getattr(model, method)(x), x)
     is_whole = output.dtype.kind != "f" or not (output % 1).any()
     if method == "predict" and output.shape[1] == 1 and is_whole:

@@ -315,7 +315,7 @@ class SplitConformal(ScoredPredictor):
         if len(checked) != len(rows):
             raise InputError(f"there are {len(rows)} rows and {len(checked)} outcomes")
         self._columns = rows.columns
-        self._width = len(rows.values[0]) if rows.values else len(rows.columns) or np.shape(features)[-1]
+        self._width = len(rows.values[0]) if rows.values else len(rows.columns) or [*np.shape(features), 1][1]
         return list(zip(rows.values, checked, strict=True))
 
     def _rows(self, examples: Sequence[Example]) -> Rows:

@@ -16,6 +16,8 @@ from ...core.checks import check_choice
 from ...core.errors import InputError
 from ...core.sets import KINDS, Task
 from ...host.text import in_one_line
+from ..private.conformal import PrivateConformal, refuse_voiding
+from ..private.linear import PrivateLinear
 from .conformal import SplitConformal
 from .families import family_of, libraries_of
 from .function import FunctionPredictor
@@ -34,6 +36,10 @@ _FOR_FITTED = ("score", "quantiles", "window", "refit_every", "refit_window", *_
 _OF_FIT = ("sample_weight", "fit_params")
 _FOR_REFITS = ("calibration_share", "shuffle")
 _FOR_UNFITTED = (*_FOR_FITTED, *_FOR_REFITS, *_OF_FIT, "encode")
+_OF_PRIVACY = ("epsilon", "total_epsilon", "bounds")
+_OF_PRIVATE_MODEL = ("ranges", "categories", "labels")
+
+PRIVATE_LINEAR = "private-linear"
 
 
 def make_predictor(
@@ -59,14 +65,22 @@ def make_predictor(
             `classes`, as in `stay.json(classes=['no', 'yes'])`.
         seed: For whatever is random and has no seed of its own.
         units: An id for each row, such as its patient's. One unit's rows either train or calibrate.
-        options: Those of `SplitConformal` and its `fit`. One that cannot apply to the model is an error.
+        options: Those of `SplitConformal` and its `fit`; with `epsilon`, those of `PrivateConformal`, and
+            for the model `private-linear` those of `PrivateLinear`. One that cannot apply is an error.
     """
     check_choice("task", task, KINDS)
     name, inline = parse_model(model)
     if twice := sorted(inline.keys() & (parameters or {}).keys()):
         raise InputError(f"the parameter {twice[0]} of {name} is given twice")
     given = {option: value for option, value in options.items() if value is not None}
-    recipe = _Recipe(name, task, features, outcomes, units, seed, given)
+    privacy = {option: given.pop(option) for option in _OF_PRIVACY if option in given}
+    if "epsilon" in privacy:
+        refuse_voiding(given | {"units": units})
+    elif privacy or name == PRIVATE_LINEAR:
+        raise InputError(f"{next(iter(privacy), name)} is for differential privacy: give epsilon too")
+    recipe = _Recipe(name, task, features, outcomes, units, seed, given, privacy)
+    if name == PRIVATE_LINEAR:
+        return recipe.private_linear(inline | dict(parameters or {}))
     found, form = recipe.find(inline | dict(parameters or {}))
     return replace(recipe, options=form | given).predictor(found)
 
@@ -80,6 +94,7 @@ class _Recipe:
     units: Any
     seed: int
     options: Mapping[str, Any]
+    privacy: Mapping[str, Any]
 
     def find(self, parameters: dict[str, Any]) -> tuple[Any, dict[str, Any]]:
         """The model, and those of the parameters that describe it and do not build it."""
@@ -105,6 +120,11 @@ class _Recipe:
 
     def predictor(self, model: Any) -> Predictor:
         libraries = libraries_of(model)
+        is_split = not (isinstance(model, Predictor) or hasattr(model, "learn_one") or _is_function(model))
+        if self.privacy and (libraries & {"mapie", "crepes"} or not is_split):
+            raise InputError(
+                f"{self.name} makes its own sets, so epsilon cannot protect its rows: give the model inside"
+            )
         if isinstance(model, Predictor):
             self._allow("a ready predictor")
             return self._for_task(model)
@@ -116,6 +136,15 @@ class _Recipe:
         if _is_function(model):
             return self._function(model)
         return self._split(model)
+
+    def private_linear(self, parameters: Mapping[str, Any]) -> Predictor:
+        recipe = replace(self, options={**parameters, **self.options})
+        recipe._allow("a private model", "score", "calibration_share", *_OF_PRIVATE_MODEL)
+        options = dict(recipe.options)
+        if ("labels" in options) != (self.task == "classification"):
+            raise InputError(f"{self.name} takes labels for classification, and only then: list every class")
+        model = PrivateLinear(**{name: options.pop(name) for name in _OF_PRIVATE_MODEL if name in options})
+        return PrivateConformal(model, **self.privacy, **options).fit(*self._rows())
 
     def _preset(self, parameters: dict[str, Any]) -> Any:
         presets = PRESETS[self.task]
@@ -172,26 +201,25 @@ class _Recipe:
         first = model[0] if isinstance(model, tuple) and model else model
         if not hasattr(first, "predict"):
             raise InputError(f"{self.name} is not a model or a function, but of type {type(first).__name__}")
-        task = self._task_of(first)
-        if is_fitted(first):
-            refits = _FOR_REFITS if self.options.get("refit_every") else ()
+        options, fitted = dict(self.options), is_fitted(first)
+        if fitted:
+            refits = _FOR_REFITS if options.get("refit_every") else ()
             self._allow("already fitted", *_FOR_FITTED, *refits)
             if refits and self.units is not None:
                 raise InputError(NO_UNITS_LATER)
-            conformal = SplitConformal(model, seed=self.seed, task=task, **self.options)
-            ready, done = partial(conformal.calibrate), "calibrated"
         else:
             self._allow("an estimator", *_FOR_UNFITTED)
-            is_bare = not (prepares_its_own(first) or "categories" in self.options)
-            options = {"encode": is_bare, **self.options}
-            arguments = {name: options.pop(name) for name in _OF_FIT if name in options}
-            conformal = SplitConformal(model, seed=self.seed, task=task, **options)
-            ready, done = partial(conformal.fit, units=self.units, **arguments), "trained"
-        if "quantiles" in self.options and self.options.get("score") != "quantile":
+            options.setdefault("encode", not (prepares_its_own(first) or "categories" in options))
+        arguments = {name: options.pop(name) for name in _OF_FIT if name in options}
+        arguments |= {} if self.units is None else {"units": self.units}
+        kind: Any = partial(PrivateConformal, **self.privacy) if self.privacy else SplitConformal
+        conformal = kind(model, seed=self.seed, task=self._task_of(first), **options)
+        if "quantiles" in options and options.get("score") != "quantile":
             raise InputError("quantiles applies only to the quantile score")
-        self._for_task(conformal)
-        with self._refusals(done):
-            return ready(*self._rows())
+        predictor = self._for_task(conformal)
+        with self._refusals("calibrated" if fitted else "trained"):
+            (conformal.calibrate if fitted else partial(conformal.fit, **arguments))(*self._rows())
+        return predictor
 
     def _task_of(self, model: Any) -> Task:
         """A model that does not say what it is for is taken at the user's word."""

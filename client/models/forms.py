@@ -191,7 +191,7 @@ def _is_needed(converter: Converter, name: str, column: "pd.Series[Any]") -> boo
     if cells and not set(spelled) & set(converter.known):
         text = f"the model knows {name!r} as {converter.known!s:.100}, and the site's rows have none of these"
         warnings.warn(text, ComaWarning, stacklevel=2)
-    return isinstance(converter, Category) or spelled != cells
+    return isinstance(converter, Category) or not cells or spelled != cells
 
 
 def _text_feed(table: pd.DataFrame | None, stated: Stated) -> Feed:

@@ -35,6 +35,8 @@ class Predictor(ABC):
     """
     cacheable = True
     """False for one that is cheap to build or cannot be pickled. It is built anew at every start."""
+    guarantee: str | None = None
+    """For one with differential privacy, a sentence that says which rows are protected."""
 
     @property
     def learns(self) -> bool:

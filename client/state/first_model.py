@@ -8,6 +8,8 @@ from ...core.errors import InputError, StateError
 from ...host.database import Database
 from ...proto.messages import Hello
 from ..models.predictor import Predictor
+from ..private import NO_LAGS
+from ..private.ledger import Ledger
 from ..responder import hello
 from ..site import Site
 from .fingerprint import differences
@@ -21,6 +23,7 @@ class FirstModel:
     """Checks a folder against the fingerprint of what its model depends on, and builds one if that is due."""
 
     hello: Hello
+    guarantee: str | None
 
     def __init__(
         self,
@@ -35,12 +38,17 @@ class FirstModel:
         self._database, self._build, self._folder = database, build, database.path.parent
         self.cache = ModelCache(self._folder)
         self._unused: Predictor | None = None
+        self._ledger = Ledger()
         if stored := database.execute("SELECT identity FROM site"):
             then = unpack(stored[0][0], database.path)
+            self._ledger = Ledger(then.get("ledger"))
             if is_alpha_free:  # up to release 0.2.0, a site's file made it a source of every model
                 then["built_from"].pop("alpha", None)
             if not (changes := "; ".join(differences(then["built_from"], sources))):
                 self.hello = Hello(then["name"], then["task"], then["alpha"])
+                self.guarantee = then.get("guarantee")
+                if self.guarantee is not None and controls["lags"] is not None:
+                    raise InputError(NO_LAGS)
                 return
             if not accept_changes:
                 raise StateError(
@@ -55,13 +63,13 @@ class FirstModel:
             "task": site.predictor.task,
             "alpha": site.alpha,
             "built_from": sources,
-        }
+        } | self._privacy(site)
         model, _ = self.cache.save(site.predictor)
         with database.transaction():
             database.execute("UPDATE runs SET retired = 1, model = NULL")
             database.execute("DELETE FROM site")
             database.execute("INSERT INTO site VALUES (?, ?, NULL)", (pack(identity), model))
-        self.hello, self._unused = hello(site), site.predictor
+        self.hello, self._unused, self.guarantee = hello(site), site.predictor, site.predictor.guarantee
         self.drop_unused_caches()
 
     def load(self) -> Predictor:
@@ -71,8 +79,15 @@ class FirstModel:
         ((model,),) = self._database.execute("SELECT model FROM site")
         if (predictor := self.cache.load(model)) is None:
             site = self._built()
+            if self.guarantee is not None and site.predictor.guarantee is None:
+                raise StateError(f"{self._folder} is a site with differential privacy, and build gives none")
             if (site.name, site.predictor.task) != (self.hello.site, self.hello.task):
                 raise StateError(f"{self._folder} belongs to {self.hello}, and build gives {hello(site)}")
+            if privacy := self._privacy(site):  # before the release can be used
+                ((identity,),) = self._database.execute("SELECT identity FROM site")
+                identity = pack(unpack(identity, self._database.path) | privacy)
+                self._database.execute("UPDATE site SET identity = ?", (identity,))
+                self.guarantee = site.predictor.guarantee
             predictor, lost = site.predictor, model
             if (model := self.cache.save(predictor)[0]) != lost:
                 self._database.execute("UPDATE site SET model = ?", (model,))
@@ -83,8 +98,17 @@ class FirstModel:
         used = self._database.execute("SELECT model FROM site UNION SELECT model FROM runs")
         self.cache.keep_only({model for (model,) in used})
 
+    def _privacy(self, site: Site) -> dict[str, Any]:
+        """The ledger outlasts every model, also one without privacy."""
+        if not self._ledger.releases:
+            return {}
+        return {"ledger": self._ledger.export_state(), "guarantee": site.predictor.guarantee}
+
     def _built(self) -> Site:
-        site = self._build()
+        with self._ledger.in_use():
+            site = self._build()
+        if isinstance(site, Site) and site.predictor.guarantee is not None and not self._ledger.releases:
+            raise InputError("a private predictor must be fitted within build, so that its release is kept")
         if not isinstance(site, Site):
             raise InputError(f"build must return a Site, not {site!r:.80}")
         if any(control is not None for control in (site._lookup, site._budget, site._rounding, site.series)):

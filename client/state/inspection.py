@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from ..models.predictor import Predictor
+from ..private.ledger import Ledger
 from .database import open_database
 from .fingerprint import differences, fingerprint
 from .model_cache import ModelCache
@@ -27,3 +28,9 @@ def inspect_folder(folder: Path, built_from: Mapping[str, Any] | None) -> tuple[
         return changes, None
     cache = ModelCache(folder)
     return [], cache.load(latest[0][0] if latest else None) or cache.load(first_model)
+
+
+def stored_ledger(folder: Path) -> Ledger:
+    with open_database(folder, read_only=True) as database:
+        stored = database.execute("SELECT identity FROM site")
+        return Ledger(unpack(stored[0][0], database.path).get("ledger") if stored else None)

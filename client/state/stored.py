@@ -1,5 +1,6 @@
 """A site whose model, state and audit trail live in a folder."""
 
+import logging
 import os
 import threading
 import time
@@ -27,6 +28,8 @@ from .store import Store
 
 if TYPE_CHECKING:
     from ...tables.lags import Lags
+
+_log = logging.getLogger(__name__)
 
 MAX_PENDING = 10_000_000
 SNAPSHOT_EVERY = 1000
@@ -92,6 +95,8 @@ class StoredSite:
         self._retention = None if retention is None else retention.total_seconds()
         self._lock = threading.Lock()
         self._open(accept_changes)
+        if (guarantee := self._store.first.guarantee) is not None:
+            _log.info("%s", guarantee)
 
     def __enter__(self) -> Self:
         return self

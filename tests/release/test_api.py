@@ -20,7 +20,7 @@ PUBLIC = {
     "flwr_coma.client": (
         "AuditRecord Budget BudgetError CrepesPredictor FunctionPredictor MapiePredictor NodeConfig "
         "OnlineConformal Site SplitConformal StoredSite connect load_model make_predictor preset "
-        "read_audit site_app check_predictor predictor_checks"
+        "read_audit site_app check_predictor predictor_checks PrivateConformal PrivateLinear"
     ),
     "flwr_coma.strategies": "CentralizedComa ComaStrategy DecentralizedComa IidComa Stream",
     "flwr_coma.server": (

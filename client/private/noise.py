@@ -1,0 +1,48 @@
+"""The one mechanism, and the accounting. Both are OpenDP's, which takes no seed."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ...core.checks import check_positive
+from ...core.errors import InputError
+
+_LEAST_EPSILON, _MOST_EPSILON = 0.001, 1000
+
+
+def check_epsilon(name: str, epsilon: float) -> float:
+    if not _LEAST_EPSILON <= check_positive(name, epsilon) <= _MOST_EPSILON:
+        raise InputError(f"{name} is from {_LEAST_EPSILON} to {_MOST_EPSILON}, such as 1, not {epsilon!r}")
+    return float(epsilon)
+
+
+def with_noise(sums: NDArray[np.int64], sensitivity: int, epsilon: float) -> list[int]:
+    """Whole numbers with discrete Laplace noise. One row changes `sums` by at most `sensitivity` in all."""
+    noisy: list[int] = _laplace(sensitivity, epsilon)(sums.tolist())
+    return noisy
+
+
+def composed(epsilons: Sequence[float]) -> float:
+    """The epsilon of releases that were all made from the same rows."""
+    if not epsilons:
+        return 0.0
+    return float(_opendp().c.make_composition([_laplace(1, epsilon) for epsilon in epsilons]).map(1))
+
+
+def _laplace(sensitivity: int, epsilon: float) -> Any:
+    dp, scale = _opendp(), sensitivity / epsilon
+    space = dp.vector_domain(dp.atom_domain(T="i64")), dp.l1_distance(T="i64")
+    while not (measurement := dp.m.make_laplace(*space, scale)).check(sensitivity, epsilon):
+        scale = np.nextafter(scale, np.inf).item()  # OpenDP rounds against us
+    return measurement
+
+
+def _opendp() -> Any:
+    try:
+        import opendp.prelude as dp
+    except ImportError:
+        raise InputError("epsilon needs OpenDP: pip install 'flwr-coma[privacy]'") from None
+    dp.enable_features("contrib")
+    return dp
