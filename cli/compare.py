@@ -126,6 +126,7 @@ class _Repeat:
     runtime: flags.RuntimeFlag
 
     def __call__(self, seed: int, progress: Progress) -> dict[str, Result]:
+        from ..simulations.ahead import ahead
         from ..simulations.comparison import methods as comparison
         from ..simulations.comparison.pooling import best_pooled
         from ..simulations.comparison.trial import Trial
@@ -133,9 +134,10 @@ class _Repeat:
         federation, alpha = self.federate(seed), self.merging.alpha
         calibration = self.calibration.arguments(alpha)
         sites = [build() for build in federation.builders(**calibration)]
+        stream = federation.stream(**asdict(self.streaming))
         trial = Trial(
-            {site.name: site.predictor for site in sites},
-            federation.stream(**asdict(self.streaming)),
+            {site.name: ahead(site.predictor, stream) for site in sites},
+            stream,
             alpha=alpha,
             seed=seed,
             bounds=as_bounds(self.merging.bounds),

@@ -1,6 +1,7 @@
 """`coma simulate`."""
 
 from dataclasses import asdict
+from functools import partial
 from typing import Annotated
 
 import typer
@@ -35,6 +36,8 @@ def simulate(
 ) -> None:
     """Share a table out among simulated sites, and run COMA on the rest of it."""
     from .. import simulations
+    from ..simulations.ahead import site_ahead
+    from ..simulations.direct import simulate_directly
     from ..strategies.modes import strategy_for
     from .flags.load_federation import load
 
@@ -61,7 +64,11 @@ def simulate(
             strategy.aggregator.listener = Watcher(
                 step, recorder(writer, mode, federation.split.stream.context.issued)
             )
-            summary = simulations.simulate(strategy, builders, runtime=runtime).to_dict()
+            if runtime == "local":  # elsewhere a site is given only its own rows, and not the stream
+                sites_ahead = [partial(site_ahead, build, stream) for build in builders]
+                summary = simulate_directly(strategy, sites_ahead).to_dict()
+            else:
+                summary = simulations.simulate(strategy, builders, runtime=runtime).to_dict()
         if merging.bounds:
             summary["out_of_bounds"] = federation.out_of_bounds
         (print_json if json else print_summary)(summary)

@@ -1,17 +1,19 @@
 """Every method that `coma compare` runs, and what each discloses."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping, Sequence
+from functools import cache, partial
 from typing import Any, get_args
 
 from ...core.merge_options import PolicyName
 from ...core.policies import taken_by
 from ...host.choices import Runtime
+from ..ahead import ahead
 from .ensemble import Ensemble
 from .pooling import Pooled
 from .replay import median
 from .results import Result
 from .shared_fits import Recording
-from .trial import Run, Trial
+from .trial import Trial
 
 _MODES = ("decentralized", "centralized")
 _POLICIES = [policy for policy in get_args(PolicyName) if policy != "paper"]
@@ -45,11 +47,8 @@ def compare(
     `custom` adds one more method: a mode and its merge options. `by_class` goes to the methods that take it.
     The models run once, in this process.
     """
-    iid = trial.run("iid")
-    if runtime != "local":
-        trial.runtime = runtime
-        iid = trial.run("iid")
-    decentralized = trial.run("decentralized", **tracking)
+    decentralized = cache(partial(trial.run, "decentralized", **tracking))
+    iid = cache(partial(trial.run, "iid"))
     without_outcomes = {"iid": _SETS_ONLY, "centralized": _SETS_AT_LEVEL}
 
     def method(mode: str, **options: Any) -> Result:
@@ -58,44 +57,63 @@ def compare(
         if mode == "centralized":
             result = trial.run(mode, gamma=gamma, **options).result
         else:
-            run = iid if mode == "iid" else decentralized
+            run = iid() if mode == "iid" else decentralized()
             result = run.merged(**options) if options else run.result
         return _disclosing(result, _SETS if trial.learning else without_outcomes.get(mode, _SETS))
 
-    results = {mode: method(mode) for mode in _MODES}
-    results |= {f"{mode}-{policy}": method(mode, policy=policy) for policy in _POLICIES for mode in _MODES}
+    def intersection() -> Result:
+        return _disclosing(trial.intersection("decentralized", **tracking), _SETS)
+
+    runs: dict[str, Callable[[], Result]] = {mode: partial(method, mode) for mode in _MODES}
+    runs |= {
+        f"{mode}-{policy}": partial(method, mode, policy=policy) for policy in _POLICIES for mode in _MODES
+    }
     if custom:
-        results["custom"] = method(**custom)
-    results["iid"] = method("iid")
-    results |= {f"{mode}-randomized": method(mode, randomize=True) for mode in _MODES}
-    results |= {f"decentralized-eta-{eta:g}": method("decentralized", eta=eta) for eta in _FIXED_RATES}
-    results["centralized-eta-0.1"] = method("centralized", eta=0.1)
-    results["uniform"] = method("decentralized", eta=0)
-    results["median"] = _disclosing(decentralized.by_rule(median), _SETS)
-    results["union"] = _disclosing(decentralized.union(), _SETS)
+        runs["custom"] = partial(method, **custom)
+    runs["iid"] = partial(method, "iid")
+    runs |= {f"{mode}-randomized": partial(method, mode, randomize=True) for mode in _MODES}
+    runs |= {f"decentralized-eta-{eta:g}": partial(method, "decentralized", eta=eta) for eta in _FIXED_RATES}
+    runs["centralized-eta-0.1"] = partial(method, "centralized", eta=0.1)
+    runs["uniform"] = partial(method, "decentralized", eta=0)
+    runs["median"] = lambda: _disclosing(decentralized().by_rule(median), _SETS)
+    runs["union"] = lambda: _disclosing(decentralized().union(), _SETS)
     if 2 * trial.alpha < len(trial.predictors):
-        results["intersection"] = _disclosing(trial.intersection("decentralized", **tracking), _SETS)
-    trial.runtime = "local"
-    results |= _ensemble(trial, tracking, decentralized)
-    if pooled is not None:
-        result = trial.run("decentralized", {"pooled": pooled.predictor}, **tracking).alone()["pooled"]
-        result.summary["model"] = pooled.model
-        results["pooled"] = _disclosing(result, _ROWS)
-    results |= {f"alone:{site}": _disclosing(own, _NOTHING) for site, own in decentralized.alone().items()}
-    return results
-
-
-def _ensemble(trial: Trial, tracking: Mapping[str, Any], decentralized: Run) -> dict[str, Result]:
-    """Nothing, if some site has sets and no forecasts."""
+        runs["intersection"] = intersection
     members = [predictor for predictor in trial.predictors.values() if isinstance(predictor, Recording)]
-    if len(members) < len(trial.predictors):
-        return {}
+    if len(members) == len(trial.predictors):  # or else some site has sets and no forecasts
+        runs["ensemble"] = lambda: _ensemble(trial, members, tracking, decentralized().traffic)
+    if pooled is not None:
+        runs["pooled"] = partial(_pooled, trial, pooled, tracking)
+
+    trial.runtime = None
+    if runtime != "local":
+        with trial.titled("forecasts"):
+            trial.run("iid")
+    results = {}
+    for number, name in enumerate(sorted(runs, key=lambda name: name != "iid"), start=1):
+        trial.runtime = None if runtime == "local" or name in ("ensemble", "pooled") else runtime
+        with trial.titled(f"run {number} of {len(runs)}, {name}"):
+            results[name] = runs[name]()
+    alone = {f"alone:{site}": _disclosing(own, _NOTHING) for site, own in decentralized().alone().items()}
+    return {name: results[name] for name in runs} | alone
+
+
+def _ensemble(
+    trial: Trial, members: Sequence[Recording], tracking: Mapping[str, Any], traffic: Mapping[str, float]
+) -> Result:
     ensemble = Ensemble(members, trial.alpha)
     result = trial.run("decentralized", {"ensemble": ensemble}, **tracking).alone()["ensemble"]
     # The protocol cannot carry a forecast, so this is the sets' traffic with the forecasts' numbers added.
-    result.summary |= decentralized.traffic
+    result.summary |= traffic
     result.summary["bytes_per_round"] += _NUMBER_BYTES * ensemble.numbers / len(trial.stream)
-    return {"ensemble": _disclosing(result, _FORECASTS)}
+    return _disclosing(result, _FORECASTS)
+
+
+def _pooled(trial: Trial, pooled: Pooled, tracking: Mapping[str, Any]) -> Result:
+    site = {"pooled": ahead(pooled.predictor, trial.stream)}
+    result = trial.run("decentralized", site, **tracking).alone()["pooled"]
+    result.summary["model"] = pooled.model
+    return _disclosing(result, _ROWS)
 
 
 def _disclosing(result: Result, what: str) -> Result:

@@ -79,7 +79,8 @@ class Recording(ScoredPredictor):
 
 
 def recorded(predictor: Predictor) -> Predictor:
-    """A predictor that makes its sets in its own way stays as it is, and works again in each run."""
-    if isinstance(predictor, ScoredPredictor) and type(predictor).issue is ScoredPredictor.issue:
-        return predictor if isinstance(predictor, Recording) else Recording(predictor)
-    return predictor
+    """A predictor that makes its sets or thresholds in its own way stays as it is, and works in each run."""
+    if not isinstance(predictor, ScoredPredictor) or isinstance(predictor, Recording):
+        return predictor
+    is_plain = type(predictor).issue is ScoredPredictor.issue and type(predictor.calibration) is Calibration
+    return Recording(predictor) if is_plain else predictor

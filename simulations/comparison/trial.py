@@ -22,6 +22,7 @@ from ...host.choices import Runtime
 from ...strategies.base import ComaStrategy
 from ...strategies.modes import strategy_for
 from ...strategies.stream import Stream
+from ..direct import simulate_directly
 from ..runtimes.simulate import simulate
 from .replay import in_at_least, merge_again
 from .results import History, Result
@@ -51,21 +52,39 @@ class Trial:
         self.predictors = {name: recorded(predictor) for name, predictor in predictors.items()}
         self.task: Task = next(iter(predictors.values())).task
         self.stream, self.alpha, self.bounds = stream, alpha, bounds
-        self.runtime: Runtime = "local"
+        self.runtime: Runtime | None = "local"
+        """None calls the sites directly, with the same results."""
         self.learning = any(predictor.learns for predictor in predictors.values())
         """Whether the models need the outcomes in every mode."""
         self._seed, self._progress = seed, progress
+        self._step: Callable[[], None] | None = None
+
+    @contextmanager
+    def titled(self, title: str) -> Iterator[Callable[[], None]]:
+        """Show the progress of a pass over the stream. Within another such block, that one's title holds."""
+        if self._step is not None:
+            yield self._step
+            return
+        with self._progress(title, len(self.stream)) as self._step:
+            try:
+                yield self._step
+            finally:
+                self._step = None
 
     def run(self, mode: str, sites: Mapping[str, Predictor] | None = None, **arguments: Any) -> "Run":
-        """Run a strategy over Flower messages, with the trial's sites unless others are given."""
+        """Run a strategy, with the trial's sites unless others are given."""
         shared: dict[str, Any] = {"alpha": self.alpha, "seed": self._seed, "bounds": self.bounds}
         shared |= {"share_outcomes": self.learning or None, "max_pending": max(MAX_PENDING, len(self.stream))}
         strategy = strategy_for(mode, self.stream, task=self.task, **shared | arguments)
         predictors = self.predictors if sites is None else sites
         title = f"{mode}, {len(predictors)} sites" if len(predictors) > 1 else f"{mode}, {min(predictors)}"
-        with self._progress(title, len(self.stream)) as step:
+        members = [Site(*site) for site in predictors.items()]
+        with self.titled(title) as step:
             watched = strategy.aggregator.listener = _Watched(step=step)
-            simulate(strategy, [Site(*site) for site in predictors.items()], runtime=self.runtime)
+            if self.runtime is None:
+                simulate_directly(strategy, members)
+            else:
+                simulate(strategy, members, runtime=self.runtime)
         return Run(self, strategy, History(watched.events))
 
     def intersection(
@@ -100,12 +119,11 @@ class Run:
 
     def merged(self, **options: Any) -> Result:
         """The same sets under other merge options. Not for centralized runs, whose sets follow the merge."""
-        history = History()
         inherited = taken_by(options.get("policy", self._options.policy), asdict(self._options))
-        aggregator = Aggregator(listener=history, **inherited | options)
-        with _no_warnings():
+        with self._trial.titled("merging again") as step, _no_warnings():
+            aggregator = Aggregator(listener=(watched := _Watched(step=step)), **inherited | options)
             merge_again(self._history, aggregator)
-        return self._result(aggregator, history)
+        return self._result(aggregator, History(watched.events))
 
     def alone(self) -> dict[str, Result]:
         """Each site's own sets. Where it gave none, it has ruled nothing out."""
