@@ -29,6 +29,9 @@ GROUPS = {
     "vote": "merging:growth",
     "sites": "endurance:many_sites",
     "million": "endurance:million_rounds",
+    "simulate": "simulating:one_by_one",
+    "compare": "simulating:against_the_release",
+    "report": "reporting:report_memory",
     "help": "startup:help_text",
 }
 

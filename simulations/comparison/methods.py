@@ -45,7 +45,7 @@ def compare(
     """Run the methods. `tracking` is for decentralized sites, and `gamma` for the coordinator.
 
     `custom` adds one more method: a mode and its merge options. `by_class` goes to the methods that take it.
-    The models run once, in this process.
+    The models run once, in this process. Each method is one run over the stream, and `iid` goes first.
     """
     decentralized = cache(partial(trial.run, "decentralized", **tracking))
     iid = cache(partial(trial.run, "iid"))

@@ -121,6 +121,13 @@ def test_by_class_goes_only_to_blend(tmp_path):
     assert methods["custom"]["policy"] == "paper"
 
 
+def test_progress_counts_the_runs():
+    finished = coma("compare", *SMALL[:4], "--rounds", 10, "--eta", 2, "--json")
+    runs = re.findall(r"^run (\d+) of (\d+), (\S+): 10 cases$", finished.err, re.MULTILINE)
+    assert [(int(number), int(total)) for number, total, _ in runs] == [(n, 20) for n in range(1, 21)]
+    assert {name for *_, name in runs} == {m for m in finished.json["methods"] if not m.startswith("alone:")}
+
+
 def test_unbounded_sets_get_one_note_and_no_warning():
     finished = coma("compare", *SMALL, "--tracker", "aci", "--gamma", 0.5)
     assert finished.out.count("of the sets were unbounded") == 1

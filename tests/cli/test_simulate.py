@@ -1,6 +1,7 @@
 import pandas as pd
 import pytest
 
+from flwr_coma.client import SplitConformal
 from support.command import coma
 from support.sites import linear_data
 
@@ -21,10 +22,25 @@ def test_data_and_a_target_are_enough(table):
 
 
 def test_local_and_grpc_give_the_same_summary_for_one_seed(table):
-    flags = ["simulate", table, "--target", "y", "--models", "linear,forest", "--window", 30, "--json"]
+    # A linear model's last bit depends on how many cases it forecasts at once, and a tree's does not.
+    flags = ["simulate", table, "--target", "y", "--models", "tree,forest", "--window", 30, "--json"]
     local = coma(*flags, "--seed", 3).json
     assert coma(*flags, "--seed", 3, "--runtime", "grpc").json == local
     assert coma(*flags, "--seed", 4).json != local
+
+
+def test_a_fixed_model_is_asked_once_for_all_the_cases(table, monkeypatch):
+    asked, forecast = [], SplitConformal.forecast
+    monkeypatch.setattr(
+        SplitConformal, "forecast", lambda own, rows: asked.append(len(rows)) or forecast(own, rows)
+    )
+    flags = ["simulate", table, "--target", "y", "--models", "linear,forest", "--window", 30, "--json"]
+    ahead = coma(*flags).json
+    assert asked == [150, 150]
+    in_turn = coma(*flags, "--refit-every", 1000).json  # which never comes
+    assert asked[2:] == [1] * 300
+    for key in ("coverage", "total_size", "interval_score"):
+        assert ahead[key] == pytest.approx(in_turn[key], rel=1e-12)
 
 
 def test_a_column_can_name_the_sites(table):

@@ -7,6 +7,7 @@ from sklearn.linear_model import LinearRegression
 
 from flwr_coma import ComaWarning, Intervals, Labels
 from flwr_coma.client import Site, SplitConformal
+from flwr_coma.client.models.calibration import Calibration
 from flwr_coma.client.models.forecasts import LabelScores
 from flwr_coma.simulations import simulate
 from flwr_coma.simulations.comparison.ensemble import Ensemble, _average
@@ -68,6 +69,25 @@ def test_a_recording_gives_the_same_results_from_a_process_of_its_own():
     local = trial.run("centralized").result
     trial.runtime = "grpc"
     assert trial.run("centralized").result.summary == local.summary
+
+
+def test_a_calibration_of_another_kind_sets_the_threshold_in_every_run():
+    class Doubled(Calibration):
+        def threshold(self, alpha):
+            return 2 * super().threshold(alpha)
+
+    class Cautious(SplitConformal):
+        def reset(self):
+            super().reset()
+            self.calibration = Doubled(self.calibration.scores)
+
+    sites = {
+        kind.__name__: kind(LinearRegression()).fit(X[:60], Y[:60]) for kind in (SplitConformal, Cautious)
+    }
+    trial = Trial(sites, Stream(X[180:], Y[180:]))
+    for _ in range(2):
+        alone = trial.run("iid").alone()
+        assert alone["Cautious"].charges == pytest.approx(2 * alone["SplitConformal"].charges)
 
 
 def test_union_and_intersection_against_the_sites_own_intervals():

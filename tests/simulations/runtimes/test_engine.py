@@ -42,7 +42,7 @@ def here(tmp_path, monkeypatch):
 
 
 def command(*flags):
-    simulate = ["simulate", "rows.csv", "--target", "y", "--models", "linear,knn", *flags]
+    simulate = ["simulate", "rows.csv", "--target", "y", "--models", "tree,knn", *flags]
     return [sys.executable, "-m", "flwr_coma.cli", *simulate]
 
 
