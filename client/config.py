@@ -27,6 +27,7 @@ class TableFile:
     encoding: str | None = None
     header: bool | None = None
     skip_rows: int | None = None
+    skip_footer: int | None = None
     sheet: str | int | None = None
     na_values: list[str | int | float] | None = None
     as_text: list[str | int] | None = None

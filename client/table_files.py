@@ -8,12 +8,10 @@ from dataclasses import fields
 from pathlib import Path
 from typing import Any
 
-import pandas as pd
-
 from ..core.errors import InputError
 from ..core.sets import Task
 from ..tables import Dataset, Preparation, ReadOptions, Replay, load_datasets
-from ..tables.columns import Column, as_series
+from ..tables.columns import Column, as_series, typed_table
 from ..tables.names import match_column
 from ..tables.sheet import open_sheet
 from .config import Cases, Data, TableFile
@@ -77,7 +75,7 @@ class CaseTable:
             keys = as_series(column.text())
             if (again := keys.duplicated() & keys.notna()).any():
                 raise column.error_at(int(again.argmax()), "is an earlier row's key: give each case one row")
-            table = pd.DataFrame({n: as_series(Column(sheet, n).typed()) for n in sheet.names if n != name})
+            table = typed_table(Column(sheet, other) for other in sheet.names if other != name)
             for own in filter(None, (match_column(sheet.names, unit) for unit in self._units)):
                 table[own] = as_series(Column(sheet, own, verbatim=True).text())
         if table.columns.empty:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
+from datetime import timedelta
 from decimal import Decimal
 from typing import Any, TypeAlias
 
@@ -12,7 +13,13 @@ from .checks import check_name
 from .errors import ConflictError, InputError
 
 Cell: TypeAlias = str | int | float | bool | None
-"""One feature. None is a missing value, and a date is its ISO 8601 text."""
+"""One feature. None is a missing value, and a date, a time or a duration is text."""
+
+
+class Verbatim(str):
+    """A training cell that the user declared to be text, however like a time it looks."""
+
+    __slots__ = ()
 
 
 @dataclass(frozen=True, slots=True)
@@ -96,7 +103,7 @@ def as_table(features: Any) -> Rows:
             raise InputError(f"the column {twice!r} appears twice")
         rows = list(zip(*(features[name].to_list() for name in columns), strict=True))
     elif hasattr(features, "tolist"):
-        rows = features.tolist()
+        rows = _in_microseconds(features).tolist()
     else:
         rows = [features] if isinstance(features, Mapping) else features
     if not isinstance(rows, list | tuple):
@@ -125,9 +132,19 @@ def as_cell(value: Any) -> Cell:
         return None
     if hasattr(value, "isoformat"):
         return str(value.isoformat())
+    if isinstance(value, timedelta):
+        return str(value)
+    if type(value).__name__ == "Period":  # as pandas writes it to a file, where a year is a number
+        return int(text) if (text := str(value)).isdecimal() else text
     if getattr(value, "ndim", None) == 0:
-        return as_cell(value.astype("datetime64[us]").item() if value.dtype.kind == "M" else value.item())
-    raise InputError(f"a feature must be a number, text, a date or missing, not {type(value)}")
+        return as_cell(_in_microseconds(value).item())
+    raise InputError(f"a feature must be a number, text, a date, a time or missing, not {type(value)}")
+
+
+def _in_microseconds(values: Any) -> Any:
+    """NumPy gives finer dates and durations as bare whole numbers."""
+    kind = values.dtype.kind if type(values).__module__ == "numpy" else None
+    return values.astype(f"{kind}8[us]") if kind in ("M", "m") else values
 
 
 def _is_row(value: Any) -> bool:

@@ -48,7 +48,7 @@ _COLUMNS: dict[str, tuple[str, Callable[[Any], str]]] = {
     "rounds": ("Cases answered", count),
     "outcomes": ("Outcomes", count),
 }
-_SITE_COLUMNS = ("coverage", "mean_size", "weight", "worst_local_coverage", "rounds")
+_SITE_COLUMNS = ("coverage", "mean_size", "weight", "rounds", "worst_local_coverage")
 _IF_ANY = ("interval_score", "empty_share", "unbounded_share")
 
 

@@ -65,11 +65,15 @@ def targets(alpha: float, floor: bool) -> list[tuple[float, str, str]]:
     return [(share, dashes, f"{name} {percent(share)}") for share, dashes, name in lines if share > 0]
 
 
-def legend(figure: Figure, entries: Sequence[tuple[Artist, str]]) -> None:
-    """Under the axes, where it hides nothing, in as many columns as the longest entry allows."""
+def legend(figure: Figure, entries: Sequence[tuple[Artist, str]], remarks: Sequence[str] = ()) -> None:
+    """Under the axes, where it hides nothing, in as many columns as the longest entry allows.
+
+    `remarks` follow the first labels, and are never cut.
+    """
     if not entries:
         return
     labels = [literal(label, 26) for _, label in entries]
+    labels[: len(remarks)] = [label + remark for label, remark in zip(labels, remarks, strict=False)]
     columns = max(1, min(4, len(entries), 62 // (max(map(_ems, labels)) + 5)))
     box = figure.legend(
         [artist for artist, _ in entries],

@@ -8,6 +8,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter
 
 from ..core.scoring.miss_history import LOCAL_WINDOW
+from ..host.text import counted
 from . import style
 from .reader import Array
 from .style import BLUE, COLOURS, GREY, INK, PALE, RED
@@ -62,7 +63,8 @@ def weights(trace: Trace) -> Figure:
         below = below + share
     axes.set(ylim=(0, 1), ylabel="Share of the weight")
     axes.yaxis.set_major_formatter(style.percent)
-    style.legend(figure, entries)
+    singly = [*named, *others] if len(others) == 1 else named
+    style.legend(figure, entries, [_answered(trace, k) for k in singly])
     return figure
 
 
@@ -140,7 +142,9 @@ def _weight_rows(trace: Trace) -> Figure:
     places = np.arange(len(rows) + 1) - 0.5
     image = axes.pcolorfast(trace.edges, places, np.array(rows), cmap="Blues", vmin=0)
     axes.set_ylim(places[-1], places[0])
-    axes.set_yticks(range(len(rows)), [style.literal(name, 16) for name in names])
+    counts = [*(_answered(trace, k) for k in shown), _answered(trace, others[0]) if len(others) == 1 else ""]
+    labels = [style.literal(name, 16) + count for name, count in zip(names, counts, strict=False)]
+    axes.set_yticks(range(len(rows)), labels)
     axes.grid(visible=False)
     scale = figure.colorbar(image, format=FuncFormatter(style.percent), aspect=40, pad=0.03)
     scale.ax.tick_params(labelsize=style.FONT_SIZE)
@@ -180,6 +184,11 @@ def _named_sites(trace: Trace) -> tuple[dict[int, str], list[int]]:
     heaviest = np.argsort(-trace.weights.total.sum(axis=0), kind="stable").tolist()
     ranked = list(dict.fromkeys(troubled + heaviest))
     return dict(zip(sorted(ranked[: len(COLOURS)]), COLOURS, strict=False)), ranked[len(COLOURS) :]
+
+
+def _answered(trace: Trace, site: int) -> str:
+    """To follow a site's name, unless every site answered all the cases that the axis counts."""
+    return f" ({counted(int(trace.answered[site]), 'case')})" if trace.answered.min() < trace.count else ""
 
 
 def _others(trace: Trace, others: list[int]) -> str:

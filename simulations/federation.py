@@ -8,8 +8,8 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from ..client.models.presets import DEFAULT_MODELS
-from ..client.models.specs import model_label, split_models
+from ..client.models.presets import DEFAULT_MODELS, PRESETS
+from ..client.models.specs import model_file, model_label, parse_model, split_models
 from ..client.site import Site
 from ..core.bounds import Bounds
 from ..core.errors import InputError
@@ -89,7 +89,7 @@ def from_datasets(datasets: Sequence[Dataset], plan: SitePlan, seed: int) -> Fed
     notes = [
         *dict.fromkeys(note for dataset in datasets for note in dataset.notes),
         *_describe(split, task, plan, models),
-        *_describe_rows(split, draw, apart=not _by_features(plan)),
+        *_describe_rows(split, draw, models, apart=not _by_features(plan)),
     ]
     return Federation(task, models, split, seed, notes, sum(dataset.out_of_bounds for dataset in datasets))
 
@@ -151,7 +151,22 @@ def _describe(split: Split, task: Task, plan: SitePlan, models: Sequence[str]) -
     return [f"Task: {task} (--task).", f"Sites: {shown}."]
 
 
-def _describe_rows(split: Split, draw: Draw, apart: bool) -> list[str]:
+def _use_of_rows(models: Sequence[str]) -> str:
+    """A preset or a class is surely new. Anything else may have come fitted, or ready to answer."""
+
+    def is_new(model: str) -> bool:
+        is_preset = any(parse_model(model)[0] in presets for presets in PRESETS.values())
+        return is_preset or (model_file(model) is None and model_label(model)[:1].isupper())
+
+    if all(map(is_new, models)):
+        return "each trains on half and calibrates on half"
+    given = "a model that comes fitted only calibrates on them, and a ready predictor is used as it is"
+    if new := list(dict.fromkeys(map(model_label, filter(is_new, models)))):
+        return f"a new model ({', '.join(new)}) trains on half and calibrates on half; {given}"
+    return given
+
+
+def _describe_rows(split: Split, draw: Draw, models: Sequence[str], apart: bool) -> list[str]:
     timing, has_units = split.stream.context.timing, split.stream.context.units is not None
     chosen = (
         "drawn at random (--private-rows)" if draw == "random" else "taken from the start (--private-rows)"
@@ -162,7 +177,7 @@ def _describe_rows(split: Split, draw: Draw, apart: bool) -> list[str]:
         start = np.datetime_as_string(first, "auto") if first.dtype.kind == "M" else f"{first:.15g}"
         chosen = f"those known before the stream starts, at {start}"
         causes.append("were issued before the stream starts and known only later")
-    notes = [f"Their private rows are {chosen}; each trains on half and calibrates on half."]
+    notes = [f"Their private rows are {chosen}; {_use_of_rows(models)}."]
     if has_units:
         causes.append("would put a unit both at a site and in the stream")
         notes.append("A unit's rows train, calibrate or stream together, so each streamed unit is new.")

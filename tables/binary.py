@@ -1,20 +1,24 @@
 """Reads workbooks and Parquet files into rows of text, so that they are typed as a CSV file would be."""
 
 import io
+import json
 import re
 import warnings
 import zipfile
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import closing, contextmanager
+from datetime import datetime
+from decimal import Decimal
 from itertools import islice
 from typing import Any, TypeAlias
 
 import numpy as np
+import pandas as pd
 
 from ..core.errors import InputError
-from .layout import Row
 from .names import listed, match_column, quoted
 from .options import ReadOptions
+from .sample import Row
 from .source import check_size
 
 Sieve: TypeAlias = Callable[[list[str]], Mapping[str, Callable[[str], bool]]]
@@ -24,7 +28,7 @@ _FORMULA_WITHOUT_RESULT = re.compile(rb'<c r="(\w+)"(?: s="\d+")?><f>[^<]*</f>(?
 
 
 def workbook_rows(data: bytes, options: ReadOptions, notes: list[str]) -> Iterator[Row]:
-    with _reading("an xlsx workbook", "excel"):
+    with reading("an xlsx workbook", "excel"):
         import openpyxl
 
         with zipfile.ZipFile(io.BytesIO(data)) as archive:
@@ -44,14 +48,14 @@ def workbook_rows(data: bytes, options: ReadOptions, notes: list[str]) -> Iterat
             for number, values in islice(enumerate(sheet.values, start=1), options.skip_rows, None):
                 size += len(values)
                 check_size(size, options.max_size)
-                yield number, [_cell_text(value, options.decimal or ".") for value in values]
+                yield number, [cell_text(value, options.decimal or ".") for value in values]
 
 
 def parquet_rows(
     data: bytes, options: ReadOptions, notes: list[str], sieve: Sieve | None = None
 ) -> Iterator[Row]:
     """The header is row 0. The first rows are never sifted, so that the caller sees what the file is like."""
-    with _reading("a Parquet file", "parquet"):
+    with reading("a Parquet file", "parquet"):
         import pyarrow
         import pyarrow.parquet
 
@@ -62,7 +66,12 @@ def parquet_rows(
         nested = [field.name for field in file.schema_arrow if pyarrow.types.is_nested(field.type)]
         if nested:
             notes.append(f"Ignored columns that hold lists or records: {listed(nested)}.")
-        names = [n for n in file.schema_arrow.names if n not in nested and not n.startswith("__index_level_")]
+        # pandas stores an unnamed index. Whole numbers there only number the rows.
+        unnamed = [field for field in file.schema_arrow if field.name.startswith("__index_level_")]
+        if not all(pyarrow.types.is_integer(field.type) for field in unnamed):
+            notes.append("Ignored the unnamed index that pandas stored: give it a name to make it a column.")
+        left_out = {*nested, *(field.name for field in unnamed)}
+        names = [name for name in file.schema_arrow.names if name not in left_out]
         yield 0, names
         start, size, tests = 1, 0, sieve(names) if sieve else {}
         for whole in file.iter_batches(batch_size=4096, columns=names):
@@ -74,13 +83,35 @@ def parquet_rows(
                 batch, numbers = batch.filter(pyarrow.array(kept)), numbers[kept]
             start, size = start + len(whole), size + batch.nbytes
             check_size(size, options.max_size)
-            columns = [column.cast(pyarrow.string()).fill_null("").to_pylist() for column in batch.columns]
+            columns = list(map(_texts, batch.columns, batch.schema))
             for number, *cells in zip(numbers.tolist(), *columns, strict=True):
                 yield number, list(map(str.strip, cells))
 
 
+def _texts(column: Any, field: Any) -> list[str]:
+    """Arrow would spell a duration or a period as a bare count of its unit."""
+    import pyarrow
+
+    marks = field.metadata or {}
+    if getattr(field.type, "extension_name", None) == "pandas.period":
+        return _periods(column.storage.to_pylist(), field.type.freq)
+    if marks.get(b"ARROW:extension:name") == b"pandas.period":
+        return _periods(column.to_pylist(), json.loads(marks[b"ARROW:extension:metadata"])["freq"])
+    if pyarrow.types.is_duration(field.type):
+        places = {"s": 0, "ms": 3, "us": 6, "ns": 9}[field.type.unit]
+        return [
+            "" if ticks is None else f"{'-' if ticks < 0 else ''}PT{Decimal(abs(ticks)).scaleb(-places):f}S"
+            for ticks in column.cast(pyarrow.int64()).to_pylist()
+        ]
+    return list(column.cast(pyarrow.string()).fill_null("").to_pylist())
+
+
+def _periods(ordinals: list[int | None], length: str) -> list[str]:
+    return ["" if ordinal is None else str(pd.Period(ordinal=ordinal, freq=length)) for ordinal in ordinals]
+
+
 @contextmanager
-def _reading(kind: str, extra: str) -> Iterator[None]:
+def reading(kind: str, extra: str) -> Iterator[None]:
     try:
         yield
     except ImportError:
@@ -89,7 +120,7 @@ def _reading(kind: str, extra: str) -> Iterator[None]:
         ) from None
     except InputError:
         raise
-    except Exception as error:  # neither library has one error type for damaged files
+    except Exception as error:  # no library has one error type for damaged files
         raise InputError(f"cannot be read as {kind} ({quoted(str(error))}): export it again") from None
 
 
@@ -108,7 +139,9 @@ def _choose_sheet(sheets: list[Any], wanted: str | None, notes: list[str]) -> An
     raise InputError(f"there is no sheet {quoted(wanted)}: give --sheet one of {listed(titles)}")
 
 
-def _cell_text(value: object, decimal: str) -> str:
+def cell_text(value: object, decimal: str) -> str:
     if isinstance(value, float):
         return repr(value).replace(".", decimal)
-    return "" if value is None else str(value).strip().removesuffix(" 00:00:00")
+    if isinstance(value, datetime):
+        return str(value).removesuffix(" 00:00:00")
+    return "" if value is None else str(value).strip()

@@ -1,7 +1,8 @@
 """Gives one column its type, or says which cell stands in the way."""
 
 import re
-from collections.abc import Callable, Sequence
+from collections import Counter
+from collections.abc import Callable, Iterable, Sequence
 from itertools import filterfalse
 from typing import Any, Literal, TypeAlias
 
@@ -12,8 +13,10 @@ from numpy.typing import NDArray
 from ..core.errors import InputError
 from ..host.text import from_spreadsheet
 from .dates import looks_like_date, parse_dates, plausible_orders
+from .durations import Durations
+from .faults import CellError, Faults
 from .labels import TRUTHS
-from .missing import MISSING, is_gap
+from .missing import MISSING, is_gap, marker_test
 from .names import quoted
 from .numbers import is_code, is_number, looks_numeric, parse_numbers, split_unit
 from .sheet import Sheet
@@ -24,6 +27,8 @@ _SURELY = 0.9
 _MOST_TYPOS = 3
 _MOST_CATEGORIES = 12
 _MOST_PROBED = 1000
+_MOST_BELOW = 30
+_CLOCK_WORD = re.compile(r"[ap]m|uhr", re.IGNORECASE)
 _CLEAR_POINT = re.compile(r"-?0?\.\d+|-?\d+\.(\d\d?|\d{4,})")
 
 
@@ -34,7 +39,7 @@ class Column:
         self.sheet, self.name = sheet, name
         self.verbatim = verbatim or name in sheet.text_columns
         self._codes, self._distinct = pd.factorize(sheet.cells[name].to_numpy())
-        self._marked = self._where(_marker_test(sheet.markers(name)))
+        self._marked = self._where(marker_test(sheet.markers(name)))
         self._present = ~(self._marked | self._where(is_gap))
         self._cells: list[str] = self._distinct[self._present].tolist()
         self._counts = np.bincount(self._codes)[self._present]
@@ -52,10 +57,13 @@ class Column:
             return "dates"
         if any(map(is_code, cells)) and not any("." in cell or "," in cell for cell in cells):
             return "text"
-        if self._dominates(is_number) or split_unit(cells):
+        if self._dominates(is_number):
             return "numbers"
-        if len(cells) > _MOST_CATEGORIES and all(map(looks_numeric, cells[:_MOST_CATEGORIES])):
-            odd = next(filterfalse(is_number, cells))
+        if split := split_unit(cells):
+            return "text" if _CLOCK_WORD.fullmatch(split[0]) and self._spelling() else "numbers"
+        is_numeric = len(cells) > _MOST_CATEGORIES and all(map(looks_numeric, cells[:_MOST_CATEGORIES]))
+        if is_numeric and not self._spelling():
+            odd = self._without_the_unit() or next(filterfalse(is_number, cells))
             self.note(f"is read as text because of cells such as {quoted(odd)}")
         return "text"
 
@@ -87,6 +95,8 @@ class Column:
             self.note(f"is read as numbers, without the {quoted(unit)}")
         values = self._best_numbers(cells)
         if (bad := np.isnan(values)).any():
+            if odd := self._without_the_unit():
+                raise self.error(odd, f"is not in the others' unit: mend it, or give --na-values{other_cure}")
             cell = self._cells[int(bad.argmax())]
             if is_number(cell):
                 raise self.error(cell, "has another decimal mark than expected: mend it, or check --decimal")
@@ -110,6 +120,22 @@ class Column:
                 raise self.error(self._cells[int(differs.argmax())], f"could be either of two dates: {cure}")
         return self._spread(readings[0], np.datetime64("NaT", "us"))
 
+    def seconds(self) -> NDArray[np.float64] | None:
+        """For a column of text that holds clock times or durations. None for any other."""
+        spelling = None if self.verbatim else self._spelling()
+        if spelling is None:
+            return None
+        values = np.array(list(map(spelling.seconds, map(from_spreadsheet, self._cells))), dtype=float)
+        if (bad := np.isnan(values)).any():
+            if not self._dominates(lambda cell: spelling.seconds(cell) is not None, quiet=True):
+                return None
+            raise self.error(
+                self._cells[int(bad.argmax())],
+                "is not a time like the others: mend it, or give --na-values if it is missing, or "
+                f"--as-text {quoted(self.name)} if the column is text",
+            )
+        return self._spread(values, np.nan)
+
     def gaps(self) -> NDArray[np.bool_]:
         """The rows that would be missing among numbers."""
         return ~self._present.take(self._codes)
@@ -120,12 +146,32 @@ class Column:
 
     def error(self, cell: str, complaint: str) -> InputError:
         """An error about the first row that holds this cell."""
-        return self.error_at(int((self._distinct == cell)[self._codes].argmax()), complaint)
+        first = int((self._distinct == cell)[self._codes].argmax())
+        rest = self._distinct[self._codes[first : first + _MOST_BELOW + 1]]
+        is_last = self.sheet.has_margins and first + len(rest) == len(self._codes) and len(rest) < first
+        if is_last and not any(map(looks_numeric, rest)) and not any(map(looks_like_date, rest)):
+            below = self.sheet.options.skip_footer + len(rest)
+            complaint += f"; if the table ends above it, give --skip-footer {below}"
+        return self.error_at(first, complaint)
 
     def error_at(self, index: int, complaint: str) -> InputError:
         cell = self._distinct[self._codes[index]]
-        place = f"{self.sheet.source}, row {self.sheet.cells.index[index]}, column {quoted(self.name)}"
-        return InputError(f"{place}: {quoted(cell) if cell else 'a blank cell'} {complaint}")
+        place = f"row {self.sheet.cells.index[index]}, column {quoted(self.name)}"
+        return CellError.of(
+            self.sheet.source, f"{place}: {quoted(cell) if cell else 'a blank cell'}", complaint
+        )
+
+    def _spelling(self) -> Durations | None:
+        """If most of the first cells are clock times or durations."""
+        first = self._cells[:_MOST_CATEGORIES]
+        times = sum(Durations().seconds(from_spreadsheet(cell)) is not None for cell in first)
+        return Durations.of(self._cells) if 2 * times > len(first) else None
+
+    def _without_the_unit(self) -> str | None:
+        """The first cell that lacks the unit which most have."""
+        units = [split[0] if (split := split_unit([cell])) else None for cell in self._cells]
+        usual = Counter(units).most_common(1)[0][0]
+        return usual and next((c for c, unit in zip(self._cells, units, strict=True) if unit != usual), None)
 
     def _best_numbers(self, cells: Sequence[str]) -> NDArray[np.float64]:
         """The column's own cells settle the decimal mark if they can, and otherwise the rest of the table."""
@@ -156,7 +202,7 @@ class Column:
             f"could be {point[first]:g} or {comma[first]:g}: give --decimal . or --decimal ,",
         )
 
-    def _dominates(self, test: Callable[[str], bool]) -> bool:
+    def _dominates(self, test: Callable[[str], bool], *, quiet: bool = False) -> bool:
         """Whether the cells that fail the test are slips in a column of those that pass."""
         if len(self._cells) > _MOST_PROBED:  # a sample of the rows will do
             rows = self._codes[self._present[self._codes]]
@@ -168,7 +214,7 @@ class Column:
         categories = len(passes) <= min(_MOST_CATEGORIES, counts.sum() / 3)
         if share >= _SURELY or (share > 0.5 and (~passes).sum() <= _MOST_TYPOS and not categories):
             return True
-        if share > 0.5:
+        if share > 0.5 and not quiet:
             odd = next(filterfalse(test, self._cells))
             self.note(f"is read as text because of cells such as {quoted(odd)}")
         return False
@@ -182,19 +228,16 @@ class Column:
         return distinct.take(self._codes)
 
 
+def typed_table(columns: Iterable[Column]) -> pd.DataFrame:
+    """An error names every column at fault."""
+    faults, typed = Faults(), {}
+    for column in columns:
+        with faults.gathering():
+            typed[column.name] = as_series(column.typed())
+    faults.check()
+    return pd.DataFrame(typed)
+
+
 def as_series(values: NDArray[Any]) -> "pd.Series[Any]":
     """Text keeps the `object` dtype, in every version of pandas."""
     return pd.Series(values, dtype=values.dtype)
-
-
-def _marker_test(markers: set[str]) -> Callable[[str], bool]:
-    """A marker that is a number matches it however it is written: -999, -999.0 or -999,0."""
-    numbers = {number for number in parse_numbers(list(markers), ".").tolist() if number == number}
-
-    def is_marked(cell: str) -> bool:
-        try:
-            return cell in markers or float(cell.replace(",", ".")) in numbers
-        except ValueError:
-            return False
-
-    return is_marked if numbers else markers.__contains__

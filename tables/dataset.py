@@ -11,21 +11,26 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from ..core.cases import Verbatim
 from ..core.checks import MAX_NAME_LENGTH
 from ..core.errors import InputError
 from ..core.sets import Label, Task
 from ..host.text import counted, for_terminal
 from .columns import Column, Kind, as_series
 from .context import PLAIN, Context, Replay, note_alike_groups, read_context
+from .faults import Faults
 from .lags import Lags, lag_features
 from .names import listed, quoted
 from .options import DETECT, Preparation, ReadOptions
 from .roles import Roles, assign_roles
+from .sentinels import warn_of_codes
 from .sheet import PathLike, Sheet, open_sheet
 from .targets import outside, read_targets
 from .timing import rising_dates, warn_of_repeated_dates
 
-_EXTENSIONS = re.compile(r"(?<=.)(\.(csv|tsv|tab|txt|data?|xls[xm]|parquet|pq|gz|bz2|xz|zip))+$", re.I)
+_EXTENSIONS = re.compile(
+    r"(?<=.)(\.(csv|tsv|tab|txt|data?|xls[xm]|parquet|pq|z?sav|por|dta|sas7bdat|xpt|gz|bz2|xz|zip))+$", re.I
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,11 +71,13 @@ def load_datasets(
     if replay.bounds and preparation.task == "classification":
         raise InputError("--bounds is for numbers, and the task is classification: leave one out")
     target_columns = [Column(sheet, roles.target) for sheet, roles in files]
-    task, targets = read_targets(target_columns, "regression" if replay.bounds else preparation.task)
-    features = {
-        name: _read_alike([Column(sheet, roles.features[position]) for sheet, roles in files])
-        for position, name in enumerate(lead.features)
-    }
+    faults, features = Faults(), {}
+    with faults.gathering():
+        task, targets = read_targets(target_columns, "regression" if replay.bounds else preparation.task)
+    for position, name in enumerate(lead.features):
+        with faults.gathering():
+            features[name] = _read_alike([Column(sheet, roles.features[position]) for sheet, roles in files])
+    faults.check()
     datasets = []
     for index, (name, (sheet, roles)) in enumerate(zip(_site_names(paths), files, strict=True)):
         rows = pd.RangeIndex(len(sheet.cells))
@@ -106,6 +113,12 @@ def load_datasets(
             raise InputError(f"{sheet.source}: --lags {preparation.lags} leaves no row: give fewer")
         outcomes = outcomes[usable]
         table, kept = (frame.loc[outcomes.index].reset_index(drop=True) for frame in (table, kept))
+        if emptied := [
+            n for n, own in features.items() if table[n].isna().all() and pd.notna(own[index]).any()
+        ]:
+            sheet.notes.append(f"The rows that are used have no values in {listed(emptied)}.")
+        if not any(isinstance(label, str) for label in outcomes.unique()):
+            warn_of_codes(target_columns[index], outcomes.to_numpy(float))
         context, left_out = context.take(outcomes.index.to_numpy()), int(strays.sum())
         found = name, table, outcomes.tolist(), lead.target, task, kept, sheet.notes
         datasets.append(Dataset(*found, context, left_out, series))
@@ -129,6 +142,10 @@ def _read_alike(columns: Sequence[Column]) -> list[NDArray[Any]]:
             column.note(f"has {counted(int(infinite.sum()), 'infinite value')}, counted as missing")
         if pd.isna(values).all():
             column.note("has no values")
+        if column.verbatim:
+            values[:] = [Verbatim(cell) if isinstance(cell, str) else cell for cell in values]
+        elif kind == "text":
+            column.seconds()  # a slip among times stops the run here, where its row is known
     if len({values.dtype for values in features}) > 1:
         return [values.astype(float) for values in features]
     return features
@@ -140,6 +157,8 @@ def _order(sheet: Sheet, names: Sequence[str]) -> NDArray[np.intp]:
     for name in names:
         column = Column(sheet, name)
         values = column.typed()
+        if values.dtype == object and (seconds := column.seconds()) is not None:
+            values = seconds
         if (missing := pd.isna(values)).any():
             raise column.error_at(int(missing.argmax()), "gives --order-by nothing to sort by: fill it in")
         if values.dtype == object:

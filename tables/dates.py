@@ -8,12 +8,12 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-_DAY = (
+DAY = (
     r"\d{4}([-/.])\d\d?\2\d\d?|\d{4}-[01]\d|\d\d?([-/.])\d\d?\3\d{4}|\d\d?([-/])\d\d?\4\d\d|\d\d\.\d\d\.\d\d"
     r"|\d\d?[ -][a-z]{3,9}[ -](?:\d{4}|\d\d)|[a-z]{3,9} \d\d?,? \d{4}"
 )
 _DATE = re.compile(
-    rf"(?P<day>{_DAY})(?:(?:T|,? )(?P<hour>\d\d?)(?P<rest>:\d\d(?::\d\d(?:\.\d+)?)?)"
+    rf"(?P<day>{DAY})(?:(?:T|,? )(?P<hour>\d\d?)(?P<rest>:\d\d(?::\d\d(?:\.\d+)?)?)"
     r" ?(?P<half>[ap]m)? ?(?P<zone>Z|UTC|[-+]\d\d(?::?\d\d)?)?)?",
     re.ASCII | re.IGNORECASE,
 )
@@ -39,14 +39,14 @@ def parse_dates(cells: Sequence[str], order: str) -> NDArray[np.datetime64]:
     for cell in cells:
         match = _DATE.fullmatch(cell)
         if match and match["day"] not in days:
-            days[match["day"]] = _iso_day(match["day"], order)
+            days[match["day"]] = iso_day(match["day"], order)
         day = days[match["day"]] if match else None
         stamps.append(day + _iso_time(match) if match and day else None)
     moments = pd.to_datetime(pd.Index(stamps, dtype=object), format="ISO8601", utc=True, errors="coerce")
     return moments.tz_localize(None).to_numpy("datetime64[us]")
 
 
-def _iso_day(day: str, order: str) -> str | None:
+def iso_day(day: str, order: str) -> str | None:
     parts = " ".join(re.findall(r"\w+", day))
     for pattern in (*_ORDERED[order], *_UNAMBIGUOUS):
         try:

@@ -5,13 +5,15 @@ import io
 import re
 from collections import Counter
 from collections.abc import Iterable, Iterator
-from itertools import chain, islice
+from itertools import chain, groupby, islice
 
 from ..core.errors import InputError
 from ..host.text import for_terminal
-from .layout import SAMPLE_ROWS, Row
 from .numbers import looks_numeric
 from .options import ReadOptions
+from .sample import SAMPLE_ROWS, Row, are_units, is_figure
+
+_SHORTEST_RUN = 5
 
 
 def split_rows(text: str, options: ReadOptions) -> tuple[str, Iterator[Row]]:
@@ -31,26 +33,55 @@ def split_rows(text: str, options: ReadOptions) -> tuple[str, Iterator[Row]]:
 
 
 def _rows(lines: Iterable[str], delimiter: str, skipped: int) -> Iterator[Row]:
-    reader = csv.reader(_spaced(lines, delimiter), delimiter=delimiter, skipinitialspace=True, strict=True)
+    latest = ""
+    remembered = (latest := line for line in _spaced(lines, delimiter))
+    reader = csv.reader(remembered, delimiter=delimiter, skipinitialspace=True, strict=True)
     number = skipped + 1
-    try:
-        for cells in reader:
-            yield number, list(map(str.strip, cells))
-            number = skipped + reader.line_num + 1
-    except csv.Error as error:
-        raise InputError(
-            f"row {number} has a quote that is not closed, or an overlong cell ({for_terminal(str(error))}): "
-            'put such a cell in "quotes" and double the quotes inside it, or check --delimiter'
-        ) from None
+    while True:
+        try:
+            for cells in reader:
+                yield number, list(map(str.strip, cells))
+                number = skipped + reader.line_num + 1
+            return
+        except csv.Error as error:
+            is_remark = number == skipped + reader.line_num and re.match(r'"[^"]*" \w', latest)
+            if not is_remark or _has_figure(latest):
+                raise InputError(
+                    f"row {number} has a quote that is not closed, or an overlong cell "
+                    f'({for_terminal(str(error))}): put such a cell in "quotes" and double the quotes inside '
+                    f"it, or check --delimiter. If it is above the table, give --skip-rows {number}"
+                ) from None
+            yield number, [latest.strip()]
+            number += 1
 
 
 def _spaced(lines: Iterable[str], delimiter: str) -> Iterable[str]:
     return (line.strip() + "\n" for line in lines) if delimiter == " " else lines
 
 
+def _has_figure(line: str) -> bool:
+    cells = re.split(r"[\t;,|]", line, maxsplit=20)
+    words = line.split(maxsplit=20)
+    return any(is_figure(cell.strip(' "\r\n')) for cell in cells) or 2 * sum(map(is_figure, words)) > len(
+        words
+    )
+
+
+def _likely_table(lines: list[str]) -> list[str]:
+    """The longest run of lines with figures, and the one above it: notes around a table can outnumber it."""
+    runs = groupby(range(len(lines)), lambda index: _has_figure(lines[index]))
+    run = max((list(indices) for has_figure, indices in runs if has_figure), key=len, default=[])
+    if len(run) < _SHORTEST_RUN:
+        return lines
+    above = lines[: run[0]]
+    if len(above) > 1 and are_units(above[-1].split()):
+        above.pop()
+    return above[-1:] + lines[run[0] : run[-1] + 1]
+
+
 def _detect(head: list[str], decimal: str | None) -> str:
     """The delimiter on which most rows agree. A comma loses ties, since it may be a decimal mark."""
-    lines = [line for line in head if line.strip() and not line.startswith("# ")]
+    lines = _likely_table([line for line in head if line.strip() and not line.startswith("# ")])
     if not lines:
         return ","
     one_column = all(re.fullmatch(r"(-?\d+(,\d+)?|NA|\?)\s*", line) for line in lines[1:])

@@ -65,13 +65,18 @@ def lag_features(
     keys = [owners[name] for name in names] or [pd.Series(0, index=owners.index)]
     if outcomes.dtype == object:
         outcomes = outcomes.map(str, na_action="ignore").astype(object)
-    series = outcomes.groupby(keys, dropna=False, sort=False)
     within = f" within each {listed(names)}" if names else ""
     if timing is None:
+        known = outcomes.dropna()
+        series = known.groupby([key.loc[known.index] for key in keys], dropna=False, sort=False)
         complete = series.cumcount() >= count
         sheet.notes.append(f"Left out the first {counted(count, 'row')}{within}, to fill the lags.")
+        if len(known) < len(outcomes):
+            sheet.notes.append("The lags pass over rows with no outcome, as they do at a live site.")
         steps = range(1, count + 1) if complete.any() else ()
-        return pd.DataFrame({step: series.shift(step) for step in steps}, outcomes.index), complete
+        lags = pd.DataFrame({step: series.shift(step) for step in steps}, known.index)
+        return lags, complete.reindex(outcomes.index, fill_value=False)
+    series = outcomes.groupby(keys, dropna=False, sort=False)
     lags = pd.concat([_last_known(own.dropna(), count, timing) for _, own in series])
     sheet.notes.append(
         f"The lags are the last outcomes known when a row was issued{within}. "

@@ -4,169 +4,116 @@ import re
 from collections import Counter
 from collections.abc import Iterable, Iterator
 from itertools import chain, islice
-from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
 
 from ..core.errors import InputError
 from ..host.text import counted, from_spreadsheet
-from .dates import looks_like_date
-from .missing import is_gap
-from .names import listed, quoted, tidy
+from .footer import without_footer
+from .header import find_top, is_header, rows_of_units
+from .names import quoted, tidy
 from .numbers import looks_numeric
+from .options import ReadOptions
+from .sample import SAMPLE_ROWS, Row, Sample, extent
 
-Row: TypeAlias = tuple[int, list[str]]
-"""A row's number in its file, and its cells."""
-
-SAMPLE_ROWS = 300
-_MOST_TITLE_ROWS = 50
-_MOST_FOOTER_ROWS = 10
 _MOST_SHARED_CELLS = 100_000
 _TOTAL = re.compile(r"((grand )?totals?|sum|summe|gesamt|totale|totaal|average|mean):?", re.IGNORECASE)
 
 
-class _Sample:
-    """What the first rows of a file say about its columns."""
-
-    def __init__(self, rows: list[list[str]]) -> None:
-        self.rows = rows
-        lower = rows[len(rows) // 2 :]
-        self.width = max((count, width) for width, count in Counter(map(len, lower)).items())[1]
-        cells: dict[int, list[str]] = {}
-        for row in lower:
-            for position, cell in enumerate(row):
-                if not is_gap(cell):
-                    cells.setdefault(position, []).append(cell)
-        self.used = len(cells)
-        self.figures = {
-            position for position, column in cells.items() if 2 * sum(map(_is_figure, column)) > len(column)
-        }
-
-    def over_figures(self, row: list[str]) -> tuple[int, int]:
-        """How many words, and how many figures, a row has in the columns that hold figures."""
-        cells = [cell for position, cell in enumerate(row) if position in self.figures and not is_gap(cell)]
-        figures = sum(map(_is_figure, cells))
-        return len(cells) - figures, figures
-
-    def first_table_row(self) -> int:
-        top = 0
-        for index, row in enumerate(self.rows[:_MOST_TITLE_ROWS]):
-            words, figures = self.over_figures(row)
-            above, here = _filled(self.rows[top]), _filled(row)
-            lead = self.rows[top][0]
-            is_title = 2 * above <= here and not (is_gap(lead) or _is_figure(lead))
-            is_comment = lead.startswith("# ") and index == top + 1 and len(self.rows[top]) != self.width
-            if is_comment or (here > above and (words > figures or is_title)):
-                top = index
-            if not row[0].startswith("# ") and (here >= max(self.used, 2) or (here > 2 and figures > words)):
-                break
-        return top
-
-    def is_header(self, top: int, notes: list[str]) -> bool:
-        first = self.rows[top]
-        below = [row for row in self.rows[top + 1 :] if row != first]
-        recurs = [
-            bool(cell) and any(row[position : position + 1] == [cell] for row in below)
-            for position, cell in enumerate(first)
-        ]
-        words, figures = self.over_figures(first)
-        if not figures:
-            return words > 0 or 2 * sum(recurs) < _filled(first)
-        new_words, _ = self.over_figures(["" if r else cell for cell, r in zip(first, recurs, strict=True)])
-        numbered = len(first) > 2 and first == [str(position) for position in range(len(first))]
-        if numbered or (new_words and figures >= new_words):
-            notes.append(f"Took {listed(first)} for column names; if they are data, give --no-header.")
-        return numbered or new_words > 0
-
-
-def arrange(
-    rows: Iterable[Row], notes: list[str], *, header: bool | None, find_top: bool, ragged: bool
-) -> pd.DataFrame:
+def arrange(rows: Iterator[Row], notes: list[str], options: ReadOptions, *, ragged: bool) -> pd.DataFrame:
     """Cells of text under their column names, indexed by row number. `ragged` rows may end early."""
-    filled = (row for row in rows if any(row[1]))
+    filled = _filled_rows(rows, after_blank := set[int]())
     head = list(islice(filled, SAMPLE_ROWS))
     if not head:
         raise InputError("is empty: check the export, and --skip-rows if you gave it")
-    sample = _Sample([cells for _, cells in head])
-    top = sample.first_table_row() if find_top else 0
+    sample = Sample(head, after_blank, ragged=ragged)
+    top = find_top(sample) if options.skip_rows is None else 0
     if top:
         notes.append(
             f"Skipped {counted(head[top][0] - 1, 'row')} above the table, starting with "
             f"{quoted(next(filter(None, head[0][1])))}; --skip-rows overrides this."
         )
-    first = head[top][1]
-    if header is None:
-        header = sample.is_header(top, notes)
-        if header and len(head) > top + 2:
-            _refuse_second_header(head[top], head[top + 1], sample)
-        if not header:
-            notes.append("No header, so the columns are c1, c2 and so on; --header overrides this.")
+    first, header = head[top][1], options.header
+    if header is None and not (header := is_header(sample, top, notes)):
+        notes.append("No header, so the columns are c1, c2 and so on; --header overrides this.")
+    start = top + 1 + rows_of_units(sample, top, options, notes) if header else top
     names = first if header else []
-    width = max(_extent(cells) for _, cells in head[top:]) if ragged else len(first)
-    body = _without_footer(chain(head[top + header :], filled), width, notes)
-    cells = _gather(body, names, width, notes, ragged=ragged)
+    width = max(extent(cells) for _, cells in head[top:]) if ragged else len(first)
+    body = without_footer(chain(head[start:], filled), sample, width, options.skip_footer, notes)
+    cells = _gather(body, names, width, notes, sample, options.skip_footer)
     if cells.empty:
-        raise InputError("has no rows below its header: check the export, or give --no-header")
+        cure = "lower --skip-footer" if options.skip_footer else "give --no-header"
+        raise InputError(f"has no rows below its header: check the export, or {cure}")
     return _named(_without_totals(cells, notes), names, notes)
 
 
-def _is_figure(cell: str) -> bool:
-    return looks_numeric(cell) or looks_like_date(cell)
+def as_stored(rows: Iterator[Row], notes: list[str]) -> pd.DataFrame:
+    """The same for a format that holds a table and nothing else, with its names first."""
+    _, names = next(rows)
+    cells = _gather((row for row in rows if any(row[1])), names, len(names), notes) if names else None
+    if cells is None or cells.empty:
+        raise InputError("has no rows: check the export")
+    return _named(_without_totals(cells, notes), names, notes)
 
 
-def _filled(row: list[str]) -> int:
-    return len(row) - row.count("")
-
-
-def _extent(row: list[str]) -> int:
-    return max((position + 1 for position, cell in enumerate(row) if cell), default=0)
-
-
-def _refuse_second_header(first: Row, second: Row, sample: _Sample) -> None:
-    words, figures = sample.over_figures(second[1])
-    if words > 1 and not figures and sample.rows.count(second[1]) == 1:
-        raise InputError(
-            f"rows {first[0]} and {second[0]} both look like a header: delete row {second[0]} if it holds "
-            f"units, or give --skip-rows {second[0] - 1} if it holds the column names"
-        )
-
-
-def _without_footer(rows: Iterable[Row], width: int, notes: list[str]) -> Iterator[Row]:
-    """Hold back rows that look like a remark, and leave out those that end the file."""
-    held: list[Row] = []
+def _filled_rows(rows: Iterable[Row], after_blank: set[int]) -> Iterator[Row]:
+    """Adds the numbers of those that follow a blank row to `after_blank`."""
+    was_blank = False
     for row in rows:
-        cells = row[1]
-        lone = width > 2 and " " in cells[0] and not any(cells[1:]) and not _is_figure(cells[0])
-        is_remark = lone and (len(cells) == 1 or ": " in cells[0] or cells[0].count(" ") > 3)
-        if is_remark and len(held) < _MOST_FOOTER_ROWS:
-            held.append(row)
-            continue
-        if held:
-            yield from held
-            held.clear()
-        yield row
-    if held:
-        notes.append(f"Skipped the text below the table, from row {held[0][0]}: {quoted(held[0][1][0])}.")
+        if any(row[1]):
+            if was_blank:
+                after_blank.add(row[0])
+            yield row
+        was_blank = not any(row[1])
+
+
+def _misfit(
+    row: Row, width: int, above: int, below: Iterable[Row], sample: Sample, skipped: int
+) -> InputError:
+    """If the row is outside the table, the error has the flag that leaves it out."""
+    number, cells = row
+    cure = "check --delimiter and --skip-rows"
+    start = sample.first_of_body()
+    if start is not None and number <= sample.numbers[start]:
+        while start and sample.could_name(start - 1) and not sample.is_data(sample.rows[start - 1]):
+            start -= 1
+            if not sample.is_units(sample.rows[start]):
+                break
+        cure = (
+            f"give --skip-rows {sample.numbers[start] - 1} if the table starts at row {sample.numbers[start]}"
+        )
+    elif above:
+        rest = [cells for _, cells in below]
+        if not any(len(other) == width and sample.is_data(other) for other in rest):
+            cure = f"give --skip-footer {skipped + len(rest) + 1} if the table ends above it"
+    return InputError(
+        f"row {number} has {counted(len(cells), 'cell')} where the table has {width}, starting with "
+        f"{quoted(next(filter(None, cells)))}: mend the row (a cell that holds the delimiter needs quotes), "
+        f"or {cure}"
+    )
 
 
 def _gather(
-    rows: Iterable[Row], names: list[str], width: int, notes: list[str], *, ragged: bool
+    rows: Iterator[Row],
+    names: list[str],
+    width: int,
+    notes: list[str],
+    sample: Sample | None = None,
+    skipped: int = 0,
 ) -> pd.DataFrame:
-    least = _extent(names) or width
+    least = extent(names) or width
     flat: list[str] = []
-    numbers, repeats = [], 0
+    numbers: list[int] = []
+    repeats = 0
     shared: dict[str, str] = {}  # equal cells become one object, which saves most of the memory
     for number, cells in rows:
         if cells == names:
             repeats += 1
             continue
         if len(cells) != width:
-            if any(cells[width:]) or (len(cells) < least and not ragged):
-                raise InputError(
-                    f"row {number} has {counted(len(cells), 'cell')} where the table has {width}: mend the "
-                    "row (a cell that holds the delimiter needs quotes), or check --delimiter and --skip-rows"
-                )
+            if sample and (any(cells[width:]) or (len(cells) < least and not sample.ragged)):
+                raise _misfit((number, cells), width, len(numbers), rows, sample, skipped)
             cells = (cells + [""] * width)[:width]
         if len(shared) > _MOST_SHARED_CELLS:
             shared.clear()

@@ -6,6 +6,7 @@ import unicodedata
 from collections.abc import Iterable, Sequence
 
 from ..core.errors import InputError
+from .faults import Faults
 
 _INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\u2060"))
 _MOST_LISTED = 12
@@ -90,4 +91,9 @@ def split_columns(columns: Sequence[str], wanted: Iterable[str]) -> list[str]:
 
 
 def find_columns(columns: Sequence[str], wanted: Iterable[str]) -> list[str]:
-    return list(dict.fromkeys(find_column(columns, item) for item in split_columns(columns, wanted)))
+    faults, found = Faults(), []
+    for item in split_columns(columns, wanted):
+        with faults.gathering():
+            found.append(find_column(columns, item))
+    faults.check()
+    return list(dict.fromkeys(found))

@@ -22,6 +22,8 @@ class ReadOptions:
     header: bool | None = None
     skip_rows: int | None = None
     """The number of rows above the table."""
+    skip_footer: int = 0
+    """The number of rows below the table, besides blank ones and the remarks that are detected."""
     sheet: str | None = None
     """A worksheet's name or 1-based number."""
     na_values: Sequence[str] = ()
@@ -46,6 +48,8 @@ class ReadOptions:
             raise InputError(f"--date-order is dmy, mdy or ymd, not {self.date_order!r}")
         if self.skip_rows is not None and self.skip_rows < 0:
             raise InputError(f"--skip-rows is 0 or more, not {self.skip_rows}")
+        if self.skip_footer < 0:
+            raise InputError(f"--skip-footer is 0 or more, not {self.skip_footer}")
         if not 0 < self.max_size < float("inf"):
             raise InputError(f"--max-size is a positive number of megabytes, not {self.max_size}")
         if self.encoding is not None:

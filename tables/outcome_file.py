@@ -20,7 +20,7 @@ _OUTCOME = ("y", "outcome", "observation", "oracle_value", "value")
 
 def open_beside(sets: Sheet, path: PathLike, options: ReadOptions) -> tuple[Sheet, Sheet]:
     """Both files, each with those of the options' columns that it has. A place in a file is the first's."""
-    outcomes = open_sheet(path, replace(options, sheet=None, skip_rows=None, header=None))
+    outcomes = open_sheet(path, replace(options, sheet=None, skip_rows=None, skip_footer=0, header=None))
     return _with_own_options(sets, outcomes), _with_own_options(outcomes, sets)
 
 

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import pandas as pd
 
 from ..core.errors import ComaWarning
-from .columns import Column, as_series
+from .columns import Column, typed_table
 from .names import match_column
 from .options import DETECT, ReadOptions
 from .sheet import PathLike, blaming, open_sheet
@@ -23,9 +23,7 @@ def read_table(
     sheet = open_sheet(path, options)
     with blaming(sheet.source):
         verbatim = {match_column(sheet.names, name) for name in text_columns}
-    columns = {
-        name: as_series(Column(sheet, name, verbatim=name in verbatim).typed()) for name in sheet.names
-    }
+    table = typed_table(Column(sheet, name, verbatim=name in verbatim) for name in sheet.names)
     for note in sheet.notes:
         warnings.warn(f"{sheet.source}: {note}", ComaWarning, stacklevel=2)
-    return pd.DataFrame(columns)
+    return table

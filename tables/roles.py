@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import partial
 
 from ..core.errors import InputError
 from .context import ContextColumns, Replay
@@ -53,7 +52,7 @@ def assign_roles(sheets: Sequence[Sheet], preparation: Preparation, replay: Repl
                 f"{sheet.source}: has {len(sheet.names)} columns and {first.source} has {len(first.names)}, "
                 "with no names to match them by: add a header to each"
             )
-        own = partial(_counterpart, sheet, first)
+        own = _counterparts(sheet, first, [target, *features, *order_by, *keep, *context.names]).__getitem__
         own_target = own(target)
         lists = [list(map(own, names)) for names in (features, order_by, keep)]
         roles.append(Roles(own_target, lists[0], lists[1], lists[2], context.renamed(own)))
@@ -85,12 +84,13 @@ def _row_numbers(sheet: Sheet) -> list[str]:
     return [name]
 
 
-def _counterpart(sheet: Sheet, first: Sheet, name: str) -> str:
+def _counterparts(sheet: Sheet, first: Sheet, names: Sequence[str]) -> dict[str, str]:
     with blaming(sheet.source):
-        own = match_column(sheet.names, name)
-    if own is None:
+        own = {name: match for name in names if (match := match_column(sheet.names, name))}
+    if lacking := [name for name in dict.fromkeys(names) if name not in own]:
+        noun, them = ("column", "it") if len(lacking) == 1 else ("columns", "them")
         raise InputError(
-            f"{sheet.source}: lacks the column {quoted(name)} that {first.source} has: "
-            "name it alike in both, or leave it out with --drop"
+            f"{sheet.source}: lacks the {noun} {', '.join(map(quoted, lacking))} that {first.source} has: "
+            f"name {them} alike in both, or leave {them} out with --drop"
         )
     return own

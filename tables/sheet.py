@@ -16,11 +16,13 @@ from ..host.text import for_terminal
 from .binary import Sieve, parquet_rows, workbook_rows
 from .decoding import decode
 from .delimited import split_rows
-from .layout import arrange
-from .names import find_column, find_columns, quoted
+from .layout import arrange, as_stored
+from .missing import markers_for
+from .names import find_columns, quoted
 from .numbers import parse_numbers
 from .options import ReadOptions
 from .source import ZIP_MARK, read_bytes
+from .statistics import statistics_format, statistics_rows
 
 PathLike: TypeAlias = str | os.PathLike[str]
 
@@ -36,6 +38,8 @@ class Sheet:
     delimiter: str | None
     options: ReadOptions
     notes: list[str]
+    has_margins: bool = True
+    """Whether the format lets rows stand above and below the table."""
 
     @cached_property
     def names(self) -> list[str]:
@@ -66,14 +70,8 @@ class Sheet:
 
     def markers(self, name: str) -> set[str]:
         """The user's own ways to say "missing" in this column."""
-        markers = set()
-        for entry in self.options.na_values:
-            for item in entry.split(","):
-                column, _, value = item.rpartition("=")
-                with blaming(f"{self.source}: --na-values"):
-                    if not column or find_column(self.names, column) == name:
-                        markers.add(value.strip())
-        return markers
+        with blaming(f"{self.source}: --na-values"):
+            return markers_for(self.names, name, self.options)
 
     @cached_property
     def decimal(self) -> str | None:
@@ -98,17 +96,20 @@ def open_sheet(path: PathLike, options: ReadOptions, sieve: Sieve | None = None)
         data = read_bytes(path, options.max_size)
         if data.startswith(b"\xd0\xcf\x11\xe0"):
             raise InputError("this is an old or encrypted Excel file: save it as xlsx or CSV")
-        if data.startswith(b"PAR1\x15"):
-            options = replace(options, header=True, skip_rows=0, decimal=".")
-            rows = parquet_rows(data, options, notes, sieve)
-        elif data.startswith(ZIP_MARK):
+        if (form := statistics_format(data)) or data.startswith(b"PAR1\x15"):
+            options = replace(options, decimal=".")
+            stored = (
+                statistics_rows(data, form, options, notes)
+                if form
+                else parquet_rows(data, options, notes, sieve)
+            )
+            return Sheet(source, as_stored(stored, notes), None, options, notes, has_margins=False)
+        if data.startswith(ZIP_MARK):
             rows = workbook_rows(data, options, notes)
         else:
             delimiter, rows = split_rows(decode(data, options.encoding, notes), options)
         del data
-        cells = arrange(
-            rows, notes, header=options.header, find_top=options.skip_rows is None, ragged=delimiter is None
-        )
+        cells = arrange(rows, notes, options, ragged=delimiter is None)
     return Sheet(source, cells, delimiter, options, notes)
 
 

@@ -20,6 +20,7 @@ from .long_rows import LongRows
 from .names import listed, match_column, quoted
 from .options import DETECT, ReadOptions
 from .outcome_file import OutcomeFile, open_beside
+from .sentinels import warn_of_codes
 from .sheet import PathLike, Sheet, blaming, open_sheet
 from .site_columns import FORMAT, has_site_columns
 from .targets import finite_numbers, outside
@@ -227,6 +228,7 @@ def _read_intervals(
         numbers = finite_numbers(y)
         left_out = outside(y, numbers, bounds)
         numbers[left_out], strays = np.nan, int(left_out.sum())
+        warn_of_codes(y, numbers)
     outcomes: list[Label | None] = [number if number == number else None for number in numbers.tolist()]
     low, high = (lower, upper) if bounds is None else (lower.clip(*bounds), upper.clip(*bounds))
     unbounded = bool(((low < high) & (np.isinf(low) | np.isinf(high))).any())

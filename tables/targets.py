@@ -1,6 +1,7 @@
 """Reads the target column of one or several files: one task, and one meaning for each label."""
 
 from collections.abc import Sequence
+from itertools import filterfalse
 from typing import Any
 
 import numpy as np
@@ -14,6 +15,7 @@ from ..host.text import counted
 from .columns import Column
 from .labels import spelled_alike, type_labels
 from .names import listed, quoted
+from .numbers import looks_numeric
 
 _MOST_NUMBERED_CLASSES = 10
 _MOST_RARE_LABELS = 50
@@ -23,7 +25,7 @@ def read_targets(columns: Sequence[Column], task: Task | None) -> tuple[Task, li
     """The task, and each file's outcomes with NaN where there is none."""
     task = task or _infer_task(columns)
     if task == "regression":
-        return task, [finite_numbers(column) for column in columns]
+        return task, [_quantities(column) for column in columns]
     texts = [column.text() for column in columns]
     for column, text in zip(columns, texts, strict=True):
         if column.kind() in ("numbers", "truths"):
@@ -33,6 +35,17 @@ def read_targets(columns: Sequence[Column], task: Task | None) -> tuple[Task, li
     if alike := spelled_alike(labels.values()):
         columns[0].note(f"has labels that look alike, and count as different classes: {listed(alike)}")
     return task, [np.array([labels.get(cell, np.nan) for cell in text], dtype=object) for text in texts]
+
+
+def _quantities(column: Column) -> NDArray[np.float64]:
+    if (seconds := _seconds(column)) is None:
+        return finite_numbers(column)
+    column.note("holds times, which are predicted in seconds")
+    return seconds
+
+
+def _seconds(column: Column) -> NDArray[np.float64] | None:
+    return column.seconds() if column.kind() == "text" else None
 
 
 def finite_numbers(column: Column) -> NDArray[np.float64]:
@@ -79,9 +92,12 @@ def _infer_task(columns: Sequence[Column]) -> Task:
                 f"has only {counted(len(distinct), 'whole number')}, taken for classes; "
                 "--task regression overrides this"
             )
+    elif len(distinct) > _MOST_NUMBERED_CLASSES and _seconds(first) is not None:
+        return "regression"
     elif len(distinct) > _MOST_RARE_LABELS and not repeated:
+        word = next(filterfalse(looks_numeric, distinct), distinct[0])
         raise InputError(
-            f"{target} holds text such as {quoted(distinct[0])}, with {len(distinct):,} values in "
+            f"{target} holds text such as {quoted(word)}, with {len(distinct):,} values in "
             f"{len(values):,} rows: choose another --target, or give --task"
         )
     return "classification"

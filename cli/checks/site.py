@@ -4,8 +4,6 @@ import sys
 from contextlib import redirect_stdout
 from pathlib import Path
 
-import pandas as pd
-
 from ...client.config import SiteConfig
 from ...client.from_config import case_table, recipe
 from ...client.models.predictor import Predictor
@@ -16,7 +14,7 @@ from ...core.cases import Rows, as_rows
 from ...host.text import counted
 from ...host.toml_file import beside
 from ...tables import ReadOptions
-from ...tables.columns import Column, as_series
+from ...tables.columns import Column, typed_table
 from ...tables.lags import Lags
 from ...tables.sheet import open_sheet
 from .findings import Findings
@@ -73,8 +71,8 @@ def _table_rows(settings: SiteConfig, config: Path, lags: Lags | None, findings:
 def _given_rows(path: Path, lags: Lags | None, findings: Findings) -> Rows | None:
     with findings.about("cases"):
         sheet = open_sheet(path, ReadOptions())
-        columns = {name: as_series(Column(sheet, name).typed()) for name in sheet.names}
-        return _with_lags(as_rows(pd.DataFrame(columns).head(MOST_CASES)), lags)
+        table = typed_table(Column(sheet, name) for name in sheet.names)
+        return _with_lags(as_rows(table.head(MOST_CASES)), lags)
     return None
 
 

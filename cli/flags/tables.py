@@ -34,6 +34,7 @@ class ReadFlags:
         bool | None, _reading("--header/--no-header", None, "Whether the first row names the columns.")
     ] = None
     skip_rows: Annotated[int | None, _reading("--skip-rows", "N", "Rows above the table.")] = None
+    skip_footer: Annotated[int, _reading("--skip-footer", "N", "Rows below the table.")] = 0
     sheet: Annotated[str | None, _reading("--sheet", "NAME", "The worksheet, by name or number.")] = None
     na_values: Annotated[
         list[str] | None,

@@ -18,7 +18,7 @@ from ...host.text import from_spreadsheet
 from ...proto.service_messages import Answer
 from ...report.cells import hull_cells, labels_cell, union_cell
 from ...tables import ReadOptions
-from ...tables.columns import Column, as_series
+from ...tables.columns import Column, typed_table
 from ...tables.names import listed, match_column
 from ...tables.sheet import Sheet, open_sheet
 from ...tables.targets import read_targets
@@ -62,7 +62,7 @@ def read_cases(
             raise InputError(
                 f"{sheet.source}: no column is left to send: give --key if the sites look cases up"
             )
-        cases = Cases(ids, as_rows(pd.DataFrame({name: _feature(sheet, name) for name in names})))
+        cases = Cases(ids, as_rows(_features(sheet, names)))
         say(f"Sending the columns {listed(names)}.")
         if both := [name for name in grouped if name in names]:
             say(f"The sites get {listed(both)} as features. With --drop, a group stays at the coordinator.")
@@ -121,12 +121,13 @@ def _names(sheet: Sheet, name: str, what: str, *, unique: bool) -> list[str]:
     return cells
 
 
-def _feature(sheet: Sheet, name: str) -> "pd.Series[Any]":
-    column = Column(sheet, name)
-    values = column.typed()
-    if values.dtype.kind == "f" and (infinite := np.isinf(values)).any():
-        raise column.error_at(int(infinite.argmax()), "cannot be a feature: mend it, or give --na-values")
-    return as_series(values)
+def _features(sheet: Sheet, names: Sequence[str]) -> pd.DataFrame:
+    table = typed_table(Column(sheet, name) for name in names)
+    for name in names:
+        if table[name].dtype.kind == "f" and (infinite := np.isinf(table[name].to_numpy())).any():
+            complaint = "cannot be a feature: mend it, or give --na-values"
+            raise Column(sheet, name).error_at(int(infinite.argmax()), complaint)
+    return table
 
 
 def _show_notes(sheet: Sheet) -> None:

@@ -59,6 +59,12 @@ def _print_sites(summary: Mapping[str, Any], gains: Mapping[str, Gain]) -> None:
         gains
     )
     terms += ["Score: the interval score, which is size plus a charge for each miss."] * ("score" in columns)
+    if "weight" in columns:
+        terms.append(
+            "Weight: its share if every site answered the next case. It says little after few cases."
+            if some_absent
+            else f"Each weight rests on all {counted(summary['rounds'], 'case')}: no site was absent."
+        )
     for term in terms:
         print(term)
 

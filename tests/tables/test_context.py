@@ -66,7 +66,7 @@ def test_lags_are_the_outcomes_last_known_in_a_rows_own_series(load):
 def test_an_outcome_beyond_the_bounds_is_no_lag_and_counts_are_no_classes(load):
     data = load("x,y\n" + "1,1\n1,999\n1,2\n1,1\n1,2\n1,1\n", Replay(bounds=(0, 9)), lags=1)
     assert (data.task, data.outcomes, data.out_of_bounds) == ("regression", [2, 1, 2, 1], 1)
-    np.testing.assert_equal(data.features["y_lag1"].to_numpy(), [np.nan, 2, 1, 2])
+    np.testing.assert_equal(data.features["y_lag1"].to_numpy(), [1, 2, 1, 2])
 
 
 @pytest.mark.parametrize(

@@ -49,18 +49,18 @@ def test_a_bad_column_that_is_not_used_does_no_harm(file):
     assert len(load_dataset(path, Preparation("y", drop=["age"])).outcomes) == 5
 
 
-def test_lags_follow_the_order_and_keep_gaps(file):
+def test_lags_follow_the_order_and_pass_over_gaps(file):
     data = load_dataset(file(WARD), Preparation("y", order_by=["day"], lags=2))
     assert data.outcomes == [3.5, 4.5, 6]
     assert data.features["age"].tolist() == [30, 40, 80]
-    assert data.features["y_lag1"].fillna(-1).tolist() == [2.5, 3.5, -1]
-    assert data.features["y_lag2"].tolist() == [1.5, 2.5, 4.5]
+    assert data.features["y_lag1"].tolist() == [2.5, 3.5, 4.5]
+    assert data.features["y_lag2"].tolist() == [1.5, 2.5, 3.5]
 
 
-@pytest.mark.parametrize(("keep", "earlier"), [("site", [1.5, 2.5, 4.5]), ("age", [1.5, 2.5, 3.5, -1])])
+@pytest.mark.parametrize(("keep", "earlier"), [("site", [1.5, 2.5, 4.5]), ("age", [1.5, 2.5, 3.5, 4.5])])
 def test_lags_stay_within_a_site_but_not_within_a_key(file, keep, earlier):
     data = load_dataset(file(WARD), Preparation("y", order_by=["day"], lags=1, keep=[keep]))
-    assert data.features["y_lag1"].fillna(-1).tolist() == earlier
+    assert data.features["y_lag1"].tolist() == earlier
 
 
 def test_order_by_several_columns_and_padded_numbers(file):
