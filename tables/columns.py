@@ -17,6 +17,7 @@ from .durations import Durations
 from .faults import CellError, Faults
 from .labels import TRUTHS
 from .missing import MISSING, is_gap, marker_test
+from .moments import Moments
 from .names import quoted
 from .numbers import is_code, is_number, looks_numeric, parse_numbers, split_unit
 from .sheet import Sheet
@@ -62,7 +63,7 @@ class Column:
         if split := split_unit(cells):
             return "text" if _CLOCK_WORD.fullmatch(split[0]) and self._spelling() else "numbers"
         is_numeric = len(cells) > _MOST_CATEGORIES and all(map(looks_numeric, cells[:_MOST_CATEGORIES]))
-        if is_numeric and not self._spelling():
+        if is_numeric and not (self._spelling() or Moments().readings(cells[0])):
             odd = self._without_the_unit() or next(filterfalse(is_number, cells))
             self.note(f"is read as text because of cells such as {quoted(odd)}")
         return "text"

@@ -88,6 +88,7 @@ def _below_preamble(sample: Sample) -> int:
         sample.could_name(top - 1) or (body - top < _MOST_UNIT_ROWS and sample.is_units(rows[top - 1]))
     ):
         is_apart = sample.numbers[top] in sample.after_blank or rows[top - 1][0].startswith("#")
+        is_apart |= top > 1 and all(map(_is_prose, rows[top - 2 : top])) and not _is_prose(rows[top])
         if top < body and is_apart and not sample.is_units(rows[top]):
             break
         top -= 1
@@ -96,10 +97,14 @@ def _below_preamble(sample: Sample) -> int:
     words, figures = sample.over_figures(rows[top])
     if words > figures and rows[top] not in rows[:top] and not (top and sample.is_units(rows[top])):
         return top
-    is_prose = all(
+    are_notes = all(
         filled(row) == 1 or row[0].startswith("#") or len(row) != sample.width for row in rows[:top]
     )
-    return top if is_prose and top >= _MOST_TITLE_ROWS else 0
+    return top if are_notes and top >= _MOST_TITLE_ROWS else 0
+
+
+def _is_prose(row: list[str]) -> bool:
+    return any(cell.count(" ") > 1 for cell in row)
 
 
 def _names_periods(first: list[str], below: list[list[str]], recurs: list[bool]) -> bool:

@@ -3,7 +3,7 @@
 import re
 from collections import Counter
 from collections.abc import Iterable, Iterator
-from itertools import chain, islice
+from itertools import chain, groupby, islice
 
 import numpy as np
 import pandas as pd
@@ -68,6 +68,15 @@ def _filled_rows(rows: Iterable[Row], after_blank: set[int]) -> Iterator[Row]:
         was_blank = not any(row[1])
 
 
+def _margins(rest: list[Row], width: int, above: int, sample: Sample, skipped: int) -> list[str]:
+    """If the table does not go on, it has ended here, or what came so far was not the table."""
+    if any(len(cells) == width and sample.is_data(cells) for _, cells in rest):
+        return []
+    run = max((list(rows) for _, rows in groupby(rest, lambda row: len(row[1]))), key=len)
+    later = [f"give --skip-rows {run[0][0] - 1} if the table starts at row {run[0][0]}"] * (len(run) > 2)
+    return later + [f"give --skip-footer {skipped + len(rest)} if the table ends above it"] * (above > 0)
+
+
 def _misfit(
     row: Row, width: int, above: int, below: Iterable[Row], sample: Sample, skipped: int
 ) -> InputError:
@@ -83,10 +92,8 @@ def _misfit(
         cure = (
             f"give --skip-rows {sample.numbers[start] - 1} if the table starts at row {sample.numbers[start]}"
         )
-    elif above:
-        rest = [cells for _, cells in below]
-        if not any(len(other) == width and sample.is_data(other) for other in rest):
-            cure = f"give --skip-footer {skipped + len(rest) + 1} if the table ends above it"
+    elif cures := _margins([row, *below], width, above, sample, skipped):
+        cure = ", or ".join(cures)
     return InputError(
         f"row {number} has {counted(len(cells), 'cell')} where the table has {width}, starting with "
         f"{quoted(next(filter(None, cells)))}: mend the row (a cell that holds the delimiter needs quotes), "

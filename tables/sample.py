@@ -20,7 +20,8 @@ _UNIT = re.compile(
     r"[(\[].*[)\]]|.{0,12}[°%‰µμ²³^$€£].{0,12}|[\w.*-]{1,6}(/[\w.*-]{1,6}){1,2}|(deg|degrees?)[ _.]?[cfk]?"
     r"|[kcdmnu]?(m[23]?|g|l|s|w|wh|v|a|j|pa|hz|mol|bar)|hpa|mmhg|bpm|rpm|pp[mbt]|psi|db|ntu|psu|mph|kph|lbs?"
     r"|[cfkht]|ft|in|kt|oz|iu|(sec|min|hr|hour|day|week|month|year|yr|count|unit|volt|knot|met(er|re))s?"
-    r"|percent|pct|celsius|kelvin|eur|usd|gbp|chf|utc|avg|smp|tot|max|[ymdh]{2,4}([-/.: ][ymdhs]{2,4})+",
+    r"|\d{4} ?= ?100|percent|pct|celsius|kelvin|eur|usd|gbp|chf|utc|avg|smp|tot|max"
+    r"|[ymdh]{2,4}([-/.: ][ymdhs]{2,4})+",
     re.IGNORECASE,
 )
 

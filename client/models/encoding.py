@@ -3,16 +3,17 @@
 A ColumnTransformer does the same, at several milliseconds a call; a site makes one call for every case.
 """
 
-import warnings
+import logging
 from collections import Counter
 from collections.abc import Sequence
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ...core.cases import Cell, Rows
-from ...core.errors import ComaWarning, InputError
+from ...core.errors import InputError
 from .time_columns import (
     AmbiguousDateError,
     ReleasedDates,
@@ -22,13 +23,15 @@ from .time_columns import (
     time_column,
 )
 
+_log = logging.getLogger(__name__)
+
 MOST_CATEGORIES = 30
 _FARTHEST = 1e12  # in standard deviations: trees work in 32 bits, and refuse what does not fit
 
 
 class Encoder:
     """Standardizes numbers, fills gaps with the median and flags them, makes numbers of times, and gives
-    the commonest values of a text column one indicator each. It warns of a column that it cannot use."""
+    the commonest values of a text column one indicator each. It logs a column that it cannot use."""
 
     _is_released = False
 
@@ -95,7 +98,7 @@ class Encoder:
                 self._warn(position, "is text with so many values that most rows look alike to the model")
 
     def _warn(self, position: int, remark: str) -> None:
-        warnings.warn(f"the column {self._name(position)!r} {remark}", ComaWarning, stacklevel=2)
+        _log_once(f"the column {self._name(position)!r} {remark}")
 
     def _name(self, position: int) -> str | int:
         return self._names[position] if self._names else position + 1
@@ -132,6 +135,12 @@ class Encoder:
                     lacks_unit = kind == "times" and not isinstance(cell, str)
                     return f"the column {name!r} holds {kind}, and a case has {cell!r}{cure * lacks_unit}"
         return "a feature does not fit its column"
+
+
+@lru_cache(maxsize=1000)
+def _log_once(text: str) -> None:
+    """Every refit, and every simulated site, would say it again."""
+    _log.warning("%s", text)
 
 
 def _category(cell: Cell) -> str:

@@ -94,3 +94,10 @@ def test_a_saved_run_merges_again_to_the_same_summary(merge, tmp_path):
     again = coma("merge", tmp_path / "run/rounds.csv", "--json")
     assert (first["sites"]["a"]["total_size"], first["coverage"]) == (2, 0)
     assert (again.json, again.err) == (first, "")
+
+
+def test_a_weight_comes_with_the_cases_answered(merge):
+    full = "y,a_lower,a_upper,rare_lower,rare_upper\n" + "1,0,4,0,2\n" * 7
+    assert "rests on all 7 cases" in merge(full).out
+    header, _, _, rare, *_ = merge(full + "1,0,4,,\n" * 20).out.splitlines()
+    assert rare[: header.index("cases") + len("cases")].split()[::3] == ["rare", "7"]

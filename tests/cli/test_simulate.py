@@ -1,5 +1,7 @@
+import joblib
 import pandas as pd
 import pytest
+from sklearn.linear_model import Ridge
 
 from support.command import coma
 from support.sites import linear_data
@@ -53,3 +55,12 @@ def test_diamonds_cover_in_each_mode(shared, mode, slack):
     assert coma("simulate", shared / "data/diamonds.csv", *flags).json["coverage"] == pytest.approx(
         0.9, abs=slack
     )
+
+
+def test_a_saved_model_is_not_said_to_train(table, tmp_path):
+    rows = pd.read_csv(table)
+    joblib.dump(Ridge().fit(rows[["a", "b"]], rows["y"]), saved := tmp_path / "ward.joblib")
+    flags = ["simulate", table, "--target", "y", "--features", "a,b", "--rounds", 5, "--models"]
+    alone, mixed = coma(*flags, saved).err, coma(*flags, f"{saved},linear").err
+    assert "only calibrates" in alone and "trains" not in alone
+    assert "a new model (linear) trains" in mixed

@@ -155,3 +155,12 @@ def test_a_method_that_is_often_unbounded_is_marked():
 
     assert "often unbounded" in legend(0.6)
     assert "often unbounded" not in legend(0.01)
+
+
+@pytest.mark.parametrize("others", [2, 30])
+def test_weights_come_with_the_cases_answered(tmp_path, others):
+    usual = {f"s{n:02}": (0, 1) for n in range(others)}
+    record(tmp_path, [(usual | ({"rare": (0, 0.1)} if t < 3 else {}), 0.05) for t in range(5)])
+    figure = load_run(tmp_path).plot("weights")
+    texts = figure.legends[0].texts if figure.legends else figure.axes[0].get_yticklabels()
+    assert {"rare (3 cases)", "s00 (5 cases)"} < {text.get_text() for text in texts}

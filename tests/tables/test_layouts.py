@@ -32,6 +32,7 @@ READ = {
     "notes over semicolons": notes(70) + TABLE.replace(",", ";"),
     "notes over tabs": notes(70) + TABLE.replace(",", "\t"),
     "notes over spaces": notes(70) + TABLE.replace(",", "  "),
+    "notes that fit the table": "A note, of three cells, and no more\n" * 60 + TABLE,
     "comments": "# one, two, three\n" * 80 + TABLE,
     "padded notes": "A note,,\nHeight,12,\n" * 40 + TABLE,
     "details": "".join(f"Detail {n},{n}\n" for n in range(60)) + TABLE,
@@ -53,6 +54,7 @@ CURED = {
     "words above the header": "when,weather,weather\n" + TABLE,
     "a second table": TABLE + "\n1,dry\n2,wet\n3,snow\n",
     "a full last row": TABLE + "made,by,us\nchecked,by,them\n",
+    "endless notes": "A note\n" * 2100 + TABLE,
     "a bad quote": '"An office, 1 March\n' + TABLE.replace("day", '"day"'),
 }
 

@@ -10,7 +10,7 @@ import pytest
 
 from flwr_coma.client.models.encoding import Encoder
 from flwr_coma.core.cases import as_rows
-from flwr_coma.core.errors import ComaWarning, InputError
+from flwr_coma.core.errors import InputError
 from flwr_coma.tables import Preparation, ReadOptions, load_dataset
 
 
@@ -171,9 +171,11 @@ def test_a_case_that_does_not_fit_is_refused(training, cell, message):
         (["01/02/2024", "03/04/2024"] * 2, "either of two dates"),
     ],
 )
-def test_a_column_of_little_use_is_named(cells, message):
-    with pytest.warns(ComaWarning, match=f"column 'x' .*{message}"):
-        Encoder(rows(cells))
+def test_a_column_of_little_use_is_named_once(caplog, cells, message):
+    for _ in range(2):
+        Encoder(as_rows([{"of little use": cell} for cell in cells]))
+    (said,) = caplog.messages
+    assert "'of little use'" in said and message in said
 
 
 def test_an_encoder_that_a_release_cached_answers_as_it_did():
