@@ -71,6 +71,7 @@ def compare(
     settings |= flags.given_flags(columns, sites, calibration, streaming, merging, drift, reading)
     with run_folder(out, "compare", settings) as writer:
         assumed = [*first.notes, *timing_notes(streaming.delay, columns.issued, streaming.batch)]
+        assumed += calibration.notes(columns)
         for note in assumed:
             say(note)
         results = run_jobs(
@@ -132,7 +133,7 @@ class _Repeat:
         from ..simulations.comparison.trial import Trial
 
         federation, alpha = self.federate(seed), self.merging.alpha
-        calibration = self.calibration.arguments(alpha)
+        calibration = self.calibration.arguments(alpha, self.merging.bounds)
         sites = [build() for build in federation.builders(**calibration)]
         stream = federation.stream(**asdict(self.streaming))
         trial = Trial(

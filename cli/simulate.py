@@ -52,8 +52,9 @@ def simulate(
         **merging.arguments(),
         **asdict(drift),
     )
-    builders = federation.builders(**calibration.arguments(merging.alpha))
+    builders = federation.builders(**calibration.arguments(merging.alpha, merging.bounds))
     notes = [*federation.notes, *timing_notes(streaming.delay, columns.issued, streaming.batch)]
+    notes += calibration.notes(columns)
     notes.append(f"Mode: {mode}, which promises {strategy.aggregator.guarantee}.")
     settings = flags.source_settings(data, scenario) | {"mode": mode, "runtime": runtime}
     settings |= flags.given_flags(columns, sites, calibration, streaming, merging, drift, reading)

@@ -138,6 +138,8 @@ def as_cell(value: Any) -> Cell:
         return int(text) if (text := str(value)).isdecimal() else text
     if getattr(value, "ndim", None) == 0:
         return as_cell(_in_microseconds(value).item())
+    if _is_row(value):
+        raise InputError("a case is a flat row of features: flatten images or sequences, or embed them first")
     raise InputError(f"a feature must be a number, text, a date, a time or missing, not {type(value)}")
 
 

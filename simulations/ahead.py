@@ -12,13 +12,14 @@ from ..client.models.calibration import Calibration
 from ..client.models.conformal import SplitConformal
 from ..client.models.forecasts import Forecast
 from ..client.models.predictor import Predictor, ScoredPredictor
+from ..client.private.conformal import PrivateConformal
 from ..client.site import Site
 from ..core.cases import Rows
 from ..core.sets import Label
 from ..strategies.stream import Stream
 
 _BLOCK = 1_000
-_FIXED: tuple[type[ScoredPredictor], ...] = (SplitConformal,)
+_FIXED: tuple[type[ScoredPredictor], ...] = (SplitConformal, PrivateConformal)
 """These exact types, unless they refit. In any other, outcomes may move the forecasts."""
 
 
@@ -40,7 +41,7 @@ class _Ahead(ScoredPredictor):
     """Expects `cases` in order. Any others, and those of a block that fails, go to the model as they come."""
 
     def __init__(self, predictor: ScoredPredictor, cases: Rows) -> None:
-        self.task = predictor.task
+        self.task, self.guarantee = predictor.task, predictor.guarantee
         self._predictor, self._cases = predictor, cases
         self._position = 0
         self._block = range(0)
@@ -63,6 +64,9 @@ class _Ahead(ScoredPredictor):
                 self._forecasts = self._predictor.forecast(self._cases.take(self._block))
         first = start - self._block.start
         return self._forecasts[first : first + len(rows)] or self._predictor.forecast(rows)
+
+    def check_ready(self, alpha: float, owner: str) -> None:
+        self._predictor.check_ready(alpha, owner)
 
     def learn(self, row: Rows | None, forecast: Forecast | None, outcome: Label) -> None:
         self._predictor.learn(row, forecast, outcome)

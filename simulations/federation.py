@@ -8,6 +8,7 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
+from ..client.models.factory import PRIVATE_LINEAR
 from ..client.models.presets import DEFAULT_MODELS, PRESETS
 from ..client.models.specs import model_file, model_label, parse_model, split_models
 from ..client.site import Site
@@ -155,7 +156,7 @@ def _use_of_rows(models: Sequence[str]) -> str:
     """A preset or a class is surely new. Anything else may have come fitted, or ready to answer."""
 
     def is_new(model: str) -> bool:
-        is_preset = any(parse_model(model)[0] in presets for presets in PRESETS.values())
+        is_preset = any(parse_model(model)[0] in names for names in (*PRESETS.values(), [PRIVATE_LINEAR]))
         return is_preset or (model_file(model) is None and model_label(model)[:1].isupper())
 
     if all(map(is_new, models)):

@@ -6,8 +6,8 @@ from functools import partial
 from itertools import cycle, islice
 from typing import Any
 
-from ..client.models.factory import make_predictor
-from ..client.models.specs import model_label
+from ..client.models.factory import OF_PRIVATE_MODEL, PRIVATE_LINEAR, make_predictor
+from ..client.models.specs import model_label, parse_model
 from ..client.site import Site
 from ..core.errors import InputError
 from ..core.sets import Task
@@ -28,8 +28,10 @@ def site_builders(
     private: Mapping[str, Sample], models: Sequence[str], task: Task, **options: Any
 ) -> list[Callable[[], Site]]:
     """The sites take the models in turn. Each builder holds its own site's rows and no others."""
+    is_private = {model: parse_model(model)[0] == PRIVATE_LINEAR for model in models}
+    others = {k: v for k, v in options.items() if k not in OF_PRIVATE_MODEL or not any(is_private.values())}
     return [
-        partial(_build, name, model, task, sample, options)
+        partial(_build, name, model, task, sample, options if is_private[model] else others)
         for (name, sample), model in zip(private.items(), cycle(models))
     ]
 

@@ -6,6 +6,7 @@ from typing import Annotated, Any
 
 import typer
 
+from ...core.errors import InputError
 from ...core.levels import StepRule
 from ...core.run_settings import TrackerName
 from ...host.choices import Draw, Partition, Runtime, ScenarioName, ScoreName
@@ -88,14 +89,40 @@ class CalibrationFlags:
     window: Annotated[int | None, _count("Sites", "Calibrate on the latest N scores. Absent: fixed.")] = None
     refit_every: Annotated[int | None, _count("Sites", "Refit after every N outcomes.")] = None
     refit_window: Annotated[int | None, _count("Sites", "Refit on the latest N rows. Absent: all.")] = None
+    epsilon: Annotated[
+        float | None, _flag("Privacy", "Differential privacy at each site. Intervals need --bounds.")
+    ] = None
+    ranges: Annotated[
+        list[str] | None,
+        _flag("Privacy", "For private-linear; repeat it for each numeric column.", metavar="COL=LOW,HIGH"),
+    ] = None
+    categories: Annotated[
+        list[str] | None,
+        _flag("Privacy", "For private-linear; repeat it for each other column.", metavar="COL=A,B"),
+    ] = None
+    labels: Annotated[str | None, _flag("Privacy", "For private-linear, the classes.", metavar="A,B")] = None
 
     @property
     def needs_outcomes(self) -> bool:
         return self.window is not None or self.refit_every is not None
 
-    def arguments(self, alpha: float) -> dict[str, Any]:
+    def notes(self, columns: ColumnFlags) -> list[str]:
+        """What privacy covers. Raises if the columns would void it."""
+        from ...client.private import NO_LAGS
+
+        if self.epsilon is None:
+            return []
+        if columns.lags:
+            raise InputError(NO_LAGS)
+        return [
+            f"Differential privacy at epsilon {self.epsilon:g} protects every row of a private-linear site, "
+            "and at any other only the rows that calibrate. The noise takes no seed, so runs differ."
+        ]
+
+    def arguments(self, alpha: float, bounds: str | None) -> dict[str, Any]:
         """The keyword arguments of `make_predictor`."""
-        given = {name: value for name, value in asdict(self).items() if value is not None}
+        given = {name: value for name, value in asdict(self).items() if value not in (None, [])}
+        given |= {} if self.epsilon is None else {"bounds": bounds}
         return given | ({"quantiles": (alpha / 2, 1 - alpha / 2)} if self.score == "quantile" else {})
 
 

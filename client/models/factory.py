@@ -37,7 +37,7 @@ _OF_FIT = ("sample_weight", "fit_params")
 _FOR_REFITS = ("calibration_share", "shuffle")
 _FOR_UNFITTED = (*_FOR_FITTED, *_FOR_REFITS, *_OF_FIT, "encode")
 _OF_PRIVACY = ("epsilon", "total_epsilon", "bounds")
-_OF_PRIVATE_MODEL = ("ranges", "categories", "labels")
+OF_PRIVATE_MODEL = ("ranges", "categories", "labels")
 
 PRIVATE_LINEAR = "private-linear"
 
@@ -139,11 +139,11 @@ class _Recipe:
 
     def private_linear(self, parameters: Mapping[str, Any]) -> Predictor:
         recipe = replace(self, options={**parameters, **self.options})
-        recipe._allow("a private model", "score", "calibration_share", *_OF_PRIVATE_MODEL)
+        recipe._allow("a private model", "score", "calibration_share", *OF_PRIVATE_MODEL)
         options = dict(recipe.options)
         if ("labels" in options) != (self.task == "classification"):
             raise InputError(f"{self.name} takes labels for classification, and only then: list every class")
-        model = PrivateLinear(**{name: options.pop(name) for name in _OF_PRIVATE_MODEL if name in options})
+        model = PrivateLinear(**{name: options.pop(name) for name in OF_PRIVATE_MODEL if name in options})
         return PrivateConformal(model, **self.privacy, **options).fit(*self._rows())
 
     def _preset(self, parameters: dict[str, Any]) -> Any:

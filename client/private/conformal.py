@@ -76,8 +76,10 @@ class PrivateConformal(ScoredPredictor):
             raise InputError(f"total_epsilon is at least epsilon, {epsilon:g}, and not {total_epsilon:g}")
         if not 0 < calibration_share < 1:
             raise InputError(f"with epsilon, calibration_share is in (0, 1), not {calibration_share!r}")
-        self._model, self._share, self._options = model, calibration_share, options | {"score": score}
+        self._model, self._share = model, calibration_share
+        self._options: dict[str, Any] = {**options, "score": score}
         self.task, self._score = self._task_and_score()
+        self._options["task"] = self.task  # so that the rows do not decide it
         if self.task == "classification" and bounds is not None:
             raise InputError("bounds are for intervals, and these sets hold labels: leave them out")
         self._bounds = finite_bounds("bounds", bounds) if self.task == "regression" else None
@@ -145,7 +147,7 @@ class PrivateConformal(ScoredPredictor):
         forecaster: _Forecaster
         taught, model = [labels[row] for row in training], None
         if design is None:
-            plain = SplitConformal(self._model, calibration_share=0, **self._options | {"task": self.task})
+            plain = SplitConformal(self._model, calibration_share=0, **self._options)
             forecaster = (plain.calibrate if share == 1 else plain.fit)(
                 _part(features, rows, training), taught
             )
@@ -208,8 +210,8 @@ def _part(features: Any, rows: Rows, positions: list[int]) -> Any:
         ]
     if rows.columns:
         return pd.DataFrame(list(rows.take(positions).values), columns=list(rows.columns))
-    shape = np.shape(rows.values if isinstance(features, Rows) else features)
-    return np.array(rows.values, dtype=object).reshape(shape)[positions]
+    cells = np.array(rows.values, dtype=object)
+    return cells[positions] if isinstance(features, Rows) else cells.reshape(np.shape(features))[positions]
 
 
 def _scores(forecasts: Sequence[Forecast], outcomes: Sequence[Label]) -> list[float]:

@@ -1,6 +1,7 @@
 """The one mechanism, and the accounting. Both are OpenDP's, which takes no seed."""
 
 from collections.abc import Sequence
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -31,6 +32,7 @@ def composed(epsilons: Sequence[float]) -> float:
     return float(_opendp().c.make_composition([_laplace(1, epsilon) for epsilon in epsilons]).map(1))
 
 
+@cache
 def _laplace(sensitivity: int, epsilon: float) -> Any:
     dp, scale = _opendp(), sensitivity / epsilon
     space = dp.vector_domain(dp.atom_domain(T="i64")), dp.l1_distance(T="i64")
