@@ -1,4 +1,4 @@
-"""Coverage, size and privacy. The noise takes no seed, so each bound is at least five standard errors away."""
+"""Coverage, size and privacy. The noise takes no seed, so each bound is far beyond chance."""
 
 import math
 

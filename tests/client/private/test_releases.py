@@ -98,7 +98,7 @@ def test_a_new_fit_must_be_allowed_and_is_added_to_the_ledger(folder, caplog):
 def test_the_ledger_outlasts_a_time_without_privacy_and_a_backup(folder):
     first = start(config := write(folder))
     start(write(folder, privacy=""), accept_changes=True)
-    assert coma("backup", config, "--out", "north.zip").code == 0
+    assert coma("backup", config, "north.zip").code == 0
     (folder / "state").rename(folder / "old")
     assert coma("restore", config, "north.zip").code == 0
     assert start(write(folder), accept_changes=True) == first
