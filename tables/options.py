@@ -22,8 +22,6 @@ class ReadOptions:
     header: bool | None = None
     skip_rows: int | None = None
     """The number of rows above the table."""
-    skip_footer: int = 0
-    """The number of rows below the table, besides blank ones and the remarks that are detected."""
     sheet: str | None = None
     """A worksheet's name or 1-based number."""
     na_values: Sequence[str] = ()
@@ -34,6 +32,8 @@ class ReadOptions:
     """`dmy`, `mdy` or `ymd`."""
     max_size: float = 256
     """In megabytes, after decompression."""
+    skip_footer: int = 0
+    """The number of rows below the table, besides blank ones and the remarks that are detected."""
 
     def __post_init__(self) -> None:
         _freeze(self, "na_values", "as_text")
