@@ -7,7 +7,6 @@ import warnings
 import zipfile
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import closing, contextmanager
-from datetime import datetime
 from decimal import Decimal
 from itertools import islice
 from typing import Any, TypeAlias
@@ -142,6 +141,4 @@ def _choose_sheet(sheets: list[Any], wanted: str | None, notes: list[str]) -> An
 def cell_text(value: object, decimal: str) -> str:
     if isinstance(value, float):
         return repr(value).replace(".", decimal)
-    if isinstance(value, datetime):
-        return str(value).removesuffix(" 00:00:00")
-    return "" if value is None else str(value).strip()
+    return "" if value is None else str(value).strip().removesuffix(" 00:00:00")

@@ -64,7 +64,8 @@ def rows_of_units(sample: Sample, top: int, options: ReadOptions, notes: list[st
             for at, cell in enumerate(row)
         ]
         words, figures = sample.over_figures(new)[0], sample.over_figures(row)[1]
-        is_units = words > figures and sample.is_units(row)
+        is_dashes = len(row) > 1 and all(re.fullmatch("-+", cell) for cell in row)
+        is_units = is_dashes or (words > figures and sample.is_units(row))
         if row == sample.rows[top] or not (is_units or (words > 1 and not figures)):
             break
         cells = listed(filter(None, row))

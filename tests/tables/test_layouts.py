@@ -38,6 +38,7 @@ READ = {
     "details": "".join(f"Detail {n},{n}\n" for n in range(60)) + TABLE,
     "a quoted word": '"temp" is in the shade\n' + TABLE + '"rain" is a daily sum\n',
     "units": HEADER + ",degC,mm\n" + BODY,
+    "no units": HEADER + "-,-,-\n" + BODY,
     "one unit": HEADER + ",°C,\n" + BODY,
     "bracketed units": HEADER + "[-],[deg C],[0.1 mm]\n" + BODY,
     "units over spaces": "day temp rain\n    degC mm\n" + BODY.replace(",", " "),
