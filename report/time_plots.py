@@ -143,7 +143,9 @@ def _weight_rows(trace: Trace) -> Figure:
     image = axes.pcolorfast(trace.edges, places, np.array(rows), cmap="Blues", vmin=0)
     axes.set_ylim(places[-1], places[0])
     counts = [*(_answered(trace, k) for k in shown), _answered(trace, others[0]) if len(others) == 1 else ""]
-    labels = [style.literal(name, 16) + count for name, count in zip(names, counts, strict=False)]
+    labels = [
+        style.literal(name, 12 if count else 16) + count for name, count in zip(names, counts, strict=False)
+    ]
     axes.set_yticks(range(len(rows)), labels)
     axes.grid(visible=False)
     scale = figure.colorbar(image, format=FuncFormatter(style.percent), aspect=40, pad=0.03)
