@@ -1,13 +1,16 @@
 """Ways to turn one column's plain cells into what a model was trained on."""
 
 from collections.abc import Callable, Iterable, Sequence
+from contextlib import suppress
+from dataclasses import dataclass
 from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
 
-from ...core.cases import Cell
+from ...core.cases import Cell, as_cell
 from ...core.spelling import own_label
+from .time_columns import AmbiguousDateError, TimeColumn, parts_of, time_column
 
 Converter: TypeAlias = Callable[[Sequence[Cell]], Any]
 
@@ -40,10 +43,35 @@ def numbers(cells: Sequence[Cell]) -> Any:
     return np.array(cells, dtype=float)
 
 
-def seconds(cells: Sequence[Cell]) -> Any:
-    """Dates, for a model that takes a table and no dates."""
-    dates = pd.to_datetime(pd.Series(list(cells)), format="ISO8601", utc=True)
-    return (dates - pd.Timestamp(0, tz="UTC")).dt.total_seconds()
+@dataclass(frozen=True)
+class Seconds:
+    """Dates, clock times or durations, for a model that takes a table and no times."""
+
+    column: TimeColumn
+
+    @classmethod
+    def of(cls, example: "pd.Series[Any]") -> "Seconds | None":
+        """None unless the example holds times and nothing else."""
+        if example.dtype.kind in "iufb" or isinstance(example.dtype, pd.CategoricalDtype):
+            return None
+        with suppress(AmbiguousDateError):
+            column, has_words = time_column(list(map(as_cell, example.dropna()))) or (None, True)
+            return None if column is None or has_words else cls(column)
+        return None
+
+    def __call__(self, cells: Sequence[Cell]) -> Any:
+        return np.array([parts_of(self.column, cell, strict=True)[0] for cell in cells])
+
+
+@dataclass(frozen=True)
+class Objects:
+    """Python's own dates, times or durations, which travel as text."""
+
+    kind: type
+
+    def __call__(self, cells: Sequence[Cell]) -> Any:
+        read = getattr(self.kind, "fromisoformat", lambda cell: pd.Timedelta(cell).to_pytimedelta())
+        return pd.Series([None if cell is None else read(cell) for cell in cells], dtype=object)
 
 
 def words(cells: Sequence[Cell]) -> Any:

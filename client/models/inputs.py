@@ -1,6 +1,7 @@
 """Turns plain rows back into the form that a model was trained on."""
 
 from collections.abc import Mapping, Sequence
+from datetime import date, datetime, time, timedelta
 from itertools import chain
 from typing import Any
 
@@ -9,7 +10,7 @@ import pandas as pd
 
 from ...core.cases import Cell, Rows
 from ...core.errors import InputError
-from .cells import Converter
+from .cells import Converter, Objects
 
 
 class MissingColumnError(InputError):
@@ -75,7 +76,8 @@ class FrameInput:
     _converters: Mapping[int, Converter] = {}
 
     def __init__(self, example: pd.DataFrame, converters: Mapping[int, Converter] | None = None) -> None:
-        self._converters = converters or {}
+        kinds = {n: _time_kind(column) for n, (_, column) in enumerate(example.items())}
+        self._converters = {**{n: Objects(kind) for n, kind in kinds.items() if kind}, **(converters or {})}
         self._types = example.dtypes.to_dict()
         # To an encoder None and NaN are two categories, so a gap is spelled as it was in the example.
         objects = [name for name, dtype in self._types.items() if pd.api.types.is_object_dtype(dtype)]
@@ -136,6 +138,11 @@ def as_frame(rows: Rows, *, blank: type = float) -> pd.DataFrame:
         name = rows.columns[position] if rows.columns else position
         columns[name] = pd.Series(_nan_for_none(cells), dtype=dtype)
     return pd.DataFrame(columns, copy=False)
+
+
+def _time_kind(column: "pd.Series[Any]") -> type | None:
+    kinds = set(map(type, column.dropna())) if pd.api.types.is_object_dtype(column) else set()
+    return kinds.pop() if len(kinds) == 1 and kinds <= {date, datetime, time, timedelta} else None
 
 
 def _converted(name: Any, cells: Sequence[Cell], converter: Converter) -> Any:

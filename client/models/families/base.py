@@ -10,7 +10,7 @@ from sklearn.base import ClassifierMixin, RegressorMixin, clone
 
 from ....core.errors import InputError
 from ....core.sets import Task
-from ..cells import Category, Converter, numbers, seconds
+from ..cells import Category, Converter, Seconds, numbers
 
 
 @dataclass(frozen=True)
@@ -94,7 +94,7 @@ def with_categories(example: pd.DataFrame) -> Form:
     for position, (_, column) in enumerate(example.items()):
         if isinstance(column.dtype, pd.CategoricalDtype):
             continue
-        if column.dtype.kind == "M":
+        if seconds := Seconds.of(column):
             converters[position] = seconds
         elif has_text(column):
             converters[position] = Category(sorted(column.dropna().unique(), key=str))

@@ -7,7 +7,7 @@ from typing import Any
 import pandas as pd
 
 from ....core.sets import Task
-from ..cells import Converter, numbers, seconds, words
+from ..cells import Converter, Seconds, numbers, words
 from .base import Family, Form, has_text
 
 _WORDS = ("cat_features", "text_features")
@@ -47,10 +47,10 @@ class CatBoost(Family):
         named = {each for name in _WORDS for each in model.get_params().get(name, ())}
         converters: dict[int, Converter] = {}
         for position, (name, column) in enumerate(example.items()):
-            if {name, position} & named or has_text(column):
+            if {name, position} & named:
                 converters[position] = words
             else:
-                converters[position] = seconds if column.dtype.kind == "M" else numbers
+                converters[position] = Seconds.of(column) or (words if has_text(column) else numbers)
         return Form(converters=converters)
 
     def copy(self, model: Any) -> Any:

@@ -253,3 +253,11 @@ def test_they_train_quietly_from_the_command_line(tmp_path):
     summary = coma("simulate", "d.csv", "--target", "stay", "--models", models, "--batch", 50, "--json").json
     assert all(site["mean_size"] < 9 for site in summary["sites"].values())
     assert [path.name for path in tmp_path.iterdir()] == ["d.csv"]
+
+
+@each_library
+def test_a_clock_time_beside_categories_is_a_number(library):
+    minutes = np.random.default_rng(0).permutation(1440)[:400]
+    x = stays(400, 0)[0].assign(at=[f"{m // 60}:{m % 60:02}" for m in minutes])
+    (found,) = SplitConformal(booster(library)).fit(x[:399], minutes[:399]).predict(x[399:])
+    assert found.size < 300

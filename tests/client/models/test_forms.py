@@ -1,5 +1,7 @@
 """A model gets its input in the form that it was trained on."""
 
+from datetime import date, time, timedelta
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -14,7 +16,7 @@ from sklearn.impute import SimpleImputer
 from sklearn.linear_model import LogisticRegression, Ridge
 from sklearn.model_selection import GridSearchCV
 from sklearn.pipeline import make_pipeline
-from sklearn.preprocessing import OneHotEncoder, StandardScaler
+from sklearn.preprocessing import FunctionTransformer, OneHotEncoder, StandardScaler
 
 from flwr_coma import ComaWarning, InputError, Labels
 from flwr_coma.client import MapiePredictor, SplitConformal, make_predictor
@@ -151,3 +153,15 @@ LINE = Ridge().fit(TRAINING[NUMBERS], TARGET)
 def test_a_form_that_cannot_be_right_is_refused(model, options, message):
     with pytest.raises(InputError, match=message):
         SplitConformal(model, **options).calibrate(X, Y)
+
+
+@pytest.mark.parametrize("value", [time(13, 30), date(2024, 2, 29), timedelta(days=1, seconds=5)])
+def test_pythons_own_times_come_back_as_they_were(value):
+    def compare(frame):
+        return (frame[["at"]] == value).astype(float)
+
+    x = pd.DataFrame({"at": pd.Series([value, None] * 10, dtype=object)})
+    model = make_pipeline(FunctionTransformer(compare), Ridge()).fit(x, [9, 0] * 10)
+    assert centres(SplitConformal(model).calibrate(x, [9, 0] * 10), x[:2]) == pytest.approx(
+        model.predict(x[:2])
+    )
