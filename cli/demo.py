@@ -1,6 +1,7 @@
 """`coma demo`."""
 
 import warnings
+from functools import partial
 from pathlib import Path
 from typing import Annotated
 
@@ -32,6 +33,7 @@ def demo(
     from sklearn.datasets import load_digits
 
     from ..client.models.presets import DEFAULT_MODELS
+    from ..simulations.ahead import site_ahead
     from ..simulations.comparison.replay import merge_again
     from ..simulations.comparison.results import History
     from ..simulations.partition import Sample, Sharing
@@ -64,7 +66,7 @@ def demo(
         for note in (*notes, "Starting the sites..."):
             say(note)
         builders = site_builders(split.private, DEFAULT_MODELS, "classification", seed=merging.seed)
-        with open_grid(builders, "grpc") as grid:
+        with open_grid([partial(site_ahead, build, stream) for build in builders], "grpc") as grid:
             for mode, strategy in strategies.items():
                 with progress(mode, len(stream)) as step:
                     strategy.aggregator.listener = Watcher(step, histories[mode])

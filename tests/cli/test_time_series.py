@@ -57,7 +57,7 @@ def test_lags_follow_the_cases_through_late_outcomes_an_absence_and_a_crash(tmp_
         for name in "ab":
             prepare(live, name, walk().drop(columns="who"))
         live.serve()
-        a = live.start("a")
+        a = live.start("a", forked=True)
         live.wait_for("a")
         assert middles(live, "case_id,x 1,1 2,2 3,3") == [101, 102, 103]
         observe(live, "2,20")
@@ -71,7 +71,7 @@ def test_lags_follow_the_cases_through_late_outcomes_an_absence_and_a_crash(tmp_
         middles(live, "case_id,x 6,0 7,0 8,0", voters="b")
         observe(live, "7,70 6,60 4,40")
         b.leave()
-        live.start("a")
+        live.start("a", forked=True)
         live.wait_for("b", "disconnected")
         live.wait_for("a")
         assert middles(live, "case_id,x 9,0") == [70]

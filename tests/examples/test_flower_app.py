@@ -24,7 +24,7 @@ from flwr_coma.strategies import DecentralizedComa, Stream
 from flwr_coma.tables import Preparation, load_dataset
 from support.containment import contained, needs_linux, processes_in
 from support.flower_release import needs_confined_ray, needs_flower
-from support.live import fixed_site
+from support.live import fixed_site, set_keys
 from support.paths import ROOT
 from support.waiting import eventually, spare_port
 
@@ -121,14 +121,14 @@ def machine(tmp_path, temp):
         print(f"==== {log.name}\n{log.read_text()[-3000:]}")
 
 
-def assert_same_as_local(data):
+def assert_same_as_local(data, batch=250):
     sites = []
     for name in SITES:
         rows = load_dataset(data / f"{name}.csv", Preparation("y"))
         model = tomllib.loads((data / f"{name}.toml").read_text())["model"]
         sites.append(Site(name, make_predictor(model, "regression", rows.features, rows.outcomes)))
     cases = load_dataset(data / "cases.csv", Preparation("y"))
-    strategy = DecentralizedComa(Stream(cases.features, cases.outcomes, batch=250))
+    strategy = DecentralizedComa(Stream(cases.features, cases.outcomes, batch=batch))
     with RunWriter(data / "local", command="test", settings={}) as writer:
         strategy.aggregator.listener = writer.recorder("local")
         writer.finish({"local": simulate(strategy, sites).to_dict()})
@@ -179,6 +179,7 @@ def test_the_app_in_flowers_simulation_equals_local(tmp_path, machine):
 @contained
 def test_a_superlink_with_three_supernodes_equals_local_across_a_restart(tmp_path, machine):
     machine.append("server_app.py", PAUSE)
+    set_keys(machine.app / "pyproject.toml", batch=500)  # every message costs a new process
     subprocess.run([sys.executable, machine.app / "make_data.py", machine.data], check=True)
     machine.run("certificates")
     machine.run("connection")
@@ -202,9 +203,9 @@ def test_a_superlink_with_three_supernodes_equals_local_across_a_restart(tmp_pat
     paused.unlink()
     assert run.wait() == 0
 
-    assert_same_as_local(machine.data)
+    assert_same_as_local(machine.data, batch=500)
     assert len(fitted) == 3
     assert machine.models() == fitted
     node_ids, pids = zip(*machine.served("south"), strict=True)
-    assert (len(set(node_ids)), len(set(pids))) == (2, 6)  # a greeting and two batches under each id
+    assert (len(set(node_ids)), len(set(pids))) == (2, 4)  # a greeting and a batch under each id
     assert stranger.wait() != 0

@@ -1,12 +1,13 @@
 import io
 import os
 import subprocess
-import sys
 import tarfile
+import tempfile
 
 import pytest
 
 from support.flower_release import is_flower_before
+from support.forked import Forked
 from support.paths import ROOT
 
 COMMITS = {"0.1.0": "1fef074", "0.2.0": "66e2307", "0.3.0": "3388825"}
@@ -22,10 +23,10 @@ class Release:
         self.environment.pop("PYTHONDONTWRITEBYTECODE", None)
 
     def python(self, *arguments):
-        command = [sys.executable, *map(str, arguments)]
-        finished = subprocess.run(command, env=self.environment, capture_output=True, text=True)
-        assert finished.returncode == 0, finished.stderr
-        return finished.stdout
+        with tempfile.NamedTemporaryFile("r") as out, tempfile.NamedTemporaryFile("r") as errors:
+            process = Forked(arguments, stdout=out.name, stderr=errors.name, env=self.environment)
+            assert process.wait() == 0, errors.read()
+            return out.read()
 
     def coma(self, *arguments):
         return self.python("-m", "flwr_coma.cli", *arguments)

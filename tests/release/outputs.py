@@ -9,6 +9,7 @@ from contextlib import contextmanager
 import numpy as np
 
 from support.command import coma
+from support.forked import Forked
 from support.paths import ROOT
 from support.waiting import spare_port
 
@@ -90,8 +91,9 @@ def _live(folder):
 
 @contextmanager
 def _running(*arguments):
-    with subprocess.Popen([sys.executable, "-m", "flwr_coma.cli", *arguments, "--insecure"]) as process:
-        try:
-            yield
-        finally:
-            process.kill()
+    process = Forked(["-m", "flwr_coma.cli", *arguments, "--insecure"])
+    try:
+        yield
+    finally:
+        process.kill()
+        process.wait()

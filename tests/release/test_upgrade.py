@@ -1,8 +1,6 @@
 """Real processes of two releases in one federation, over mutual TLS."""
 
 import json
-import subprocess
-import sys
 from contextlib import ExitStack
 
 import pandas as pd
@@ -11,6 +9,7 @@ from release.models import LONG
 
 from flwr_coma.client import read_audit
 from support.command import coma
+from support.forked import Forked
 from support.live import set_keys
 from support.models import table
 from support.waiting import eventually, spare_port
@@ -46,10 +45,9 @@ class Mixed(ExitStack):
                 else ["site", self.folder / name / "site.toml"]
             )
             environment = self.release.environment if released else None
-            with (self.folder / f"{name}.log").open("ab") as log:
-                process = subprocess.Popen(
-                    [sys.executable, "-m", "flwr_coma.cli", *own], stderr=log, env=environment
-                )
+            process = Forked(
+                ["-m", "flwr_coma.cli", *own], stderr=self.folder / f"{name}.log", env=environment
+            )
             self.running[name] = process
             self.callback(process.wait)
             self.callback(process.kill)

@@ -6,10 +6,15 @@ import sys
 import warnings
 from contextlib import redirect_stderr, redirect_stdout
 from dataclasses import dataclass
+from functools import cache
 from io import StringIO
 from unittest.mock import patch
 
+import typer.main
+
 from flwr_coma.cli import main
+
+_get_command = cache(typer.main.get_command)  # reading every command's flags takes longer than most calls
 
 
 @dataclass
@@ -32,6 +37,7 @@ def coma(*arguments):
     out, err = StringIO(), StringIO()
     with (
         patch.object(sys, "argv", ["coma", *map(str, arguments)]),
+        patch.object(typer.main, "get_command", _get_command),
         patch.object(logging.getLogger("flwr_coma"), "handlers", []),
         warnings.catch_warnings(),
         redirect_stdout(out),

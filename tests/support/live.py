@@ -19,6 +19,7 @@ from flwr_coma.server import CoordinatorClient, TlsFiles
 from flwr_coma.server.live.config import CoordinatorConfig
 from flwr_coma.server.live.coordinator import Coordinator
 from support.command import coma
+from support.forked import Forked
 from support.sites import with_scores
 from support.waiting import eventually, in_thread, spare_port
 
@@ -159,13 +160,20 @@ class Federation(ExitStack):
         with CoordinatorClient(self.address, self.tls("application")) as client:
             eventually(has_happened)
 
-    def start(self, name, *flags):
-        """A real `coma serve` or `coma site`. Its standard error goes to `log(name)`."""
+    def start(self, name, *flags, forked=False):
+        """A real `coma serve` or `coma site`. Its standard error goes to `log(name)`.
+
+        `forked` saves seconds of imports, for a process that will only be killed.
+        """
         command = (
             ["serve", self.config] if name == "coordinator" else ["site", self.folder / name / "site.toml"]
         )
-        with (self.folder / f"{name}.log").open("ab") as log:
-            process = subprocess.Popen([sys.executable, "-m", "flwr_coma.cli", *command, *flags], stderr=log)
+        arguments, log = ["-m", "flwr_coma.cli", *command, *flags], self.folder / f"{name}.log"
+        if forked:
+            process = Forked(arguments, stderr=log)
+        else:
+            with log.open("ab") as file:
+                process = subprocess.Popen([sys.executable, *arguments], stderr=file)
         self.callback(process.wait)
         self.callback(process.kill)
         return process

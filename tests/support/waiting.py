@@ -8,10 +8,12 @@ from concurrent.futures import Future
 
 
 def eventually(condition, seconds=120):
-    deadline = time.monotonic() + seconds
+    """It asks less often as the wait goes on, to leave the processor to what it waits for."""
+    start = time.monotonic()
     while not (found := condition()):
-        assert time.monotonic() < deadline, "it never happened"
-        time.sleep(0.02)
+        waited = time.monotonic() - start
+        assert waited < seconds, "it never happened"
+        time.sleep(min(0.01 + waited / 10, 0.25))
     return found
 
 

@@ -91,14 +91,14 @@ def test_twenty_kills_lose_nothing_and_repeat_nothing(federation):
     live, rng = prepared(federation, "abc", quorum=3), random.Random(2)
     victims = ["coordinator", "a", "coordinator", "b", "coordinator", "c"] * KILLS
     plan = dict(zip(sorted(rng.sample(range(len(steps)), KILLS)), victims, strict=False))
-    processes = {name: live.start(name) for name in ("coordinator", *"abc")}
+    processes = {name: live.start(name, forked=True) for name in ("coordinator", *"abc")}
     live.wait_for("abc")
     client, deaths = live.client(), []
 
     def kill_and_restart(name):
         processes[name].kill()
         deaths.append(processes[name].wait())
-        processes[name] = live.start(name)
+        processes[name] = live.start(name, forked=True)
 
     def attempt(step):
         with suppress(ConnectionError, QuorumError):
@@ -146,7 +146,8 @@ def garbage(round_):
 
 def test_a_frozen_site_and_one_that_sends_garbage_cost_only_their_votes(federation):
     live = prepared(federation, "abg", quorum=1, deadline=3)
-    coordinator, _, frozen = (live.start(name) for name in ("coordinator", "a", "b"))
+    coordinator = live.start("coordinator")
+    _, frozen = (live.start(name, forked=True) for name in "ab")
     live.wait_for("ab")
     client, liar, numbers = live.client(), live.puppet("g"), itertools.count()
     live.wait_for("g")
@@ -190,8 +191,8 @@ def test_the_four_heart_disease_hospitals(federation, shared, tmp_path):
         held_out += rows[: len(rows) // 3]
         (live.folder / name / "data.csv").write_text("\n".join(rows[len(rows) // 3 :]))
         set_keys(live.folder / name / "site.toml", na_values='["c5=0"]')
-        live.start(name)
-    live.start("coordinator")
+        live.start(name, forked=True)
+    live.start("coordinator", forked=True)
     random.Random(0).shuffle(held_out)
     assert coma("status", live.application, "--wait", 120).code == 0
 
