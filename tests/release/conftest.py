@@ -62,10 +62,22 @@ def release(tmp_path_factory):
 
 
 @pytest.fixture(scope="session")
+def second_release(tmp_path_factory):
+    """The last whose databases must be migrated."""
+    return _check_out("0.2.0", tmp_path_factory.mktemp("release"))
+
+
+@pytest.fixture(scope="session")
 def latest_release(tmp_path_factory):
     return _check_out(list(COMMITS)[-1], tmp_path_factory.mktemp("release"))
 
 
 @pytest.fixture(params=["release", "latest_release"])
+def first_or_latest_release(request):
+    return request.getfixturevalue(request.param)
+
+
+@pytest.fixture(params=["release", "second_release"])
 def each_release(request):
+    """Of those whose databases must be migrated."""
     return request.getfixturevalue(request.param)

@@ -15,7 +15,7 @@ with CoordinatorClient(sys.argv[1], TlsFiles(*sys.argv[2:])) as client:
 """
 
 
-def test_a_response_past_4_mib_stays_whole_under_a_released_settings_file(latest_release, tmp_path):
+def test_a_response_past_4_mib_stays_whole_under_a_released_settings_file(second_release, tmp_path):
     labels = [f"{number:0250}" for number in range(400)]
     with Federation(tmp_path, "a", "--policy", "paper", "--task", "classification") as live:
         set_keys(live.config, max_response_bytes=4)
@@ -26,5 +26,5 @@ def test_a_response_past_4_mib_stays_whole_under_a_released_settings_file(latest
         live.dial(Site("a", FunctionPredictor(lambda cases, _: [labels] * len(cases), "classification")))
         live.wait_for("a")
         tls = live.tls("application")
-        said = latest_release.python("-c", PROGRAM, live.address, tls.ca, tls.certificate, tls.key)
+        said = second_release.python("-c", PROGRAM, live.address, tls.ca, tls.certificate, tls.key)
     assert float(said) == 50 * 400

@@ -28,9 +28,11 @@ def test_a_pickle_finds_each_public_name_where_the_release_defined_it(release):
 
 
 @pytest.mark.slow
-def test_every_kind_of_model_goes_on_from_its_cache_and_from_a_pickle(release, tmp_path, caplog):
+def test_every_kind_of_model_goes_on_from_its_cache_and_from_a_pickle(
+    first_or_latest_release, tmp_path, caplog
+):
     """One test, so that the release fits them all only once however the tests are shared out."""
-    expected = json.loads(release.python("-m", "release.models", tmp_path))
+    expected = json.loads(first_or_latest_release.python("-m", "release.models", tmp_path))
     for kind, (data, _) in models.KINDS.items():
         from_cache, from_pickle = expected[kind]
         assert models.go_on_from_cache(tmp_path / kind, data) == from_cache, kind

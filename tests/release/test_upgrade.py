@@ -100,8 +100,8 @@ def known(summary):
     return {key: value for key, value in (summary | sites).items() if key != "sites" and value is not None}
 
 
-def test_each_party_is_upgraded_in_turn_while_outcomes_are_pending(each_release, tmp_path):
-    with Mixed(tmp_path, each_release) as federation:
+def test_each_party_is_upgraded_in_turn_while_outcomes_are_pending(first_or_latest_release, tmp_path):
+    with Mixed(tmp_path, first_or_latest_release) as federation:
         federation.run("coordinator", "a", "b", released=True)
         federation.predict("first", LONG, seed=2)
         assert federation.observe("first") == LONG
