@@ -17,7 +17,7 @@ from flwr_coma.client import PrivateConformal, SplitConformal, make_predictor
 EPSILONS = (0.5, 1, 4, None)
 SITES, CASES, ALPHA = 8, 3000, 0.1
 
-# The ranges are those in each data set's published description.
+# The ranges are rounded from each data set's published description.
 DIAMONDS = {
     "ranges": {"carat": (0, 5), "depth": (43, 79), "table": (43, 95)},
     "categories": {
