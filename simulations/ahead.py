@@ -64,6 +64,9 @@ class _Ahead(ScoredPredictor):
         first = start - self._block.start
         return self._forecasts[first : first + len(rows)] or self._predictor.forecast(rows)
 
+    def check_ready(self, alpha: float, owner: str) -> None:
+        self._predictor.check_ready(alpha, owner)
+
     def learn(self, row: Rows | None, forecast: Forecast | None, outcome: Label) -> None:
         self._predictor.learn(row, forecast, outcome)
 

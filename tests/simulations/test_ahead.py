@@ -81,6 +81,13 @@ def test_cases_out_of_turn_get_their_own_forecasts():
         assert predictor.forecast(case) == plain.forecast(case)
 
 
+def test_the_predictor_itself_says_whether_it_is_ready(monkeypatch):
+    plain, asked = fitted(), []
+    monkeypatch.setattr(plain, "check_ready", lambda *arguments: asked.append(arguments))
+    ahead(plain, Stream(X, Y)).check_ready(0.2, "site 'a'")
+    assert asked == [(0.2, "site 'a'")]
+
+
 def test_a_model_that_outcomes_can_move_is_left_alone():
     class Own(SplitConformal):
         pass
