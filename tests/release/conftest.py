@@ -66,6 +66,17 @@ def latest_release(tmp_path_factory):
     return _check_out(list(COMMITS)[-1], tmp_path_factory.mktemp("release"))
 
 
+@pytest.fixture(scope="session")
+def second_release(tmp_path_factory):
+    return _check_out("0.2.0", tmp_path_factory.mktemp("release"))
+
+
+@pytest.fixture(params=["release", "second_release"])
+def early_release(request):
+    """Their databases have version 1, and their sites take new settings as a new run."""
+    return request.getfixturevalue(request.param)
+
+
 @pytest.fixture(params=["release", "latest_release"])
 def each_release(request):
     return request.getfixturevalue(request.param)

@@ -12,14 +12,14 @@ from support.live import set_keys
 pytestmark = pytest.mark.slow
 
 
-def test_a_robust_federation_adopts_blend_with_its_waiting_cases(each_release, tmp_path):
+def test_a_robust_federation_adopts_blend_with_its_waiting_cases(early_release, tmp_path):
     def move_on(**keys):
         set_keys(federation.config, **keys)
         config = read_config_file(CoordinatorConfig, federation.config)
         credentials = server_credentials(tls_files_of(config.tls, federation.config))
         return Coordinator(config, federation.config.parent / "state", credentials, accept_changes=True)
 
-    with Mixed(tmp_path, each_release) as federation:
+    with Mixed(tmp_path, early_release) as federation:
         set_keys(federation.config, policy='"robust"')
         federation.run("coordinator", "a", "b", released=True)
         answers, _, _ = (federation.predict(prefix, 30, seed=2) for prefix in ("early", "late", "latest"))

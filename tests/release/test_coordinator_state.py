@@ -12,13 +12,13 @@ from support.waiting import eventually
 pytestmark = pytest.mark.slow
 
 
-def test_waiting_cases_and_an_absent_sites_outcomes_survive_the_migration(each_release, tmp_path):
+def test_waiting_cases_and_an_absent_sites_outcomes_survive_the_migration(early_release, tmp_path):
     with Federation(tmp_path / "today", "a,b") as live:
-        each_release.coma("init", tmp_path / "then", "--sites", "a,b", "--address", live.address)
+        early_release.coma("init", tmp_path / "then", "--sites", "a,b", "--address", live.address)
         live.config.write_text((tmp_path / "then/coordinator/coordinator.toml").read_text())
         set_keys(live.config, quorum=1, deadline=60, share_outcomes="true")
         command = [sys.executable, "-m", "flwr_coma.cli", "serve", live.config]
-        with subprocess.Popen(command, env=each_release.environment, stderr=subprocess.DEVNULL) as old:
+        with subprocess.Popen(command, env=early_release.environment, stderr=subprocess.DEVNULL) as old:
             try:
                 _, second = (live.dial(fixed_site(name)) for name in "ab")
                 live.wait_for("ab")

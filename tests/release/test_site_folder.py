@@ -1,4 +1,4 @@
-"""A site's folder from each release is migrated whole."""
+"""A site's folder from an early release is migrated whole."""
 
 import json
 
@@ -14,8 +14,8 @@ from support.site_queries import ask, query, sql
 pytestmark = pytest.mark.slow
 
 
-def test_every_run_keeps_its_waiting_cases_and_what_it_learned(each_release, tmp_path):
-    stored = json.loads(each_release.python("-m", "release.site_folder", tmp_path))
+def test_every_run_keeps_its_waiting_cases_and_what_it_learned(early_release, tmp_path):
+    stored = json.loads(early_release.python("-m", "release.site_folder", tmp_path))
     assert sql(tmp_path, "SELECT count(DISTINCT run) FROM changes") == [(2,)]
     assert [record.to_dict() for record in read_audit(tmp_path)] == stored["audit"]
     assert sql(tmp_path, "SELECT version FROM format") == [(1,)]
@@ -27,7 +27,7 @@ def test_every_run_keeps_its_waiting_cases_and_what_it_learned(each_release, tmp
             assert len(now["pending"]) == 130
             for key in ("applied", "clock", "pending"):
                 assert now[key] == then[key]
-            if each_release.version != "0.1.0":  # whose tracker took late outcomes by another rule
+            if early_release.version != "0.1.0":  # whose tracker took late outcomes by another rule
                 assert now["tracker"] == then["tracker"]
             assert now["predictor"].items() >= then["predictor"].items()
             assert sum(count for _, count in now["spending"]["slots"]) == 660
@@ -45,4 +45,4 @@ def test_every_run_keeps_its_waiting_cases_and_what_it_learned(each_release, tmp
         assert ask(site, erasing(ids, **run)).erased == 4
     assert (traces(10), traces(298), traces(11)) == ([False] * 3, [False] * 3, [True] * 3)
     with pytest.raises(AssertionError, match="has version 2"):
-        each_release.python("-m", "release.site_folder", tmp_path)
+        early_release.python("-m", "release.site_folder", tmp_path)
