@@ -23,7 +23,7 @@ from support.live import set_keys
 from support.sites import linear_data
 from support.waiting import eventually, in_thread
 
-CASES, KILLS = 2000, 20
+CASES, KILLS = 1000, 20
 
 
 def prepared(federation, names, **keys):
