@@ -19,6 +19,8 @@ GROUPS = {
     "engine": "flower_rounds:against_the_engine",
     "superlink": "flower_rounds:against_a_superlink",
     "serve": "live:through_the_service",
+    "callers": "live:many_callers",
+    "serve-long": "live:for_ten_minutes",
     "waiting": "waiting:many_waiting",
     "retention": "retention:file_size",
     "batches": "rounds:batches",
@@ -28,6 +30,7 @@ GROUPS = {
     "bulk": "merging:in_bulk",
     "vote": "merging:growth",
     "sites": "endurance:many_sites",
+    "crowd": "crowd:a_thousand_sites",
     "million": "endurance:million_rounds",
     "help": "startup:help_text",
 }

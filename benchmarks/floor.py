@@ -1,13 +1,10 @@
-"""The floor: bare grpc.aio streams that echo bytes, with or without one SQLite commit at each end."""
+"""The floor of a round: bare grpc.aio streams that echo bytes."""
 
 import asyncio
-import sqlite3
 import sys
-import tempfile
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from pathlib import Path
 from typing import Any
 
 import grpc
@@ -15,72 +12,78 @@ import grpc
 from benchmarks.measure import children
 
 PAYLOAD = bytes(100)
+DIRECT = [("grpc.enable_http_proxy", 0)]
 
 
-def committer(path: str) -> Callable[[], None]:
-    """As durable as the journal's commit."""
-    if not path:
-        return lambda: None
-    database = sqlite3.connect(path, isolation_level=None)
-    database.executescript(
-        "PRAGMA journal_mode = WAL; PRAGMA synchronous = FULL; CREATE TABLE log (entry BLOB)"
-    )
+class Streams:
+    """The server's end of the sites' streams."""
 
-    def commit() -> None:
-        database.execute("INSERT INTO log VALUES (?)", (PAYLOAD,))
+    def __init__(self, sites: int) -> None:
+        self.done = asyncio.Event()
+        self._sites = sites
+        self._contexts: list[Any] = []
 
-    return commit
+    def server(self, **more: Any) -> Any:
+        handlers = {"Join": grpc.stream_stream_rpc_method_handler(self._join), **more}
+        return grpc.aio.server(handlers=[grpc.method_handlers_generic_handler("Floor", handlers)])
+
+    async def round(self) -> None:
+        while len(self._contexts) < self._sites:
+            await asyncio.sleep(0.01)
+        await asyncio.gather(*map(_exchange, self._contexts))
+
+    async def _join(self, _requests: Any, context: Any) -> None:
+        self._contexts.append(context)
+        await self.done.wait()
+
+
+async def _exchange(context: Any) -> None:
+    await context.write(PAYLOAD)
+    await context.read()
 
 
 @contextmanager
-def bare_rounds(sites: int, *, commits: bool = False) -> Iterator[Callable[[int], list[float]]]:
+def bare_rounds(sites: int) -> Iterator[Callable[[int], list[float]]]:
     """Yields a function that runs so many rounds against `sites` processes, and gives their milliseconds."""
-    streams: list[Any] = []
-
-    async def join(_requests: Any, context: Any) -> None:
-        streams.append(context)
-        await done.wait()
 
     async def listen() -> tuple[Any, int]:
-        handlers = {"Join": grpc.stream_stream_rpc_method_handler(join)}
-        server = grpc.aio.server(handlers=[grpc.method_handlers_generic_handler("Floor", handlers)])
+        server = streams.server()
         port = server.add_insecure_port("127.0.0.1:0")
         await server.start()
         return server, port
 
-    async def exchange(stream: Any) -> None:
-        await stream.write(PAYLOAD)
-        await stream.read()
-
     async def rounds(count: int) -> list[float]:
-        while len(streams) < sites:
-            await asyncio.sleep(0.01)
         taken = []
         for _ in range(count):
             start = time.perf_counter()
-            await asyncio.gather(*map(exchange, streams))
-            commit()
+            await streams.round()
             taken.append((time.perf_counter() - start) * 1000)
         return taken
 
-    with asyncio.Runner() as runner, tempfile.TemporaryDirectory() as folder:
-        paths = [str(Path(folder, f"{end}.db")) if commits else "" for end in range(sites + 1)]
-        done, commit = asyncio.Event(), committer(paths.pop())
+    with asyncio.Runner() as runner:
+        streams = Streams(sites)
         server, port = runner.run(listen())
-        with children([["-m", "benchmarks.floor", port, path] for path in paths]):
+        with children([["-m", "benchmarks.floor", f"127.0.0.1:{port}"]] * sites):
             yield lambda count: runner.run(rounds(count))
-            done.set()
-            runner.run(server.stop(1))
+        streams.done.set()
+        runner.run(server.stop(1))
 
 
-async def echo(port: str, path: str) -> None:
-    commit = committer(path)
-    async with grpc.aio.insecure_channel(f"127.0.0.1:{port}", [("grpc.enable_http_proxy", 0)]) as channel:
-        stream = channel.stream_stream("/Floor/Join")()
+async def echo(
+    address: str,
+    credentials: grpc.ChannelCredentials | None = None,
+    commit: Callable[[], None] = lambda: None,
+) -> None:
+    if credentials is None:
+        channel = grpc.aio.insecure_channel(address, DIRECT)
+    else:
+        channel = grpc.aio.secure_channel(address, credentials, DIRECT)
+    async with channel:
+        stream = channel.stream_stream("/Floor/Join")(wait_for_ready=True)
         while (data := await stream.read()) is not grpc.aio.EOF:
             commit()
             await stream.write(data)
 
 
 if __name__ == "__main__":
-    asyncio.run(echo(*sys.argv[1:]))
+    asyncio.run(echo(sys.argv[1]))

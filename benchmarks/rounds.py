@@ -62,7 +62,7 @@ def against_the_floor() -> Iterator[Comparison]:
         map(statistics.median, (ours, floor)),
         percentiles("ours", ours) | percentiles("floor", floor),
     )
-    yield Comparison("a round over grpc", "bare grpc.aio streams", *medians, 3, details=details)
+    yield Comparison("a round over grpc", "bare grpc.aio streams", *medians, 2, details=details)
 
 
 def batches() -> Iterator[Comparison]:
