@@ -18,7 +18,7 @@ import numpy as np
 from benchmarks.measure import Comparison, children, free_port, in_turns, percentiles, timings
 from benchmarks.rounds import FEATURES, SITES, constant_sites
 from benchmarks.service_floor import bare_service
-from flwr_coma import Aggregator
+from flwr_coma import Aggregator, Summary
 from flwr_coma.client import StoredSite, connect
 from flwr_coma.host.tls import channel_credentials
 from flwr_coma.server import CoordinatorClient, TlsFiles
@@ -114,11 +114,14 @@ def federation(clients: int = 1) -> Iterator[tuple[Path, list[CoordinatorClient]
         stack.enter_context(children([serving, *parties], quiet=True))
         tls = _tls(folder, "application")
         opened = [stack.enter_context(CoordinatorClient(address, tls)) for _ in range(clients)]
-        _wait_for_sites(opened[0])
+        wait_for_sites(opened[0])
         yield folder, opened
-        summary = opened[0].status().summary
-        if summary.pending or any(site.rounds < summary.rounds for site in summary.sites.values()):
-            raise RuntimeError("a site missed some cases, or a case its outcome")
+        check_complete(opened[0].status().summary, SITES)
+
+
+def check_complete(summary: Summary, sites: int) -> None:
+    if summary.pending or [site.rounds for site in summary.sites.values()] != [summary.rounds] * sites:
+        raise RuntimeError("a site missed some cases, or a case its outcome")
 
 
 def _tail(work: str, taken: Sequence[float]) -> Comparison:
@@ -128,13 +131,13 @@ def _tail(work: str, taken: Sequence[float]) -> Comparison:
     )
 
 
-def _wait_for_sites(client: CoordinatorClient) -> None:
+def wait_for_sites(client: CoordinatorClient, state: str = "connected") -> None:
     for _ in range(600):
         with suppress(ConnectionError):
-            if all(site.state == "connected" for site in client.status().sites.values()):
+            if all(site.state == state for site in client.status().sites.values()):
                 return
         time.sleep(0.2)
-    raise RuntimeError("the sites did not connect")
+    raise RuntimeError(f"the sites are not all {state}")
 
 
 def _tls(folder: Path, name: str) -> TlsFiles:

@@ -11,24 +11,20 @@ from functools import partial
 from typing import Any
 
 import grpc
-from flwr.app import Context, RecordDict
 from flwr.clientapp import ClientApp
 
 from ..core.checks import check_positive
-from ..core.errors import InputError, ProtocolError
+from ..core.errors import ProtocolError
 from ..host.tls import Credentials, Keyring, TlsFiles, as_of_now
-from ..proto import flower
-from ..proto.codec import encode_welcome, query_round
-from ..proto.dialling import explain, open_channel
-from .responder import failure_frame, respond
+from ..proto.codec import encode_welcome
+from ..proto.dialling import JOIN, explain, open_channel
+from .handler import Handler, handler_of, reply_to
 from .site import Site
 from .state.stored import StoredSite
 from .watchdog import HungError, Watchdog
 
 _log = logging.getLogger(__name__)
 
-_JOIN = "/flwr_coma.v1.Federation/Join"
-_NODE_ID = 1
 _REFUSALS = (
     grpc.StatusCode.ABORTED,
     grpc.StatusCode.FAILED_PRECONDITION,
@@ -62,7 +58,7 @@ def connect(
     if isinstance(credentials, TlsFiles):
         credentials = Keyring(credentials)
     watchdog = Watchdog(None if time_limit is None else check_positive("time_limit", time_limit))
-    dial = partial(_dial, _handler(app), address, credentials, stop := stop or threading.Event(), watchdog)
+    dial = partial(_dial, handler_of(app), address, credentials, stop := stop or threading.Event(), watchdog)
     try:
         if reconnect:
             _keep_dialling(dial, address, stop)
@@ -107,7 +103,7 @@ class _Expired(ProtocolError):
 class _Stream:
     """Reads, answers and writes on gRPC's sending thread, which saves a change of thread for each query."""
 
-    def __init__(self, handle: Callable[[bytes], bytes], address: str, watchdog: Watchdog) -> None:
+    def __init__(self, handle: Handler, address: str, watchdog: Watchdog) -> None:
         self._handle, self._address, self._watchdog = handle, address, watchdog
         self._hello = handle(encode_welcome())
         self._calls: queue.SimpleQueue[Any] = queue.SimpleQueue()
@@ -118,7 +114,7 @@ class _Stream:
     def run(self, channel: grpc.Channel, stop: threading.Event, are_stale: Callable[[], bool]) -> Any:
         """Returns the call once it is over, and no query is being answered or the site must stop."""
         ended = threading.Event()
-        join: Callable[..., Any] = channel.stream_stream(_JOIN)
+        join: Callable[..., Any] = channel.stream_stream(JOIN)
         call = join(self._frames())
         try:
             self._calls.put(call)
@@ -145,9 +141,7 @@ class _Stream:
                     if self._is_over:
                         return
                     try:
-                        reply = self._handle(frame)
-                    except Exception as error:
-                        reply = failure_frame(error, _round(frame))
+                        reply = reply_to(frame, self._handle)
                     except BaseException as error:  # such as SystemExit, which belongs to the caller
                         self.crash = error
                         call.cancel()
@@ -156,7 +150,7 @@ class _Stream:
 
 
 def _dial(
-    handle: Callable[[bytes], bytes],
+    handle: Handler,
     address: str,
     credentials: Credentials,
     stop: threading.Event,
@@ -179,33 +173,3 @@ def _dial(
         error = _NoStream(f"no stream to the coordinator at {address}: {reason}")
         error.had_joined = stream.has_joined
         raise error
-
-
-def _handler(app: ClientApp | Site | StoredSite) -> Callable[[bytes], bytes]:
-    if isinstance(app, Site):
-        return partial(respond, app)
-    if isinstance(app, StoredSite):
-        return app.respond
-    if not callable(app):
-        raise InputError(f"connect takes a ClientApp, a Site or a StoredSite, not {app!r:.80}")
-    flower.claim_identity()
-    context = Context(run_id=0, node_id=_NODE_ID, node_config={}, state=RecordDict(), run_config={})
-    welcome = encode_welcome()
-
-    def run(frame: bytes) -> bytes:
-        """Only the frame goes back: anything else that a mod put in the message stays here."""
-        kind = flower.HELLO if frame == welcome else flower.SETS
-        reply = app(flower.request(frame, _NODE_ID, kind, round_=query_round(frame)), context)
-        try:
-            return flower.frame_of(reply)
-        except ProtocolError as error:  # the fault is not the query's
-            raise InputError(f"the ClientApp gave no answer: {error}") from None
-
-    return run
-
-
-def _round(frame: bytes) -> int:
-    try:
-        return query_round(frame)
-    except ProtocolError:
-        return 0

@@ -7,17 +7,19 @@ import grpc
 from ..host.proxy import proxy_for
 from .limits import CHANNEL_OPTIONS
 
+JOIN = "/flwr_coma.v1.Federation/Join"
+
 # With a shared pool, a new channel would inherit gRPC's own back-off, which grows to two minutes.
 _OPTIONS = (*CHANNEL_OPTIONS, ("grpc.use_local_subchannel_pool", 1))
-_DIRECT = (*_OPTIONS, ("grpc.enable_http_proxy", 0))
+DIRECT_OPTIONS = (*_OPTIONS, ("grpc.enable_http_proxy", 0))
 
 
 def open_channel(address: str, credentials: grpc.ChannelCredentials | None) -> grpc.Channel:
     """TLS is tunnelled through the environment's proxy. Plain text never is: the proxy could read it."""
     if credentials is None:
-        return grpc.insecure_channel(address, _DIRECT)
+        return grpc.insecure_channel(address, DIRECT_OPTIONS)
     if (proxy := proxy_for(address)) is None:
-        return grpc.secure_channel(address, credentials, _DIRECT)
+        return grpc.secure_channel(address, credentials, DIRECT_OPTIONS)
     options = [*_OPTIONS, ("grpc.http_proxy", f"http://{proxy.address}")]
     if proxy.authorization:  # not in the URL, where gRPC cannot take every password
         options.append(("grpc.http_connect_headers", f"Proxy-Authorization:{proxy.authorization}"))

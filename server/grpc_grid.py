@@ -47,6 +47,7 @@ class GrpcGrid(MailboxGrid):
         super().__init__()
         self._node_ids = itertools.count(2)
         self._streams: dict[int, SiteStream] = {}  # replaced, never changed, since other threads read it
+        self._newest: dict[str, SiteStream] = {}  # by site
         self._loop = asyncio.new_event_loop()
         self._thread = threading.Thread(target=self._loop.run_forever, name="coma-grpc", daemon=True)
         self._thread.start()
@@ -132,17 +133,18 @@ class GrpcGrid(MailboxGrid):
             await context.abort(grpc.StatusCode.FAILED_PRECONDITION, str(error))
         if objection := self._objection(hello, context):
             await context.abort(*objection)
-        for other in self._streams.values():
-            if other.site == hello.site:
-                _log.warning("site %r has a newer connection, so its earlier one is ended", hello.site)
-                other.end(grpc.StatusCode.ABORTED, f"a newer connection has taken the name {hello.site!r}")
+        if other := self._newest.get(hello.site):
+            _log.warning("site %r has a newer connection, so its earlier one is ended", hello.site)
+            other.end(grpc.StatusCode.ABORTED, f"a newer connection has taken the name {hello.site!r}")
         node, stream = next(self._node_ids), SiteStream(hello.site, frame, context, self._receive)
-        self._streams = self._streams | {node: stream}
+        self._streams, self._newest[hello.site] = self._streams | {node: stream}, stream
         _log.info("site %r connected from %s", hello.site, peer_host(context))
         try:
             await stream.serve()
         finally:
             self._streams = {n: other for n, other in self._streams.items() if n != node}
+            if self._newest.get(hello.site) is stream:
+                del self._newest[hello.site]
             _log.info("site %r disconnected", hello.site)
 
     def _dispatch(self, messages: Sequence[Message]) -> None:

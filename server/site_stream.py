@@ -3,6 +3,7 @@
 import asyncio
 import time
 from collections.abc import Callable
+from functools import cached_property
 from typing import Any
 
 import grpc
@@ -10,8 +11,10 @@ from flwr.app import Message
 
 from ..core.errors import ProtocolError
 from ..host.bounded_log import bounded_logger
+from ..host.pem import Identity
 from ..proto import flower
 from ..proto.codec import encode_welcome, reply_round
+from .identity.access import peer_certificate
 
 _log = bounded_logger(__name__)
 
@@ -35,6 +38,10 @@ class SiteStream:
         self._outgoing: asyncio.Queue[bytes] = asyncio.Queue()
         self._outgoing.put_nowait(encode_welcome())
         self._ending: asyncio.Future[tuple[grpc.StatusCode, str]] = asyncio.get_running_loop().create_future()
+
+    @cached_property
+    def certificate(self) -> Identity | None:
+        return peer_certificate(self.context)
 
     @property
     def has_ended(self) -> bool:

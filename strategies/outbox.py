@@ -68,7 +68,7 @@ class Outbox:
 
     def acknowledge(self, sequences: Mapping[str, int]) -> None:
         self._acknowledged.update(sequences)
-        self.log.release(min(self._acknowledged.values(), default=self.last))
+        self.log.release(self._acknowledged.values() or [self.last])
 
     def export_state(self) -> dict[str, Any]:
         return {"last": self.last, "acknowledged": dict(self._acknowledged), **self.log.export_state()}

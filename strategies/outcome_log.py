@@ -1,7 +1,7 @@
 """Where an outbox keeps its outcomes: what it asks of a log, and the log that is plain memory."""
 
 from collections import OrderedDict, deque
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from itertools import islice
 from typing import Any, Protocol, TypeAlias
 
@@ -23,8 +23,8 @@ class OutcomeLog(Protocol):
     def after(self, sequence: int, most: int) -> Sequence[Entry]:
         """Oldest first."""
 
-    def release(self, sequence: int) -> None:
-        """Every site has the outcomes up to this one."""
+    def release(self, places: Collection[int]) -> None:
+        """Each site has the outcomes up to its place."""
 
     def dismiss(self, site: str) -> None: ...
 
@@ -71,7 +71,8 @@ class LogInMemory:
         newest_first = list(islice(reversed(self._log), self.count_after(sequence)))
         return list(islice(reversed(newest_first), most))
 
-    def release(self, sequence: int) -> None:
+    def release(self, places: Collection[int]) -> None:
+        sequence = min(places)
         while self._log and self._log[0][0].sequence <= sequence:
             self._log.popleft()
 

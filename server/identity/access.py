@@ -37,6 +37,13 @@ class Access:
             seen.add(name)
         vars(self)["revoked"] = list(map(as_entry, self.revoked))
 
+    def has_site(self, name: str) -> bool:
+        return name in self._site_names
+
+    @functools.cached_property
+    def _site_names(self) -> frozenset[str]:
+        return frozenset(self.sites)
+
     def objection(self, name: str, role: Role, certificate: Identity | None) -> str | None:
         """Why this peer may not act in this role, if there is a reason."""
         if certificate is not None:
@@ -46,7 +53,7 @@ class Access:
                 )
             if bars(self.revoked, certificate):
                 return f"the certificate of {name!r} has been revoked: request a new one, with --new-key"
-        if name in (self.sites if role == "site" else self.applications):
+        if self.has_site(name) if role == "site" else name in self.applications:
             return None
         if name in (*self.sites, *self.applications):
             roles = "an application, not a site" if role == "site" else "a site, not an application"

@@ -151,7 +151,6 @@ class CallQueue:
             self._drop_abandoned()
             if (first := next(filter(room_of, self._calls), None)) is None:
                 self._changed.wait_for(lambda: self._woken or self.is_closed, timeout)
-                self._woken = False
                 return []
             self._calls.remove(first)
             first.room = room_of(first)
@@ -167,6 +166,11 @@ class CallQueue:
         with self._changed:
             self._woken = True
             self._changed.notify()
+
+    def forget_wakes(self) -> None:
+        """For a worker that is about to look at everything, so that `take` wakes only for what is new."""
+        with self._changed:
+            self._woken = False
 
     def close(self) -> None:
         """Refuse the calls that wait, and any that come."""

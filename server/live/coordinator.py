@@ -10,8 +10,9 @@ from typing import Any, Self
 
 from grpc_health.v1 import health, health_pb2, health_pb2_grpc
 
-from ...core.errors import StateError
+from ...core.errors import InputError, StateError
 from ...host.checkpoints import background_checkpoints
+from ...host.open_files import allow_connections
 from ...host.retention import retention_seconds
 from ...host.tls import LOOK_SECONDS, Keyring
 from ...proto.service_codec import SERVICE
@@ -59,6 +60,10 @@ class Coordinator:
         self._deadline = config.deadline
         self._response_bytes = config.max_response_bytes
         self._health = health.aio.HealthServicer()
+        try:
+            allow_connections(len(config.access.sites))
+        except InputError as error:  # some of them may never connect
+            _log.warning("%s", error)
         with ExitStack() as stack:
             journal = Journal(folder)
             stack.enter_context(journal.database)

@@ -56,8 +56,8 @@ class LiveGrid(GrpcGrid):
 
     def nodes(self) -> dict[str, int]:
         """The node of each allowed site that is connected, whether or not it is busy."""
-        allowed = self.access.sites
-        return {s.site: node for node, s in self._streams.items() if not s.has_ended and s.site in allowed}
+        allows = self.access.has_site
+        return {s.site: node for node, s in self._streams.items() if not s.has_ended and allows(s.site)}
 
     def hello_of(self, node: int) -> Hello | None:
         """None if the node has gone."""
@@ -66,14 +66,11 @@ class LiveGrid(GrpcGrid):
 
     def state_of(self, site: str, deadline: float) -> SiteState:
         """A site that is busy is connected, until its reply is overdue."""
-        if site not in self.access.sites:
+        if not self.access.has_site(site):
             return "removed"
-        streams = [
-            stream for stream in self._streams.values() if stream.site == site and not stream.has_ended
-        ]
-        if not streams:
+        if (stream := self._newest.get(site)) is None or stream.has_ended:
             return "disconnected"
-        return "late" if streams[-1].is_overdue(deadline) else "connected"
+        return "late" if stream.is_overdue(deadline) else "connected"
 
     def set_access(self, access: Access) -> None:
         """When this returns, nothing more is sent to a site that `access` shuts out."""
@@ -94,7 +91,7 @@ class LiveGrid(GrpcGrid):
         for stream in self._streams.values():
             if stream.has_ended:
                 continue
-            if objection := self._barred(stream.site, "site", peer_certificate(stream.context)):
+            if objection := self._barred(stream.site, "site", stream.certificate):
                 self._note_refusal(stream.site, objection[1])
                 stream.end(*objection)
             elif stream.is_overdue(self._patience):
@@ -136,5 +133,5 @@ class LiveGrid(GrpcGrid):
 
     def _note_refusal(self, site: str, reason: str) -> None:
         _log.warning("turned away %r: %s", site, reason, extra=TURNED_AWAY | {"party": site})
-        if site in self.access.sites:
+        if self.access.has_site(site):
             self.refusals[site] = reason

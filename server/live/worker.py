@@ -55,6 +55,7 @@ class Worker:
     def serve(self) -> None:
         """Run until the queue closes. Raises `StateError` if the journal can no longer be read."""
         while not self._queue.is_closed:
+            self._queue.forget_wakes()
             trouble = self._attempt(self._catch_up)  # before any site is asked, and spends its budget
             waiting = self._queue.needs()
             self._attempt(partial(self._sites.tend, waiting))

@@ -69,5 +69,6 @@ def _site(source: SiteSource) -> Site:
     return source if isinstance(source, Site) else source()
 
 
-def _app(source: SiteSource, mods: Sequence[Mod]) -> ClientApp:
-    return site_app(_site(source), mods=mods)
+def _app(source: SiteSource, mods: Sequence[Mod]) -> ClientApp | Site:
+    """Only a mod would see the Flower message that a ClientApp wraps each frame in."""
+    return site_app(_site(source), mods=mods) if mods else _site(source)

@@ -30,6 +30,13 @@ def choose(links: Collection[Link], needs: Needs, quorum: int, now: float) -> li
     return free
 
 
+def longest_wait(links: Collection[Link], deadline: float) -> float:
+    """How long a round that has its quorum still waits for these sites. Any one that is in step decides."""
+    if any(link.wait_after_quorum == deadline for link in links):
+        return deadline
+    return max([link.wait_after_quorum for link in links])
+
+
 def _is_worth_a_wait(link: Link, needs: Needs, now: float) -> bool:
     if link.flight is None:
         return False

@@ -19,7 +19,7 @@ from ....strategies.base import ComaStrategy
 from ....strategies.exchange import NO_REPLY, Answers, Asked
 from ..grid import LiveGrid
 from ..resync import Resync
-from .choice import Needs, choose, in_step
+from .choice import Needs, choose, in_step, longest_wait
 from .link import Link
 
 _log = bounded_logger(__name__)
@@ -61,6 +61,7 @@ class Sites:
         self._resync = resync
         self._deadline = deadline
         self._links: dict[str, Link] = {}
+        self._by_node: dict[int, Link] = {}
         self._gone: dict[str, Link] = {}
 
     def tend(self, waiting: Collection[Needs]) -> None:
@@ -72,7 +73,7 @@ class Sites:
         for link in links:
             if link.flight is None:
                 link.note_backlog(self._backlog(link.site), now)
-        regular = in_step(links, now)
+        regular = set(in_step(links, now))
         needs_all = any(waiting) or len(regular) < self.quorum
         for link in links:
             if not waiting or not (link.is_clear or (needs_all and link not in regular)):
@@ -89,9 +90,9 @@ class Sites:
         short = [link for link in chosen if link.cases.room < len(cases)]
         for link in short:
             _log.warning("site %r is too slow for the calls that wait, so it gets only some cases", link.site)
-        self._send([link for link in chosen if link not in short], cases)
-        now = time.monotonic()
-        others = [link for link in self._links.values() if link not in chosen]
+        self._send([link for link in chosen if link.cases.room >= len(cases)], cases)
+        now, asked = time.monotonic(), set(chosen)
+        others = [link for link in self._links.values() if link not in asked]
         passed_over = frozenset(link.site for link in others if link.standing(now) != Standing.IN_STEP)
         passed_over |= {link.site for link in short}
         tried = [link for link in others if link.is_backed_off and link.is_clear]
@@ -135,13 +136,13 @@ class Sites:
         self, chosen: Sequence[Link], tried: Sequence[Link], answers: Answers, due: float
     ) -> tuple[Needs, set[Link]]:
         """Fill in the answers. Returns the sites that failed, and the chosen ones that gave no reply."""
-        failed, silent, quorate_at = set(), {*chosen, *tried}, math.inf
+        failed, silent, awaited, quorate_at = set(), {*chosen, *tried}, set(chosen), math.inf
         can_spare = len(in_step(chosen, time.monotonic())) >= self.quorum
-        while awaited := silent.intersection(chosen):
+        while awaited:
             now = time.monotonic()
             if now < quorate_at and all(len(sets) >= self.quorum for sets in answers):
                 quorate_at = now
-            end = min(due, quorate_at + max([link.wait_after_quorum for link in awaited]))
+            end = min(due, quorate_at + longest_wait(awaited, self._deadline))
             if end <= now and self._grid.replies.empty():
                 break
             if (received := self._receive(max(end - now, 0))) is None:
@@ -151,19 +152,19 @@ class Sites:
                 link.note_backlog(self._backlog(link.site), now := time.monotonic())
                 if can_spare and not link.is_clear:
                     self._keep_busy(link, now)
-            elif sets is None:
-                failed.add(link.site)
-                silent.remove(link)
-            elif sets:
-                for answer, prediction_set in zip(answers, sets, strict=False):
+            elif sets is None or sets:  # else it is late
+                if sets is None:
+                    failed.add(link.site)
+                for answer, prediction_set in zip(answers, sets or (), strict=False):
                     if prediction_set is not None:
                         answer[link.site] = prediction_set
                 silent.remove(link)
+                awaited.discard(link)
         return frozenset(failed), awaited
 
     def _backlog(self, site: str) -> int:
         outbox = self._strategy.outbox
-        return outbox.backlog(site) if site in outbox.sites else 0
+        return outbox.backlog(site) if outbox.place(site) is not None else 0
 
     def _follow_connections(self) -> None:
         nodes = self._grid.nodes()
@@ -172,10 +173,12 @@ class Sites:
                 if link.flight is not None:
                     link.note_reply(time.monotonic(), is_useful=False)
                 self._gone[site] = self._links.pop(site)
+                del self._by_node[link.node]
         for site, node in nodes.items():
             if site not in self._links and (hello := self._grid.hello_of(node)):
                 self._resync.greet(site, hello.positions)
-                self._links[site] = Link(site, node, self._deadline, self._gone.pop(site, None))
+                link = Link(site, node, self._deadline, self._gone.pop(site, None))
+                self._links[site] = self._by_node[node] = link
 
     def _keep_busy(self, link: Link, now: float) -> None:
         has_news = link.standing(now) != link.told or self._resync.has_news(link.site)
@@ -208,13 +211,12 @@ class Sites:
         """The next reply's site and sets: none if it is late, and None if it failed."""
         with suppress(queue.Empty):
             message, arrived_at = self._grid.replies.get(timeout=timeout)
-            node = message.metadata.src_node_id
-            link = next((link for link in self._links.values() if link.node == node), None)
+            link = self._by_node.get(message.metadata.src_node_id)
             if link is None or link.flight is None:
                 return None
             asked, sets = link.flight.asked, None
             try:
-                if link.site in self._grid.access.sites:  # or its reply would put it back in the outbox
+                if self._grid.access.has_site(link.site):  # or its reply would put it back in the outbox
                     sets = self._strategy.exchange.read(asked, message, self._hear)
             except ProtocolError as error:
                 self._note_problem(link, str(error))

@@ -1,6 +1,6 @@
 """The outcomes that sites are sent, read from the events that record them."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from typing import Any
 
 from ....core.cases import Cases
@@ -32,27 +32,25 @@ class StoredOutcomes:
         self._journal = journal
         self._task = task
         self._latest: tuple[tuple[int, int], list[Entry]] | None = None  # most sites are due the same
+        self._counts: dict[int, int] = {}
 
     def note_missed(self, case: Cases, absent: frozenset[str]) -> None:
         pass
 
     def add(self, outcome: Outcome) -> None:
-        self._latest = None
+        self._latest, self._counts = None, {}
 
     def count_after(self, sequence: int) -> int:
-        """A long backlog is not counted but measured, so it includes any outcomes erased from its middle."""
-        ((count,),) = self._journal.database.execute(_COUNT, (sequence, _COUNTED))
-        if count == _COUNTED:
-            ((first, last),) = self._journal.database.execute(_SPAN, (sequence,))
-            count = sum(map(len, epochs.issued(self._journal.database, first, last, last)))
-        return int(count)
+        if sequence not in self._counts:
+            self._counts[sequence] = self._count(sequence)
+        return self._counts[sequence]
 
     def after(self, sequence: int, most: int) -> Sequence[Entry]:
         if self._latest is None or self._latest[0] != (sequence, most):
             self._latest = (sequence, most), self._read(sequence, most)
         return self._latest[1]
 
-    def release(self, sequence: int) -> None:
+    def release(self, places: Collection[int]) -> None:
         pass
 
     def dismiss(self, site: str) -> None:
@@ -60,6 +58,14 @@ class StoredOutcomes:
 
     def export_state(self) -> dict[str, Any]:
         return {"log": [], "missed": []}
+
+    def _count(self, sequence: int) -> int:
+        """A long backlog is not counted but measured, so it includes any outcomes erased from its middle."""
+        ((count,),) = self._journal.database.execute(_COUNT, (sequence, _COUNTED))
+        if count == _COUNTED:
+            ((first, last),) = self._journal.database.execute(_SPAN, (sequence,))
+            count = sum(map(len, epochs.issued(self._journal.database, first, last, last)))
+        return int(count)
 
     def _read(self, sequence: int, most: int) -> list[Entry]:
         entries: list[Entry] = []
