@@ -93,7 +93,7 @@ def many_callers() -> Iterator[Comparison]:
     sets = {site.name: site.predict([[0.0] * FEATURES], ["1"])[0] for site in constant_sites()}
     with federation(CALLERS) as (_, clients), ThreadPoolExecutor(CALLERS) as threads:
         callers = [Caller(client, number, CASES_A_CALL) for number, client in enumerate(clients)]
-        ours, theirs = map(statistics.median, in_turns([served, alone], 150))
+        ours, theirs = map(statistics.median, in_turns([served, alone], 100))
     work = f"{CALLERS} callers with {CASES_A_CALL} cases a call"
     rates = {"ours_cases_a_second": 1000 / ours, "alone_cases_a_second": 1000 / theirs}
     yield Comparison(f"a case among {work}", "the aggregator alone", ours, theirs, 3, details=rates)

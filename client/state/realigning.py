@@ -46,14 +46,15 @@ def answer_from(
     new, void = ([*due], set()) if progress is None else sift(trail, query.run_id, due, progress.rewound_at)
     numbers = {each.sequence for each in new}
     known = [each for each in due if each.amends or each.sequence not in numbers]
-    lessons = recall(trail, query.run_id, {each.case_id for each in known})
+    lessons = recall(trail, query.run_id, {each.case_id for each in known}) if known else {}
     new += [
         each._replace(amends=True, missed=None)
         for each in known
         if not each.amends and lessons[each.case_id].value != each.value
     ]
     site.lend({case_id: pending for case_id, pending in waiting.items() if case_id not in void})
-    reply = answer(site, replace(query, outcomes=sorted(new, key=lambda each: each.sequence)), lessons)
+    new.sort(key=lambda each: each.sequence)
+    reply = answer(site, query if new == query.outcomes else replace(query, outcomes=new), lessons)
     if progress is None:
         return reply
     if repeated := len(due) - len(new):
@@ -62,4 +63,4 @@ def answer_from(
             "site %r passes over %s that it has learned before", site.name, counted(repeated, "outcome")
         )
     unmatched = [each.sequence for each in new if not (each.missed or each.amends or each.case_id in waiting)]
-    return replace(reply, unmatched=tuple(unmatched))
+    return replace(reply, unmatched=tuple(unmatched)) if unmatched else reply

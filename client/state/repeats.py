@@ -19,6 +19,8 @@ def sift(
     The outcomes of a lost history are in the trail up to the entry `rewound_at`. An id that comes again with
     other features, or another key, is a new case.
     """
+    if not (rewound_at or any(outcome.missed for outcome in outcomes)):
+        return list(outcomes), set()
     read, new, void = cache(trail.query), [], set()
     for outcome in outcomes:
         if outcome.amends:

@@ -85,7 +85,7 @@ class Store:
         before = self.waiting.fetch(self.run.number, ids)
         progress = take_bearings(site, self.trail, self.positions.of(site.run_id), query, erased)
         answered = answer_from(site, self.trail, progress, query, before)
-        reply = encode_reply(replace(answered, erased=max(erased, default=0)))
+        reply = encode_reply(replace(answered, erased=max(erased)) if erased else answered)
         after, expired = site.take_back(), 0
         is_due = self.run.changes_since + len(site.changes) >= snapshot_every
         with self.run.saving(as_snapshot=is_due or is_new_run or has_moved) as number:

@@ -74,9 +74,11 @@ class Trail:
 
     def is_undated(self, now: float, every: float) -> bool:
         """Whether there are entries of no known age, and none was dated within `every` seconds."""
-        ((entry,),) = self._execute("SELECT max(id) FROM audit WHERE id > (SELECT expired FROM gauges)")
         latest = self._execute("SELECT entry, time FROM ages ORDER BY entry DESC LIMIT 1")
-        return entry is not None and all(noted < entry and abs(now - then) >= every for noted, then in latest)
+        if latest and abs(now - latest[0][1]) < every:
+            return False
+        ((entry,),) = self._execute("SELECT max(id) FROM audit WHERE id > (SELECT expired FROM gauges)")
+        return entry is not None and all(noted < entry for noted, _ in latest)
 
     def date(self, now: float) -> None:
         self._execute(

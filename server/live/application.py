@@ -131,7 +131,7 @@ class CoordinatorClient:
 
     def _send(self, request: Request) -> list[Answer | ComaError]:
         def encode(part: range) -> bytes:
-            return codec.encode_predict(request.take(part))
+            return codec.encode_predict(request if len(part) == len(request) else request.take(part))
 
         return self._in_parts("Predict", len(request), encode, codec.decode_answers)
 

@@ -205,11 +205,12 @@ class DurableRun:
             self._cases.write(connection)
             also(connection)
 
-        waiting = len(self._cases)
+        written, waiting = self._cases, len(self._cases)
         self._journal.save_snapshot(
             self.strategy.export_state() | {"waiting": waiting, "moves": self.moves}, write
         )
         self._attach(waiting)
+        self._cases.follow(written)
 
     @contextmanager
     def _changing(self) -> Iterator[None]:

@@ -3,6 +3,7 @@
 import json
 import sqlite3
 from collections import OrderedDict
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 from ....core.prediction import Prediction
@@ -31,6 +32,12 @@ class StoredCases:
         self._removed: set[int] = set()
         self._dropped_through = 0
         self._settled: dict[str, Settled] = {}
+        self._just_written: Mapping[str, Waiting] = {}
+        self._last_found: tuple[str, Sequence[Any]] = ("", ())  # an outcome asks for its case three times
+
+    def follow(self, earlier: "StoredCases") -> None:
+        """Keep the cases that a snapshot has just stored, so that a prompt outcome need not read them."""
+        self._just_written = earlier._added
 
     def __len__(self) -> int:
         return self._stored - len(self._removed) + len(self._added)
@@ -59,12 +66,16 @@ class StoredCases:
     def take(self, case_id: str) -> Waiting:
         if case_id in self._added:
             return self._added.pop(case_id)
-        row, issued = self._row(case_id), self._journal.find("prediction", case_id)
+        row = self._row(case_id)
         assert row is not None
         event, note, stored_sum = row
-        if issued is None or stored_sum != checksum("waiting", case_id, note):
+        if stored_sum != checksum("waiting", case_id, note):
             raise self._journal.damaged(f"the waiting case of event {event} does not match its checksum")
         self._removed.add(event)
+        if case_id in self._just_written:
+            return self._just_written[case_id]
+        if (issued := self._journal.find("prediction", case_id)) is None:
+            raise self._journal.damaged(f"the waiting case of event {event} has no prediction")
         return Waiting(Prediction.from_dict(issued), *json.loads(note))
 
     def remember(self, case: Settled) -> None:
@@ -103,5 +114,7 @@ class StoredCases:
         connection.executemany(ADD_WAITING, map(self._rows.__getitem__, self._added))
 
     def _row(self, case_id: str) -> tuple[int, str, int] | None:
-        rows = self._journal.database.execute(_FIND, (bucket(case_id), case_id)) if self._stored else ()
+        if self._stored and self._last_found[0] != case_id:
+            self._last_found = case_id, self._journal.database.execute(_FIND, (bucket(case_id), case_id))
+        rows = self._last_found[1]
         return rows[0] if rows and rows[0][0] not in self._removed else None

@@ -3,6 +3,7 @@
 import os
 import resource
 from functools import partial
+from pathlib import Path
 
 import pytest
 
@@ -18,7 +19,7 @@ from support.sites import with_scores
 @pytest.fixture
 def few_open_files():
     limits = resource.getrlimit(resource.RLIMIT_NOFILE)
-    resource.setrlimit(resource.RLIMIT_NOFILE, (len(os.listdir("/dev/fd")) + 30, limits[1]))
+    resource.setrlimit(resource.RLIMIT_NOFILE, (len(list(Path("/dev/fd").iterdir())) + 30, limits[1]))
     yield
     resource.setrlimit(resource.RLIMIT_NOFILE, limits)
 
