@@ -152,10 +152,12 @@ class Sites:
                 link.note_backlog(self._backlog(link.site), now := time.monotonic())
                 if can_spare and not link.is_clear:
                     self._keep_busy(link, now)
-            elif sets is None or sets:  # else it is late
-                if sets is None:
-                    failed.add(link.site)
-                for answer, prediction_set in zip(answers, sets or (), strict=False):
+            elif sets is None:
+                failed.add(link.site)
+                silent.remove(link)
+                awaited.discard(link)
+            elif sets:
+                for answer, prediction_set in zip(answers, sets, strict=False):
                     if prediction_set is not None:
                         answer[link.site] = prediction_set
                 silent.remove(link)
