@@ -32,6 +32,9 @@ GROUPS = {
     "sites": "endurance:many_sites",
     "crowd": "crowd:a_thousand_sites",
     "million": "endurance:million_rounds",
+    "simulate": "simulating:one_by_one",
+    "compare": "simulating:against_the_release",
+    "report": "reporting:report_memory",
     "help": "startup:help_text",
 }
 

@@ -71,6 +71,7 @@ def compare(
     settings |= flags.given_flags(columns, sites, calibration, streaming, merging, drift, reading)
     with run_folder(out, "compare", settings) as writer:
         assumed = [*first.notes, *timing_notes(streaming.delay, columns.issued, streaming.batch)]
+        assumed += calibration.notes(columns)
         for note in assumed:
             say(note)
         results = run_jobs(
@@ -126,16 +127,18 @@ class _Repeat:
     runtime: flags.RuntimeFlag
 
     def __call__(self, seed: int, progress: Progress) -> dict[str, Result]:
+        from ..simulations.ahead import ahead
         from ..simulations.comparison import methods as comparison
         from ..simulations.comparison.pooling import best_pooled
         from ..simulations.comparison.trial import Trial
 
         federation, alpha = self.federate(seed), self.merging.alpha
-        calibration = self.calibration.arguments(alpha)
+        calibration = self.calibration.arguments(alpha, self.merging.bounds)
         sites = [build() for build in federation.builders(**calibration)]
+        stream = federation.stream(**asdict(self.streaming))
         trial = Trial(
-            {site.name: site.predictor for site in sites},
-            federation.stream(**asdict(self.streaming)),
+            {site.name: ahead(site.predictor, stream) for site in sites},
+            stream,
             alpha=alpha,
             seed=seed,
             bounds=as_bounds(self.merging.bounds),

@@ -11,6 +11,7 @@ from ..core.sets import Task
 from ..host.choices import ScoreName
 from ..host.retention import retention_seconds
 from ..host.toml_file import TlsTable, beside
+from .private import NO_LAGS
 
 _ADDRESS = re.compile(r"(?:[\w.-]+|\[[\w:.%]+\]):(\d{1,5})", re.ASCII)
 _MOST_HOURS = 1_000_000
@@ -27,6 +28,7 @@ class TableFile:
     encoding: str | None = None
     header: bool | None = None
     skip_rows: int | None = None
+    skip_footer: int | None = None
     sheet: str | int | None = None
     na_values: list[str | int | float] | None = None
     as_text: list[str | int] | None = None
@@ -48,12 +50,16 @@ class Data(TableFile):
     issued: str | int | None = None
     known: str | int | None = None
     """With `issued`, makes the lags as late in training as outcomes will be."""
+    weight: str | int | None = None
+    """A column with each row's weight in training."""
 
     def __post_init__(self) -> None:
         if (self.issued, self.known) != (None, None) and not self.lags:
             raise InputError(
                 "'data.issued' and 'data.known' time the lags: add 'data.lags', or leave them out"
             )
+        if self.weight is not None and self.lags:
+            raise InputError("'data.weight' cannot be used with 'data.lags': leave one out")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -77,6 +83,7 @@ class Model:
     refit_every: int | None = None
     refit_window: int | None = None
     seed: int = 0
+    fit_params: dict[str, Any] | None = None
 
     def __post_init__(self) -> None:
         if (q := self.quantiles) is not None and not (len(q) == 2 and 0 < q[0] < q[1] < 1):
@@ -88,8 +95,26 @@ class Privacy:
     budget: int | None = None
     budget_hours: float | None = None
     round_to: float | None = None
+    epsilon: float | None = None
+    """Turns differential privacy on."""
+    total_epsilon: float | None = None
+    """The most that all of the site's releases may spend. Raise it to allow a new fit."""
+    bounds: list[float] | None = None
+    """The lowest and highest outcome."""
+    ranges: dict[str, Any] | None = None
+    """For the model private-linear, as are `categories` and `labels`."""
+    categories: dict[str, Any] | None = None
+    labels: list[str | int | float | bool] | None = None
+
+    @property
+    def of_the_release(self) -> dict[str, Any]:
+        """The settings that a release is drawn with, as options of `make_predictor`."""
+        return {name: getattr(self, name) for name in ("epsilon", "bounds", "ranges", "categories", "labels")}
 
     def __post_init__(self) -> None:
+        given = [k for k, v in (self.of_the_release | {"total-epsilon": self.total_epsilon}).items() if v]
+        if given and self.epsilon is None:
+            raise InputError(f"'privacy.{given[0]}' needs 'privacy.epsilon'")
         if self.budget is not None:
             check_count("'privacy.budget'", self.budget, least=0)
         if self.budget_hours is not None:
@@ -134,6 +159,11 @@ class SiteConfig:
             raise InputError(f"'time-limit' is at most {_MOST_SECONDS:,} seconds")
         if self.privacy.round_to is not None and self.task != "regression":
             raise InputError("'privacy.round-to' rounds intervals, and this site's sets hold labels")
+        if self.privacy.epsilon is not None and self.data is not None:
+            if self.data.lags:
+                raise InputError(NO_LAGS)
+            if self.cases is not None and Path(self.cases.file) == Path(self.data.file):
+                raise InputError("with epsilon, [cases] cannot be the file of [data]: a set shows its case")
 
     def state_folder(self, config: Path) -> Path:
         return beside(config, self.state or f"state/{config.stem}")

@@ -8,12 +8,10 @@ from dataclasses import fields
 from pathlib import Path
 from typing import Any
 
-import pandas as pd
-
 from ..core.errors import InputError
 from ..core.sets import Task
 from ..tables import Dataset, Preparation, ReadOptions, Replay, load_datasets
-from ..tables.columns import Column, as_series
+from ..tables.columns import Column, as_series, typed_table
 from ..tables.names import match_column
 from ..tables.sheet import open_sheet
 from .config import Cases, Data, TableFile
@@ -26,7 +24,7 @@ _FLAG = re.compile(rf"(?<![\w'/-])--({_KEYS})\b")
 
 def read_data(data: Data, path: Path, task: Task, *, quiet: bool = False) -> Dataset:
     with _naming_keys("data"):
-        keep = () if data.unit is None else (str(data.unit),)
+        keep = tuple(str(column) for column in (data.unit, data.weight) if column is not None)
         times: dict[str, Any] = {key: str(v) for key in ("issued", "known") if (v := getattr(data, key))}
         preparation = Preparation(task=task, keep=keep, **_given(data, Preparation))
         (dataset,) = load_datasets([path], preparation, _options(data), Replay(**times))
@@ -77,7 +75,7 @@ class CaseTable:
             keys = as_series(column.text())
             if (again := keys.duplicated() & keys.notna()).any():
                 raise column.error_at(int(again.argmax()), "is an earlier row's key: give each case one row")
-            table = pd.DataFrame({n: as_series(Column(sheet, n).typed()) for n in sheet.names if n != name})
+            table = typed_table(Column(sheet, other) for other in sheet.names if other != name)
             for own in filter(None, (match_column(sheet.names, unit) for unit in self._units)):
                 table[own] = as_series(Column(sheet, own, verbatim=True).text())
         if table.columns.empty:

@@ -4,19 +4,18 @@ import sys
 from contextlib import redirect_stdout
 from pathlib import Path
 
-import pandas as pd
-
 from ...client.config import SiteConfig
 from ...client.from_config import case_table, recipe
 from ...client.models.predictor import Predictor
+from ...client.private.ledger import Ledger
 from ...client.series import Series
-from ...client.state.inspection import inspect_folder
+from ...client.state.inspection import inspect_folder, stored_ledger
 from ...client.table_files import as_keys, read_data
 from ...core.cases import Rows, as_rows
 from ...host.text import counted
 from ...host.toml_file import beside
 from ...tables import ReadOptions
-from ...tables.columns import Column, as_series
+from ...tables.columns import Column, typed_table
 from ...tables.lags import Lags
 from ...tables.sheet import open_sheet
 from .findings import Findings
@@ -73,8 +72,8 @@ def _table_rows(settings: SiteConfig, config: Path, lags: Lags | None, findings:
 def _given_rows(path: Path, lags: Lags | None, findings: Findings) -> Rows | None:
     with findings.about("cases"):
         sheet = open_sheet(path, ReadOptions())
-        columns = {name: as_series(Column(sheet, name).typed()) for name in sheet.names}
-        return _with_lags(as_rows(pd.DataFrame(columns).head(MOST_CASES)), lags)
+        table = typed_table(Column(sheet, name) for name in sheet.names)
+        return _with_lags(as_rows(table.head(MOST_CASES)), lags)
     return None
 
 
@@ -82,11 +81,12 @@ def _predictor(settings: SiteConfig, config: Path, alpha: float, findings: Findi
     """The model that a start would use: the stored one, or else a new fit."""
     with findings.about("model"):
         build, built_from = recipe(settings, config)
-        predictor = None
+        predictor, ledger = None, Ledger()
         with findings.about("state"):
             if has_database((folder := settings.state_folder(config)) / "site.sqlite", findings):
                 is_readable = all(path.is_file() for path in built_from.values() if isinstance(path, Path))
                 changes, predictor = inspect_folder(folder, built_from if is_readable else None)
+                ledger = stored_ledger(folder)
                 for change in changes:
                     text = f"{change} since the stored model was built: undo that, or use --accept-changes"
                     findings.add("state", "trouble", text)
@@ -96,7 +96,10 @@ def _predictor(settings: SiteConfig, config: Path, alpha: float, findings: Findi
             findings.add("model", "note", "not fitted, since that needs the data mended")
             return None
         how = "can be built" if predictor is None else "loads from the state folder"
-        predictor = predictor or build().predictor
+        with ledger.in_use():  # a copy: no set of this fit leaves the site, so nothing is spent
+            predictor = predictor or build().predictor
+        if predictor.guarantee is not None:
+            findings.add("model", "note", predictor.guarantee)
         predictor.check_ready(alpha, f"site {settings.name!r}")
         findings.add("model", "ok", f"{settings.model.name} {how}")
         return predictor

@@ -1,6 +1,9 @@
+import joblib
 import pandas as pd
 import pytest
+from sklearn.linear_model import Ridge
 
+from flwr_coma.client import SplitConformal
 from support.command import coma
 from support.sites import linear_data
 
@@ -21,10 +24,25 @@ def test_data_and_a_target_are_enough(table):
 
 
 def test_local_and_grpc_give_the_same_summary_for_one_seed(table):
-    flags = ["simulate", table, "--target", "y", "--models", "linear,forest", "--window", 30, "--json"]
+    # A linear model's last bit depends on how many cases it forecasts at once, and a tree's does not.
+    flags = ["simulate", table, "--target", "y", "--models", "tree,forest", "--window", 30, "--json"]
     local = coma(*flags, "--seed", 3).json
     assert coma(*flags, "--seed", 3, "--runtime", "grpc").json == local
     assert coma(*flags, "--seed", 4).json != local
+
+
+def test_a_fixed_model_is_asked_once_for_all_the_cases(table, monkeypatch):
+    asked, forecast = [], SplitConformal.forecast
+    monkeypatch.setattr(
+        SplitConformal, "forecast", lambda own, rows: asked.append(len(rows)) or forecast(own, rows)
+    )
+    flags = ["simulate", table, "--target", "y", "--models", "linear,forest", "--window", 30, "--json"]
+    ahead = coma(*flags).json
+    assert asked == [150, 150]
+    in_turn = coma(*flags, "--refit-every", 1000).json  # which never comes
+    assert asked[2:] == [1] * 300
+    for key in ("coverage", "total_size", "interval_score"):
+        assert ahead[key] == pytest.approx(in_turn[key], rel=1e-12)
 
 
 def test_a_column_can_name_the_sites(table):
@@ -53,3 +71,12 @@ def test_diamonds_cover_in_each_mode(shared, mode, slack):
     assert coma("simulate", shared / "data/diamonds.csv", *flags).json["coverage"] == pytest.approx(
         0.9, abs=slack
     )
+
+
+def test_a_saved_model_is_not_said_to_train(table, tmp_path):
+    rows = pd.read_csv(table)
+    joblib.dump(Ridge().fit(rows[["a", "b"]], rows["y"]), saved := tmp_path / "ward.joblib")
+    flags = ["simulate", table, "--target", "y", "--features", "a,b", "--rounds", 5, "--models"]
+    alone, mixed = coma(*flags, saved).err, coma(*flags, f"{saved},linear").err
+    assert "only calibrates" in alone and "trains" not in alone
+    assert "a new model (linear) trains" in mixed

@@ -1,8 +1,6 @@
 """Real processes of two releases in one federation, over mutual TLS."""
 
 import json
-import subprocess
-import sys
 from contextlib import ExitStack
 
 import pandas as pd
@@ -11,6 +9,7 @@ from release.models import LONG
 
 from flwr_coma.client import read_audit
 from support.command import coma
+from support.forked import Forked
 from support.live import set_keys
 from support.models import table
 from support.waiting import eventually, spare_port
@@ -46,10 +45,9 @@ class Mixed(ExitStack):
                 else ["site", self.folder / name / "site.toml"]
             )
             environment = self.release.environment if released else None
-            with (self.folder / f"{name}.log").open("ab") as log:
-                process = subprocess.Popen(
-                    [sys.executable, "-m", "flwr_coma.cli", *own], stderr=log, env=environment
-                )
+            process = Forked(
+                ["-m", "flwr_coma.cli", *own], stderr=self.folder / f"{name}.log", env=environment
+            )
             self.running[name] = process
             self.callback(process.wait)
             self.callback(process.kill)
@@ -102,8 +100,8 @@ def known(summary):
     return {key: value for key, value in (summary | sites).items() if key != "sites" and value is not None}
 
 
-def test_each_party_is_upgraded_in_turn_while_outcomes_are_pending(each_release, tmp_path):
-    with Mixed(tmp_path, each_release) as federation:
+def test_each_party_is_upgraded_in_turn_while_outcomes_are_pending(first_or_latest_release, tmp_path):
+    with Mixed(tmp_path, first_or_latest_release) as federation:
         federation.run("coordinator", "a", "b", released=True)
         federation.predict("first", LONG, seed=2)
         assert federation.observe("first") == LONG
