@@ -72,11 +72,6 @@ def latest_release(tmp_path_factory):
     return _check_out(list(COMMITS)[-1], tmp_path_factory.mktemp("release"))
 
 
-@pytest.fixture(scope="session")
-def second_release(tmp_path_factory):
-    return _check_out("0.2.0", tmp_path_factory.mktemp("release"))
-
-
 @pytest.fixture(params=["release", "second_release"])
 def early_release(request):
     """Their databases have version 1, and their sites take new settings as a new run."""
@@ -85,10 +80,4 @@ def early_release(request):
 
 @pytest.fixture(params=["release", "latest_release"])
 def first_or_latest_release(request):
-    return request.getfixturevalue(request.param)
-
-
-@pytest.fixture(params=["release", "second_release"])
-def each_release(request):
-    """Of those whose databases must be migrated."""
     return request.getfixturevalue(request.param)
