@@ -13,7 +13,7 @@ export FLWR_TELEMETRY_ENABLED := 0
 export FLWR_DISABLE_UPDATE_CHECK := 1
 export RAY_USAGE_STATS_ENABLED := 0
 
-.PHONY: demo test test-lowest test-flower lint bench stubs check-stubs install clean FORCE
+.PHONY: demo test test-lowest test-flower lint docs bench stubs check-stubs install clean FORCE
 
 demo: install
 	$(BIN)/coma demo --out coma-demo
@@ -42,6 +42,9 @@ lint: $(VENV)/installed-dev
 	$(BIN)/mypy -p flwr_coma
 	$(BIN)/lint-imports
 
+docs: $(VENV)/installed-docs
+	NO_MKDOCS_2_WARNING=1 $(BIN)/mkdocs build
+
 bench: $(VENV)/installed-dev
 	$(BIN)/python -m benchmarks --out bench.json $(ARGS)
 
@@ -62,6 +65,10 @@ $(VENV)/installed: pyproject.toml $(VENV)/files
 
 $(VENV)/installed-dev: pyproject.toml $(VENV)/files
 	$(INSTALL) '.[test,lint]'
+	@touch $@ $(VENV)/installed
+
+$(VENV)/installed-docs: pyproject.toml $(VENV)/files
+	$(INSTALL) '.[docs]'
 	@touch $@ $(VENV)/installed
 
 # Stubs load only on a protobuf at least as new as their generator, so it is older than our lowest

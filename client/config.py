@@ -23,6 +23,7 @@ class TableFile:
     """A file, and the fields of `tables.ReadOptions`."""
 
     file: str
+    """The table's path."""
     delimiter: str | None = None
     decimal: str | None = None
     encoding: str | None = None
@@ -31,6 +32,7 @@ class TableFile:
     skip_footer: int | None = None
     sheet: str | int | None = None
     na_values: list[str | int | float] | None = None
+    """More cells that mean missing, such as `["-999"]`."""
     as_text: list[str | int] | None = None
     date_order: str | None = None
     max_size: float | None = None
@@ -42,14 +44,16 @@ class Data(TableFile):
 
     target: str | int
     drop: list[str | int] | None = None
+    """Columns that are not features."""
     features: list[str | int] | None = None
     order_by: list[str | int] | None = None
     lags: int | None = None
     unit: str | int | None = None
     """A column, such as a patient's id, whose rows either all train or all calibrate."""
     issued: str | int | None = None
+    """The column that says when each row was predicted."""
     known: str | int | None = None
-    """With `issued`, makes the lags as late in training as outcomes will be."""
+    """The column that says when its outcome was known. With `issued`, it times the lags."""
     weight: str | int | None = None
     """A column with each row's weight in training."""
 
@@ -67,6 +71,7 @@ class Cases(TableFile):
     """The table in which keys are looked up."""
 
     key: str | int
+    """The column that holds the keys."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -74,16 +79,22 @@ class Model:
     """The arguments of `make_predictor`."""
 
     name: str = "linear"
+    """A preset, an import path, `FILE.py:NAME` or a saved file."""
     parameters: dict[str, Any] | None = None
+    """The model's parameters, such as `{ max_depth = 8 }`."""
     score: ScoreName | None = None
     quantiles: list[float] | None = None
+    """What a model is trained for under the `quantile` score, such as `[0.05, 0.95]`."""
     calibration_share: float | None = None
+    """The share of the rows that training leaves for calibration. Absent: 0.5."""
     shuffle: bool | None = None
+    """Whether those rows are drawn at random, or are the last ones. Absent: at random."""
     window: int | None = None
     refit_every: int | None = None
     refit_window: int | None = None
     seed: int = 0
     fit_params: dict[str, Any] | None = None
+    """More arguments of the model's `fit`."""
 
     def __post_init__(self) -> None:
         if (q := self.quantiles) is not None and not (len(q) == 2 and 0 < q[0] < q[1] < 1):
@@ -93,8 +104,11 @@ class Model:
 @dataclass(frozen=True, kw_only=True)
 class Privacy:
     budget: int | None = None
+    """The most cases to answer in any stretch of `budget-hours`."""
     budget_hours: float | None = None
+    """The budget's period. Absent: 24."""
     round_to: float | None = None
+    """Round intervals outward to multiples of this."""
     epsilon: float | None = None
     """Turns differential privacy on."""
     total_epsilon: float | None = None
@@ -102,9 +116,11 @@ class Privacy:
     bounds: list[float] | None = None
     """The lowest and highest outcome."""
     ranges: dict[str, Any] | None = None
-    """For the model private-linear, as are `categories` and `labels`."""
+    """For `private-linear`, each numeric column's range, such as `{ age = [0, 110] }`."""
     categories: dict[str, Any] | None = None
+    """For `private-linear`, each other column's values, such as `{ ward = ["day", "icu"] }`."""
     labels: list[str | int | float | bool] | None = None
+    """For `private-linear`, the classes."""
 
     @property
     def of_the_release(self) -> dict[str, Any]:
@@ -131,17 +147,24 @@ class SiteConfig:
     """Paths are relative to the file."""
 
     name: str
+    """The same as the common name in its certificate."""
     coordinator: str
+    """`HOST:PORT`. The coordinator's certificate must list the host."""
     task: Task
+    """Whether the sets are intervals or hold labels."""
     alpha: float | None = None
+    """Refuse a run at any other. Absent: take the coordinator's."""
     state: str | None = None
+    """The state folder. Absent: `state/` and this file's name without `.toml`."""
     tls: TlsTable | None = None
     data: Data | None = None
     model: Model = field(default_factory=Model)
     cases: Cases | None = None
     privacy: Privacy = field(default_factory=Privacy)
     max_pending: int | None = None
+    """Cases that may wait for an outcome, over all runs; then the oldest go. Absent: 10,000,000."""
     retention: str | float | None = None
+    """How long a case is kept, such as `"365 days"`. Absent: for ever."""
     time_limit: float = 300.0
     """The seconds that one query may take, with any refit, before the site takes its model to have hung."""
 

@@ -38,13 +38,16 @@ class NodeConfig:
     """
 
     name: str
+    """What the coordinator knows the site by, whatever its node id."""
     state: str
     """The folder for the fitted model, each run's calibration and the audit trail."""
     model: str
+    """A preset, an import path or a saved file."""
     data: str | None = None
     """The site's rows. A model that is already calibrated needs none."""
     target: str = "last"
     task: Task = "regression"
+    """The same as the run's."""
     score: ScoreName | None = None
     window: int | None = None
     refit_every: int | None = None
@@ -53,7 +56,9 @@ class NodeConfig:
     alpha: float | None = None
     """Refuse a run at any other."""
     cases_per_day: int | None = None
+    """The query budget."""
     round_to: float | None = None
+    """Round intervals outward to multiples of this."""
     accept_changes: bool = False
     """Fit again when the data or the model has changed, instead of refusing to answer."""
     unit: str | None = None

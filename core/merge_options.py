@@ -19,7 +19,7 @@ class MergeOptions:
     alpha: float = 0.1
     """The miscoverage rate."""
     policy: PolicyName = "paper"
-    """`paper` is the published algorithm. `robust` also uses the outcomes, to keep its coverage."""
+    """`paper` is the published algorithm. `robust` and `blend` also use the outcomes, to hold coverage."""
     eta: float | None = None
     """A fixed learning rate; 0 keeps the weights uniform. None is AdaHedge."""
     priors: Mapping[str, float] | None = None

@@ -23,8 +23,11 @@ class TlsTable:
     """The [tls] table, which is the same in every party's file."""
 
     ca: str
+    """The authority's certificate. All three are PEM files."""
     certificate: str
+    """This party's certificate."""
     key: str
+    """This party's private key."""
 
 
 def read_config_file(schema: type[_T], path: Path) -> _T:

@@ -35,14 +35,18 @@ class RunConfig:
 
     mode: Mode = "decentralized"
     task: Task = "regression"
+    """Whether the sets are intervals or hold labels."""
     alpha: float = 0.1
     policy: PolicyName = "paper"
     eta: float | Auto = "auto"
     randomize: bool = False
     seed: int = 0
     min_sites: int = 1
+    """Sites that must join before the first round."""
     quorum: int = 1
+    """Sites that must answer each case, or the run stops."""
     share_outcomes: bool | Auto = "auto"
+    """By default only decentralized sites get outcomes. Set it for sites that slide or refit."""
     tracker: TrackerName | Auto = "auto"
     gamma: float | Auto = "auto"
     step_rule: StepRule | Auto = "auto"

@@ -1,4 +1,4 @@
-"""Runs the examples in the manual and in the docstrings, and follows the manual's links."""
+"""Runs the examples in the manual and in the docstrings. `make docs` checks the links."""
 
 import doctest
 import importlib
@@ -10,6 +10,7 @@ import pytest
 
 from support.command import coma
 from support.paths import ROOT
+from support.shell import run_script
 
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md")), *sorted(ROOT.glob("examples/*/README.md"))]
 PACKAGES = [
@@ -26,6 +27,7 @@ PACKAGES = [
 ]
 BLOCK = re.compile(r"(?:<!-- tested in (\S+) -->\n+)?```python\n(.*?)```", re.DOTALL)
 COMMANDS = re.compile(r"<!-- tested -->\n```sh\n(.*?)```", re.DOTALL)
+SCRIPTS = re.compile(r"<!-- tested as a script -->\n```sh\n(.*?)```", re.DOTALL)
 
 
 def page_id(page):
@@ -57,15 +59,11 @@ def test_the_commands_run(page, tmp_path, monkeypatch):
         assert finished.out
 
 
-@pytest.mark.parametrize("page", PAGES, ids=page_id)
-def test_links_lead_somewhere(page):
-    prose = re.sub(r"```.*?```|`[^`\n]*`", "", page.read_text(), flags=re.DOTALL)
-    for path, anchor in re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", prose):
-        target = page.parent / path if path else page
-        assert target.exists(), path
-        if anchor:
-            headings = re.findall(r"^#+ (.*)", target.read_text(), flags=re.MULTILINE)
-            assert anchor in [re.sub(r"[^\w\- ]", "", title.lower()).replace(" ", "-") for title in headings]
+@pytest.mark.slow
+@pytest.mark.parametrize("page", [page for page in PAGES if SCRIPTS.search(page.read_text())], ids=page_id)
+def test_the_scripts_run(page, tmp_path):
+    assert "(merged)" in run_script("".join(SCRIPTS.findall(page.read_text())), tmp_path)
+    assert list(tmp_path.glob("*/report.html"))
 
 
 @pytest.mark.parametrize(

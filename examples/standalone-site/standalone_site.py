@@ -54,7 +54,7 @@ class Model:
 
 
 class UsualLag:
-    """One lag for hits and misses alike, as in docs/concepts.md: late outcomes are often the misses."""
+    """One lag for hits and misses alike, as in docs/rules.md: late outcomes are often the misses."""
 
     def __init__(self):
         self.value = self.risen = 1.0

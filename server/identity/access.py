@@ -24,10 +24,15 @@ class Access:
     """
 
     sites: list[str]
+    """The sites that may join, by the name in their certificate."""
     applications: list[str] = field(default_factory=list)
+    """The applications that may call."""
     revoked: list[str] = field(default_factory=list)
+    """Keys, or serial numbers, that must no longer work."""
     erase: list[str] = field(default_factory=list)
+    """The applications that may erase a case."""
     amend: list[str] = field(default_factory=list)
+    """The applications that may correct an outcome."""
 
     def __post_init__(self) -> None:
         seen = set()

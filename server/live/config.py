@@ -19,13 +19,16 @@ _LONGEST_WAIT = 86_400.0
 
 @dataclass(frozen=True, kw_only=True)
 class RunTable:
-    """The arguments of `strategy_for`. They are fixed once the run has its first case."""
+    """The arguments of `strategy_for`. After the first case, a change needs `--accept-changes`."""
 
     task: Task
+    """Whether the sets are intervals or hold labels. It is fixed after the first case."""
     alpha: float = 0.1
     mode: Mode = "iid"
     policy: PolicyName = "robust"
+    """How the sets are merged. `coma init` writes `blend`."""
     share_outcomes: bool | None = None
+    """Whether sites are sent the outcomes. Absent: only in decentralized mode."""
     eta: float | None = None
     randomize: bool | None = None
     seed: int | None = None
@@ -34,7 +37,9 @@ class RunTable:
     step_rule: StepRule | None = None
     step: float | None = None
     max_pending: int | None = None
+    """Cases that may wait for an outcome; past it, the oldest expires. Absent: 10,000,000."""
     bounds: list[float] | str | None = None
+    """The range of a regression outcome, such as `[0, inf]`. Sets are cut to it."""
     by_class: bool | None = None
 
 
@@ -43,16 +48,22 @@ class CoordinatorConfig:
     """Paths are relative to the file, and times are in seconds."""
 
     listen: str = "127.0.0.1:7443"
+    """`HOST:PORT`, for sites and applications alike."""
     state: str = "state"
+    """The folder for the journal."""
     quorum: int = 1
+    """The fewest sites that must answer a case. `coma init` writes a majority."""
     deadline: float = 5.0
+    """Seconds to wait for a site's reply."""
     drop_after: float = 60.0
+    """Seconds after which a site that owes a reply must reconnect."""
     max_queue: int = 1_000
+    """Calls that may wait."""
     run: RunTable
     access: Access
     tls: TlsTable | None = None
     retention: str | float | None = None
-    """How long a case is kept, with its unit."""
+    """How long a case is kept, with its unit, such as `"365 days"`. Absent: for ever."""
     max_response_bytes: int = MAX_MESSAGE_BYTES
     """For a caller that states no limit. Clients up to release 0.2.0 state none, and take this much."""
 
@@ -77,7 +88,9 @@ class ApplicationConfig:
     """What `coma predict`, `coma observe` and `coma status` read."""
 
     coordinator: str
+    """`HOST:PORT`."""
     timeout: float = 60.0
+    """Seconds to wait for each request."""
     tls: TlsTable | None = None
 
 

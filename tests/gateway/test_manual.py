@@ -52,7 +52,8 @@ def test_the_prometheus_settings(tmp_path):
 
 
 def test_every_code_and_alert_is_listed():
+    reference = (ROOT / "docs/service.md").read_text()
     for code, status in STATUSES.items():
-        assert re.search(rf"^\| [\d, ]*{status}.*`{code}`", PAGE, re.MULTILINE), code
+        assert re.search(rf"^\| [\d, ]*{status}.*`{code}`", reference, re.MULTILINE), code
     alerts = re.findall(r"alert: (\w+)", (ROOT / "deploy/alerts.yml").read_text())
     assert re.findall(r"`(Coma\w+)`", PAGE) == alerts

@@ -69,12 +69,10 @@ def test_a_bad_run_config_names_the_key(values, message):
         RunConfig.read(values)
 
 
-def test_the_example_and_the_manual_list_every_key():
+def test_the_example_lists_every_key():
     project = tomllib.loads((ROOT / "examples/flower-app/pyproject.toml").read_text())
-    run_keys, node_keys = ({f.name.replace("_", "-") for f in fields(c)} for c in (RunConfig, NodeConfig))
-    assert run_keys <= set(project["tool"]["flwr"]["app"]["config"])
-    manual = (ROOT / "docs/flower.md").read_text()
-    assert [key for key in run_keys | node_keys if f"`{key}`" not in manual] == []
+    keys = {field.name.replace("_", "-") for field in fields(RunConfig)}
+    assert keys <= set(project["tool"]["flwr"]["app"]["config"])
 
 
 class Node:
