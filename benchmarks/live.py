@@ -15,7 +15,7 @@ from pathlib import Path
 
 import numpy as np
 
-from benchmarks.measure import Comparison, children, free_port, in_turns, percentiles, timings
+from benchmarks.measure import Comparison, Metered, children, free_port, in_turns, percentiles, timings
 from benchmarks.rounds import FEATURES, SITES, constant_sites
 from benchmarks.service_floor import bare_service
 from flwr_coma import Aggregator, Summary
@@ -52,10 +52,11 @@ class Caller:
 def through_the_service() -> Iterator[Comparison]:
     with federation() as (folder, (client,)), bare_service(folder, NAMES) as bare:
         caller = Caller(client)
-        ours, floor = in_turns([caller.calls, partial(timings, bare)], 3000)
-    details = (
-        percentiles("ours", ours) | percentiles("floor", floor) | percentiles("observe", caller.observing)
-    )
+        steps = Metered(caller.calls), Metered(partial(timings, bare))
+        ours, floor = in_turns(steps, 3000)
+    details = percentiles("ours", ours) | percentiles("floor", floor)
+    details |= percentiles("observe", caller.observing)
+    details |= steps[0].cpu("predict_and_observe") | steps[1].cpu("floor")
     beside = "a bare call and streams, with TLS and a commit at each end"
     yield Comparison(
         "Predict through coma serve", beside, *map(statistics.median, (ours, floor)), 2, details=details
@@ -93,9 +94,10 @@ def many_callers() -> Iterator[Comparison]:
     sets = {site.name: site.predict([[0.0] * FEATURES], ["1"])[0] for site in constant_sites()}
     with federation(CALLERS) as (_, clients), ThreadPoolExecutor(CALLERS) as threads:
         callers = [Caller(client, number, CASES_A_CALL) for number, client in enumerate(clients)]
-        ours, theirs = map(statistics.median, in_turns([served, alone], 100))
+        ours, theirs = map(statistics.median, in_turns([metered := Metered(served), alone], 100))
     work = f"{CALLERS} callers with {CASES_A_CALL} cases a call"
     rates = {"ours_cases_a_second": 1000 / ours, "alone_cases_a_second": 1000 / theirs}
+    rates |= metered.cpu("ours", CALLERS * CASES_A_CALL)
     yield Comparison(f"a case among {work}", "the aggregator alone", ours, theirs, 3, details=rates)
     yield _tail(f"Predict among {work}", predicting[len(predicting) // 11 :])  # the first turn warms up
 

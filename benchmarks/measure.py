@@ -1,16 +1,18 @@
 """Timing, and the form of a result."""
 
-import os
 import pkgutil
 import socket
 import statistics
 import subprocess
 import sys
 import time
+from collections import Counter
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
+
+import psutil
 
 ROOT = Path(__file__).resolve().parents[1]
 
@@ -61,6 +63,31 @@ def in_turns(steps: Sequence[Callable[[int], list[float]]], count: int, turns: i
     return samples
 
 
+class Metered:
+    """A step of `in_turns` that also adds up the CPU time of this process and of its children."""
+
+    def __init__(self, step: Callable[[int], list[float]]) -> None:
+        self._step, self._count = step, 0
+        self._seconds: Counter[int] = Counter()
+
+    def __call__(self, count: int) -> list[float]:
+        before = _cpu_seconds()
+        taken = self._step(count)
+        self._seconds.update(_cpu_seconds() - before)
+        self._count += count
+        return taken
+
+    def cpu(self, name: str, cases: int = 1) -> dict[str, float]:
+        """Milliseconds for each of a step's cases: in all the processes, and in the busiest."""
+        each = [1000 * seconds / self._count / cases for seconds in self._seconds.values()]
+        return {f"{name}_cpu": sum(each), f"{name}_busiest_cpu": max(each)}
+
+
+def _cpu_seconds() -> Counter[int]:
+    own = psutil.Process()
+    return Counter({each.pid: sum(each.cpu_times()[:2]) for each in (own, *own.children())})
+
+
 def percentiles(name: str, sample: Sequence[float]) -> dict[str, float]:
     return {f"{name}_p50": statistics.median(sample), f"{name}_p99": statistics.quantiles(sample, n=100)[-1]}
 
@@ -76,7 +103,7 @@ def children(commands: Sequence[Sequence[object]], *, quiet: bool = False) -> It
 
 
 def resident_mb(process: int | None = None) -> float:
-    return int(subprocess.check_output(["ps", "-o", "rss=", "-p", str(process or os.getpid())])) / 1024
+    return float(psutil.Process(process).memory_info().rss) / 2**20
 
 
 def free_port() -> int:

@@ -8,7 +8,7 @@ import numpy as np
 from flwr.serverapp import Grid
 
 from benchmarks.floor import bare_rounds
-from benchmarks.measure import Comparison, in_turns, percentiles, timings
+from benchmarks.measure import Comparison, Metered, in_turns, percentiles, timings
 from flwr_coma.client import Site
 from flwr_coma.client.models.calibration import Calibration
 from flwr_coma.client.models.forecasts import Band
@@ -57,11 +57,11 @@ def grpc_round_ms() -> float:
 
 def against_the_floor() -> Iterator[Comparison]:
     with open_grid(constant_sites(), "grpc") as grid, bare_rounds(SITES) as bare:
-        ours, floor = in_turns([partial(timings, one_round(DecentralizedComa(), grid)), bare], 3000)
-    medians, details = (
-        map(statistics.median, (ours, floor)),
-        percentiles("ours", ours) | percentiles("floor", floor),
-    )
+        steps = Metered(partial(timings, one_round(DecentralizedComa(), grid))), Metered(bare)
+        ours, floor = in_turns(steps, 3000)
+    medians = map(statistics.median, (ours, floor))
+    details = percentiles("ours", ours) | percentiles("floor", floor)
+    details |= steps[0].cpu("ours") | steps[1].cpu("floor")
     yield Comparison("a round over grpc", "bare grpc.aio streams", *medians, 2, details=details)
 
 

@@ -79,7 +79,7 @@ def _early_exit(number: int, process: subprocess.Popen[bytes]) -> ComaError:
     reason = process.stdout.read().decode(errors="replace")
     if process.returncode == _BAD_INPUT and reason:
         return InputError(reason)
-    return ComaError(f"the process of site {number} ended with code {process.returncode} before the run")
+    return ComaError(f"site process {number} ended with code {process.returncode} before the run")
 
 
 def run_sites() -> None:
