@@ -35,9 +35,12 @@ plugins:
       handlers:
         python:
           options:
+            extensions: [docs/hooks/examples.py]
             heading_level: 3
             show_source: false
             show_bases: false
+            show_labels: false
+            show_attribute_values: false
             show_root_toc_entry: false
             show_if_no_docstring: true
             show_signature_annotations: true
