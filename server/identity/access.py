@@ -78,6 +78,11 @@ class Access:
         )
 
 
+def caller_in_words(name: str) -> str:
+    """For the log. A caller with no certificate has no name."""
+    return repr(name) if name else "a caller in plain text"
+
+
 def peer_certificate(context: Any) -> Identity | None:
     """The certificate that TLS has verified for a call. None on a plain-text connection."""
     presented = context.auth_context().get("x509_pem_cert")

@@ -21,7 +21,7 @@ from ...host.bounded_log import bounded_logger
 from ...host.text import counted
 from ...proto.service_messages import Answer
 from ...strategies.base import ComaStrategy
-from ..identity.access import Access
+from ..identity.access import Access, caller_in_words
 from .digest import digest
 from .journal import Event, Journal
 from .replay import attach, keep_only, replay
@@ -163,7 +163,7 @@ class DurableRun:
             if events:
                 self._journal.append(events)
         for who, count in Counter(each.caller for each in events if each.kind == "amendment").items():
-            _log.info("%r corrected %s", who, counted(count, "outcome"))
+            _log.info("%s corrected %s", caller_in_words(who), counted(count, "outcome"))
         return results
 
     def _resume(self, accept_changes: bool) -> None:

@@ -7,6 +7,7 @@ from collections.abc import Callable, Sequence
 from ...core.prediction import Prediction
 from ...host.bounded_log import bounded_logger
 from ...host.text import counted
+from ..identity.access import caller_in_words
 from .durable_run import DurableRun
 from .journal import Event, Journal
 from .store import removal
@@ -67,7 +68,7 @@ class Forgetting:
         held = {case_id for case_id in distinct if self._journal.find("prediction", case_id)}
         self._forget([case_id for case_id in distinct if case_id in held], tell_sites)
         self._run.erasures.reload()
-        who = repr(caller) if caller else "a caller in plain text"
+        who = caller_in_words(caller)
         _log.info("%s erased %s, of %d that it named", who, counted(len(held), "case"), len(distinct))
         self.log_is_clear = self.log_is_clear or self._journal.database.empty_log_patiently()
         return [case_id in held for case_id in case_ids]

@@ -105,6 +105,14 @@ def test_a_case_of_an_earlier_period_is_scored_against_its_own_target(tmp_path):
     assert figures == [(0, 1 + 2 / 0.5), (1, 1)]
 
 
+def test_the_log_says_who_corrected(tmp_path, caplog):
+    with running(tmp_path) as (run, _), caplog.at_level("INFO", "flwr_coma"):
+        predict(run, "a", {"north": (0, 1)})
+        run.observe([("", "a", 0.5)])
+        run.observe([("", "a", 0.6), ("lab", "a", 0.7)], amend=True)
+    assert caplog.messages[-2:] == ["a caller in plain text corrected 1 outcome", "'lab' corrected 1 outcome"]
+
+
 def test_every_outcome_of_a_version_1_journal_can_be_corrected(tmp_path):
     folder = shutil.copytree(FIXTURES / "coordinator-v1", tmp_path / "state")
     _, issued, before = retold(folder)
