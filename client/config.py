@@ -12,6 +12,7 @@ from ..host.choices import ScoreName
 from ..host.retention import retention_seconds
 from ..host.toml_file import TlsTable, beside
 from .private import NO_LAGS
+from .private.epsilon import check_epsilon, check_total
 
 _ADDRESS = re.compile(r"(?:[\w.-]+|\[[\w:.%]+\]):(\d{1,5})", re.ASCII)
 _MOST_HOURS = 1_000_000
@@ -110,11 +111,11 @@ class Privacy:
     round_to: float | None = None
     """Round intervals outward to multiples of this."""
     epsilon: float | None = None
-    """Turns differential privacy on."""
+    """Turns differential privacy on. Smaller is more private, and 1 is usual."""
     total_epsilon: float | None = None
-    """The most that all of the site's releases may spend. Raise it to allow a new fit."""
+    """The most that all of the site's releases may spend. Raise it to allow a new fit. Absent: `epsilon`."""
     bounds: list[float] | None = None
-    """The lowest and highest outcome."""
+    """The lowest and highest outcome. With `epsilon`, intervals need them."""
     ranges: dict[str, Any] | None = None
     """For `private-linear`, each numeric column's range, such as `{ age = [0, 110] }`."""
     categories: dict[str, Any] | None = None
@@ -131,6 +132,9 @@ class Privacy:
         given = [k for k, v in (self.of_the_release | {"total-epsilon": self.total_epsilon}).items() if v]
         if given and self.epsilon is None:
             raise InputError(f"'privacy.{given[0]}' needs 'privacy.epsilon'")
+        if self.epsilon is not None:
+            check_epsilon("'privacy.epsilon'", self.epsilon)
+            check_total("'privacy.total-epsilon'", self.total_epsilon, self.epsilon)
         if self.budget is not None:
             check_count("'privacy.budget'", self.budget, least=0)
         if self.budget_hours is not None:
@@ -182,11 +186,8 @@ class SiteConfig:
             raise InputError(f"'time-limit' is at most {_MOST_SECONDS:,} seconds")
         if self.privacy.round_to is not None and self.task != "regression":
             raise InputError("'privacy.round-to' rounds intervals, and this site's sets hold labels")
-        if self.privacy.epsilon is not None and self.data is not None:
-            if self.data.lags:
-                raise InputError(NO_LAGS)
-            if self.cases is not None and Path(self.cases.file) == Path(self.data.file):
-                raise InputError("with epsilon, [cases] cannot be the file of [data]: a set shows its case")
+        if self.privacy.epsilon is not None and self.data is not None and self.data.lags:
+            raise InputError(NO_LAGS)
 
     def state_folder(self, config: Path) -> Path:
         return beside(config, self.state or f"state/{config.stem}")

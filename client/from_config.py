@@ -1,7 +1,9 @@
 """From a site's configuration to its StoredSite."""
 
+import filecmp
 import logging
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import asdict, replace
 from datetime import timedelta
 from functools import partial
@@ -10,11 +12,12 @@ from typing import Any
 
 from ..core.errors import InputError
 from ..host.toml_file import beside
+from ..tables import Dataset
 from ..tables.lags import Lags
-from .config import SiteConfig
-from .models.factory import make_predictor
+from .config import Data, SiteConfig
+from .models.factory import PRIVATE_LINEAR, make_predictor
 from .models.loading import search_last
-from .models.specs import model_file
+from .models.specs import model_file, parse_model
 from .site import Site
 from .state.budget import Budget
 from .state.stored import MAX_PENDING, StoredSite, read_retention
@@ -82,15 +85,42 @@ def lags_of(settings: SiteConfig, config: Path) -> Lags | None:
 def case_table(settings: SiteConfig, config: Path, lags: Lags | None = None) -> CaseTable | None:
     if (cases := settings.cases) is None:
         return None
+    if settings.privacy.epsilon is not None and settings.data is not None:
+        with suppress(OSError):  # whoever reads the file says what is wrong with it
+            if filecmp.cmp(beside(config, cases.file), beside(config, settings.data.file), shallow=False):
+                raise InputError("with epsilon, [cases] cannot be the table of [data]: a set shows its case")
     if cases.na_values is None and settings.data is not None:
         cases = replace(cases, na_values=settings.data.na_values)
     return CaseTable(cases, beside(config, cases.file), lags.units if lags else ())
 
 
+def own_rows(settings: SiteConfig, data: Data, config: Path) -> Dataset:
+    """A private model's columns are typed by the settings, or one odd cell could change every row."""
+    path, privacy = beside(config, data.file), settings.privacy
+    if privacy.epsilon is None or parse_model(settings.model.name)[0] != PRIVATE_LINEAR:
+        return read_data(data, path, settings.task)
+    as_text = [*(data.as_text or ()), *(privacy.categories or ())]
+    try:
+        dataset = read_data(replace(data, as_text=as_text), path, settings.task)
+    except InputError as error:
+        keys = "[privacy] categories" + " or [data] as-text" * bool(data.as_text)
+        raise InputError(str(error).replace(": [data] as-text:", f": {keys}:")) from None
+    for name, column in dataset.features.items():
+        if name in (privacy.ranges or ()) and column.dtype.kind not in "iufb":
+            try:
+                column.astype(object).astype(float)
+            except (ValueError, TypeError):
+                raise InputError(
+                    f"{path}: the column {name!r} has a range, and holds more than numbers: mend it, or give "
+                    "[data] na-values, or [privacy] categories"
+                ) from None
+    return dataset
+
+
 def _build(settings: SiteConfig, config: Path, model: str) -> Site:
     features = outcomes = units = weights = None
     if settings.data is not None:
-        dataset = read_data(settings.data, beside(config, settings.data.file), settings.task)
+        dataset = own_rows(settings, settings.data, config)
         features, outcomes = dataset.features, dataset.outcomes
         units = None if settings.data.unit is None else dataset.kept.iloc[:, :1]
         weights = None if settings.data.weight is None else dataset.kept.iloc[:, -1]
@@ -112,5 +142,8 @@ def _build(settings: SiteConfig, config: Path, model: str) -> Site:
     try:
         predictor = make_predictor(model, settings.task, features, outcomes, units=units, **options)
     except ValueError as error:  # which is also how scikit-learn refuses data
-        raise InputError(f"{config}: [model]: {error}") from error
+        tables = "[model]" if settings.privacy.epsilon is None else "[model] with [privacy]"
+        raise InputError(f"{config}: {tables}: {error}") from error
+    if predictor.guarantee is not None:
+        predictor.check_ready(settings.alpha or 0.1, f"site {settings.name!r}")
     return Site(settings.name, predictor, alpha=settings.alpha)

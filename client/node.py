@@ -1,5 +1,6 @@
 """A site's side of a Flower App: a stored site from a SuperNode's node config."""
 
+import logging
 from collections.abc import Callable, Mapping
 from dataclasses import asdict, dataclass
 from pathlib import Path
@@ -28,6 +29,15 @@ _FREE_TO_CHANGE = (
     "alpha",
     "total_epsilon",
 )
+
+
+class _NodeSite(StoredSite):
+    """A node is opened for each message, and shows only Flower's log. Its start is a run's greeting."""
+
+    def _greet(self) -> bytes:
+        if self.guarantee is not None:
+            logging.getLogger("flwr").info("%s", self.guarantee)
+        return super()._greet()
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -66,17 +76,17 @@ class NodeConfig:
     retention: str | float | None = None
     """Such as "90 days". Older cases leave the state folder as messages come."""
     epsilon: float | None = None
-    """Turns differential privacy on."""
+    """Turns differential privacy on. Smaller is more private, and 1 is usual."""
     total_epsilon: float | None = None
-    """The most that all of the site's releases may spend. Raise it to allow a new fit."""
+    """The most that all of the site's releases may spend. Raise it to allow a new fit. Absent: `epsilon`."""
     bounds: str | None = None
-    """The lowest and highest outcome, as in "0,100"."""
+    """The lowest and highest outcome, as in "0,100". With `epsilon`, intervals need them."""
     ranges: str | None = None
-    """For the model private-linear, as in "age=0,110; bmi=10,70"."""
+    """For the model private-linear, each numeric column's range, as in "age=0,110; bmi=10,70"."""
     categories: str | None = None
-    """As in "ward=day,icu; sex=f,m"."""
+    """For that model, each other column's values, as in "ward=day,icu; sex=f,m"."""
     labels: str | None = None
-    """As in "no,yes"."""
+    """For that model, the classes, as in "no,yes"."""
 
     @classmethod
     def read(cls, node_config: Mapping[str, Any]) -> Self:
@@ -103,7 +113,7 @@ class NodeConfig:
             return Site(self.name, predictor, alpha=self.alpha)
 
         sources = {k.replace("_", "-"): v for k, v in asdict(self).items() if k not in _FREE_TO_CHANGE}
-        return StoredSite(
+        return _NodeSite(
             Path(self.state).expanduser(),
             build,
             built_from=sources | {"data": data, "the model's file": file},

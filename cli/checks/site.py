@@ -5,12 +5,14 @@ from contextlib import redirect_stdout
 from pathlib import Path
 
 from ...client.config import SiteConfig
-from ...client.from_config import case_table, recipe
+from ...client.from_config import case_table, own_rows, recipe
 from ...client.models.predictor import Predictor
+from ...client.private.epsilon import WEAK
 from ...client.private.ledger import Ledger
 from ...client.series import Series
 from ...client.state.inspection import inspect_folder, stored_ledger
-from ...client.table_files import as_keys, read_data
+from ...client.state.releases import LEDGER_FILE, build_again, build_anew
+from ...client.table_files import as_keys
 from ...core.cases import Rows, as_rows
 from ...host.text import counted
 from ...host.toml_file import beside
@@ -28,9 +30,13 @@ def check_site(
 ) -> None:
     if settings.privacy.budget == 0:
         findings.add("settings", "warning", "privacy.budget is 0, so the site answers no case")
-    own_rows, lags = _own_rows(settings, config, findings)
+    if (settings.privacy.epsilon or 0) > WEAK:
+        findings.add(
+            "settings", "warning", f"privacy.epsilon is above {WEAK}, so it promises next to nothing"
+        )
+    rows_of_data, lags = _own_rows(settings, config, findings)
     samples = {
-        "its own rows": own_rows,
+        "its own rows": rows_of_data,
         "its table of cases": _table_rows(settings, config, lags, findings),
         str(cases): cases and _given_rows(cases, lags, findings),
     }
@@ -45,7 +51,7 @@ def _own_rows(settings: SiteConfig, config: Path, findings: Findings) -> tuple[R
     if (data := settings.data) is None:
         return None, None
     with findings.about("data"):
-        dataset = read_data(data, path := beside(config, data.file), settings.task)
+        dataset, path = own_rows(settings, data, config), beside(config, data.file)
         for note in dataset.notes:
             findings.add("data", "note", as_keys(note, "data"))
         shape = f"{counted(len(dataset.outcomes), 'row')} of {counted(dataset.features.shape[1], 'feature')}"
@@ -81,25 +87,35 @@ def _predictor(settings: SiteConfig, config: Path, alpha: float, findings: Findi
     """The model that a start would use: the stored one, or else a new fit."""
     with findings.about("model"):
         build, built_from = recipe(settings, config)
-        predictor, ledger = None, Ledger()
+        predictor, ledger, is_same = None, Ledger(), False
         with findings.about("state"):
             if has_database((folder := settings.state_folder(config)) / "site.sqlite", findings):
                 is_readable = all(path.is_file() for path in built_from.values() if isinstance(path, Path))
                 changes, predictor = inspect_folder(folder, built_from if is_readable else None)
-                ledger = stored_ledger(folder)
+                ledger, is_same = stored_ledger(folder), is_readable and not changes
                 for change in changes:
                     text = f"{change} since the stored model was built: undo that, or use --accept-changes"
                     findings.add("state", "trouble", text)
                 if not findings.count("trouble", "state"):
                     findings.add("state", "ok", f"{folder} opens")
+            elif (folder / LEDGER_FILE).exists():
+                ledger = stored_ledger(folder)
         if predictor is None and findings.count("trouble", "data"):
             findings.add("model", "note", "not fitted, since that needs the data mended")
             return None
         how = "can be built" if predictor is None else "loads from the state folder"
-        with ledger.in_use():  # a copy: no set of this fit leaves the site, so nothing is spent
-            predictor = predictor or build().predictor
-        if predictor.guarantee is not None:
-            findings.add("model", "note", predictor.guarantee)
+        if predictor is None and is_same and ledger.current is not None:
+            predictor = build_again(build, ledger, folder).predictor
+        elif predictor is None:
+            site, draft = build_anew(build, ledger)  # no set of this fit leaves the site, so nothing is spent
+            for release in draft.releases[len(ledger.releases) :]:
+                text = f"a start will spend epsilon {release.epsilon:g}, and this check has spent none"
+                findings.add("model", "note", text)
+            if ledger.current is not None and draft.current is None:
+                findings.add("model", "warning", "this fit would give up the site's differential privacy")
+            predictor, ledger = site.predictor, draft
+        if (guarantee := ledger.guarantee()) is not None:
+            findings.add("model", "note", guarantee)
         predictor.check_ready(alpha, f"site {settings.name!r}")
         findings.add("model", "ok", f"{settings.model.name} {how}")
         return predictor

@@ -10,7 +10,7 @@ import pandas as pd
 
 from ...core.cases import Rows, as_rows
 from ...core.checks import check_choice
-from ...core.errors import CalibrationWarning, InputError
+from ...core.errors import CalibrationWarning, ComaWarning, InputError
 from ...core.outcomes import one_column
 from ...core.sets import Label, Task, as_outcome
 from ...core.spelling import own_label
@@ -20,9 +20,10 @@ from ..models.conformal import SplitConformal
 from ..models.forecasts import Forecast, LabelScores
 from ..models.predictor import ScoredPredictor
 from . import histogram
+from .epsilon import check_epsilon, check_total
 from .ledger import Ledger, ledger_in_use
 from .linear import LinearFit, PrivateLinear
-from .noise import check_epsilon, with_noise
+from .noise import with_noise
 from .schema import finite_bounds
 
 VOIDING = {
@@ -69,11 +70,7 @@ class PrivateConformal(ScoredPredictor):
     ) -> None:
         refuse_voiding(options)
         self._epsilon = check_epsilon("epsilon", epsilon)
-        self._total = (
-            self._epsilon if total_epsilon is None else check_epsilon("total_epsilon", total_epsilon)
-        )
-        if self._total < self._epsilon:
-            raise InputError(f"total_epsilon is at least epsilon, {epsilon:g}, and not {total_epsilon:g}")
+        self._total = check_total("total_epsilon", total_epsilon, self._epsilon)
         if not 0 < calibration_share < 1:
             raise InputError(f"with epsilon, calibration_share is in (0, 1), not {calibration_share!r}")
         self._model, self._share = model, calibration_share
@@ -101,7 +98,9 @@ class PrivateConformal(ScoredPredictor):
 
     def check_ready(self, alpha: float, owner: str) -> None:
         self._ready()
-        if self._count < (needed := histogram.rows_needed(alpha, self._epsilon)):
+        if alpha < histogram.LEAST_ALPHA:
+            text = f"{owner} gives everything: with epsilon, alpha is at least {histogram.LEAST_ALPHA:g}"
+        elif self._count < (needed := histogram.rows_needed(alpha, self._epsilon)):
             in_all = f", so about {needed / self._used_share:,.0f} rows in all" * (self._used_share < 1)
             text = f"{owner} has {self._count:,} calibration rows, and {needed:,} are needed at alpha = "
             text += f"{alpha:g} and epsilon {self._epsilon:g}{in_all}: its sets are large, or everything"
@@ -138,6 +137,8 @@ class PrivateConformal(ScoredPredictor):
         training, held_out = np.flatnonzero(~calibrates).tolist(), np.flatnonzero(calibrates).tolist()
         is_private = isinstance(self._model, PrivateLinear)
         design = self._model._for(rows.columns, self._bounds, self._score) if is_private else None
+        for text in design.misfits(rows, labels) if design else ():
+            warnings.warn(text, ComaWarning, stacklevel=3)
         settings = [self._epsilon, self._bounds, share, self._score, design and vars(design)]
         source = ledger.digest([sorted(coins), settings])
         earlier = [release for release in ledger.releases if release.source == source]
@@ -164,6 +165,7 @@ class PrivateConformal(ScoredPredictor):
             release = ledger.add(
                 epsilon=self._epsilon,
                 protects=_protected(is_private, share),
+                exposes=not is_private and share < 1,
                 source=source,
                 scores=digest,
                 histogram=with_noise(counts, 1, self._epsilon),
@@ -171,7 +173,8 @@ class PrivateConformal(ScoredPredictor):
             )
         self._forecaster, self._count, self._used_share = forecaster, len(held_out), share
         self.calibration = Calibration(histogram.thresholds(release.histogram, edges, self._epsilon))
-        self.guarantee = ledger.guarantee(release)
+        ledger.current = release
+        self.guarantee = ledger.guarantee()
         return self
 
 
@@ -197,8 +200,8 @@ def _by_name(rows: Rows) -> Sequence[Sequence[Any]]:
 
 
 def _plain(row: Sequence[Any], outcome: Label) -> list[Any]:
-    """One gap turns a column's whole numbers into fractions, and must not move the other rows."""
-    return [int(cell) if isinstance(cell, float) and cell.is_integer() else cell for cell in (*row, outcome)]
+    """One gap turns a column's truths or whole numbers into fractions, and must not move the other rows."""
+    return [int(c) if isinstance(c, bool | float) and c % 1 == 0 else c for c in (*row, outcome)]
 
 
 def _part(features: Any, rows: Rows, positions: list[int]) -> Any:

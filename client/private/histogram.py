@@ -15,6 +15,7 @@ from ...core.bounds import Bounds
 EDGES = 160
 _FINEST = 1e-4  # of the outcomes' range
 _LEVELS = 1000
+LEAST_ALPHA = 1 / _LEVELS
 
 
 def grid(score: str, bounds: Bounds | None) -> NDArray[np.float64]:

@@ -26,6 +26,8 @@ class Release:
     epsilon: float
     protects: str
     """Which rows, in words."""
+    exposes: bool
+    """Whether the other rows trained a model without noise."""
     source: str
     """A keyed digest of the rows and the settings."""
     scores: str
@@ -37,14 +39,37 @@ class Release:
 class Ledger:
     def __init__(self, state: Mapping[str, Any] | None = None) -> None:
         self._key, self.releases = secrets.token_bytes(32), list[Release]()
+        self.current: Release | None = None
+        """The release behind the site's model, if that is private."""
+        self.was_open = False
+        """Whether the site has ever had a model without privacy."""
+        self._is_trial = False
         if state is not None:
             with reading_state(state, _FORMAT, _VERSION):
-                self._key = bytes.fromhex(state["key"])
+                self._key, self.was_open = bytes.fromhex(state["key"]), state["was_open"]
                 self.releases = [Release(**release) for release in state["releases"]]
+                self.current = None if state["current"] is None else self.releases[state["current"]]
 
     def export_state(self) -> dict[str, Any]:
-        releases = [asdict(release) for release in self.releases]
-        return {"format": _FORMAT, "version": _VERSION, "key": self._key.hex(), "releases": releases}
+        return {
+            "format": _FORMAT,
+            "version": _VERSION,
+            "key": self._key.hex(),
+            "was_open": self.was_open,
+            "current": None if self.current is None else self.releases.index(self.current),
+            "releases": [asdict(release) for release in self.releases],
+        }
+
+    def draft(self, *, is_trial: bool) -> "Ledger":
+        """A copy for one fit to write in. A trial has no limit, so what it draws must never be used."""
+        copy = Ledger(self.export_state())
+        copy.current, copy._is_trial = None, is_trial
+        return copy
+
+    def merge(self, other: "Ledger") -> None:
+        """Take in what another copy knows, such as the releases that came after a backup."""
+        self.releases += [release for release in other.releases if release not in self.releases]
+        self.was_open |= other.was_open
 
     def digest(self, value: Any) -> str:
         return hmac.digest(self._key, json.dumps(value).encode(), hashlib.sha256).hex()
@@ -60,7 +85,7 @@ class Ledger:
 
     def check_room(self, epsilon: float, total: float) -> None:
         spent = [release.epsilon for release in self.releases]
-        if (wanted := composed([*spent, epsilon])) > total * (1 + _ROUNDING):
+        if (wanted := composed([*spent, epsilon])) > total * (1 + _ROUNDING) and not self._is_trial:
             raise InputError(
                 f"the site has spent epsilon {composed(spent):g}, and a fit on other rows, another model or "
                 f"other settings would spend {epsilon:g} more: undo the change, or allow it with "
@@ -71,10 +96,17 @@ class Ledger:
         self.releases.append(Release(time=datetime.now(UTC).isoformat(timespec="seconds"), **release))
         return self.releases[-1]
 
-    def guarantee(self, release: Release) -> str:
-        spent = composed([each.epsilon for each in self.releases])
-        earlier = f", and at {spent:g} with the site's other releases" if len(self.releases) > 1 else ""
-        return f"Differential privacy at epsilon {release.epsilon:g}{earlier} protects {release.protects}."
+    def guarantee(self) -> str | None:
+        if (release := self.current) is None:
+            return None
+        text = f"Differential privacy at epsilon {release.epsilon:g}"
+        if others := [each for each in self.releases if each != release]:
+            spent = composed([each.epsilon for each in self.releases])
+            text += f", and at {spent:g} with the site's other releases,"
+        text += f" protects {release.protects}"
+        if self.was_open or any(each.exposes for each in others):
+            text += "; it does not protect a row that another of the site's models has used without noise"
+        return f"{text}."
 
     @contextmanager
     def in_use(self) -> Iterator[None]:

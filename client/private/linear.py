@@ -1,7 +1,7 @@
 """A linear model from noisy sums of products: least squares for numbers, a discriminant for labels."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from typing import Any
 
@@ -103,6 +103,19 @@ class Design:
 
     def release(self, rows: Rows, outcomes: Sequence[Label], epsilon: float) -> list[int]:
         return with_noise(self.sums(rows, outcomes), _ROW, epsilon)
+
+    def misfits(self, rows: Rows, outcomes: Sequence[Label]) -> Iterator[str]:
+        """Signs of a slip in the settings, for the site's own eyes."""
+        for position, name in enumerate(rows.columns):
+            cells = [row[position] for row in rows.values if row[position] is not None]
+            if name in self.ranges:
+                low, high = self.ranges[name]
+                if 2 * sum(low <= _number(cell) <= high for cell in cells) < len(cells):
+                    yield f"most values of {name!r} are not numbers within its range: check the ranges"
+            elif cells and set(map(look, self.categories[name])).isdisjoint(map(look, set(cells))):
+                yield f"no value of {name!r} is one of its categories: check their spelling"
+        if self.labels and any(own_label(each, self.labels) not in self.labels for each in set(outcomes)):
+            yield "some outcomes are none of the labels, and count as misses: check the labels"
 
     def _targets(self, outcomes: Sequence[Label]) -> Array:
         if self.labels is None:

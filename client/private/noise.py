@@ -7,16 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ...core.checks import check_positive
 from ...core.errors import InputError
-
-_LEAST_EPSILON, _MOST_EPSILON = 0.001, 1000
-
-
-def check_epsilon(name: str, epsilon: float) -> float:
-    if not _LEAST_EPSILON <= check_positive(name, epsilon) <= _MOST_EPSILON:
-        raise InputError(f"{name} is from {_LEAST_EPSILON} to {_MOST_EPSILON}, such as 1, not {epsilon!r}")
-    return float(epsilon)
 
 
 def with_noise(sums: NDArray[np.int64], sensitivity: int, epsilon: float) -> list[int]:

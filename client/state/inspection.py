@@ -10,6 +10,7 @@ from .database import open_database
 from .fingerprint import differences, fingerprint
 from .model_cache import ModelCache
 from .packing import unpack
+from .releases import LEDGER_FILE, read_ledger
 
 
 def inspect_folder(folder: Path, built_from: Mapping[str, Any] | None) -> tuple[list[str], Predictor | None]:
@@ -31,6 +32,8 @@ def inspect_folder(folder: Path, built_from: Mapping[str, Any] | None) -> tuple[
 
 
 def stored_ledger(folder: Path) -> Ledger:
+    if (folder / LEDGER_FILE).exists() and not (folder / "site.sqlite").exists():
+        return read_ledger(folder, None)
     with open_database(folder, read_only=True) as database:
         stored = database.execute("SELECT identity FROM site")
-        return Ledger(unpack(stored[0][0], database.path).get("ledger") if stored else None)
+        return read_ledger(folder, unpack(stored[0][0], database.path) if stored else None)

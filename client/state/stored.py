@@ -95,8 +95,8 @@ class StoredSite:
         self._retention = None if retention is None else retention.total_seconds()
         self._lock = threading.Lock()
         self._open(accept_changes)
-        if (guarantee := self._store.first.guarantee) is not None:
-            _log.info("%s", guarantee)
+        if self.guarantee is not None:
+            _log.info("%s", self.guarantee)
 
     def __enter__(self) -> Self:
         return self
@@ -107,6 +107,11 @@ class StoredSite:
     @property
     def name(self) -> str:
         return self._store.first.hello.site
+
+    @property
+    def guarantee(self) -> str | None:
+        """With differential privacy, a sentence that says which rows are protected."""
+        return self._store.first.guarantee
 
     def close(self) -> None:
         """Release the folder. Nothing is left to write, and a later query opens it again.
@@ -129,13 +134,16 @@ class StoredSite:
         """Answer one frame of the protocol. If the answer cannot be stored, it is not given."""
         request, hello = decode_request(frame), self._store.first.hello
         if isinstance(request, Welcome):
-            return encode_hello(replace(hello, positions=self._store.positions.report()))
+            return self._greet()
         hello.check(request.settings)
         with self._turn(), self._current() as store:
             start = time.monotonic()
             reply = store.respond(request, frame, self._snapshot_every())
             self._is_idle, self._query_seconds = False, time.monotonic() - start
             return reply
+
+    def _greet(self) -> bytes:
+        return encode_hello(replace(self._store.first.hello, positions=self._store.positions.report()))
 
     def _note_hang(self) -> None:
         """For a thread that gives up on the one that answers."""
