@@ -1,5 +1,6 @@
 """Sites for a simulation, from model names and private rows."""
 
+import warnings
 from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
 from functools import partial
@@ -9,7 +10,7 @@ from typing import Any
 from ..client.models.factory import OF_PRIVATE_MODEL, PRIVATE_LINEAR, make_predictor
 from ..client.models.specs import model_label, parse_model
 from ..client.site import Site
-from ..core.errors import InputError
+from ..core.errors import ComaWarning, InputError
 from ..core.sets import Task
 from .partition import Sample
 
@@ -29,7 +30,10 @@ def site_builders(
 ) -> list[Callable[[], Site]]:
     """The sites take the models in turn. Each builder holds its own site's rows and no others."""
     is_private = {model: parse_model(model)[0] == PRIVATE_LINEAR for model in models}
-    others = {k: v for k, v in options.items() if k not in OF_PRIVATE_MODEL or not any(is_private.values())}
+    others = {k: v for k, v in options.items() if k not in OF_PRIVATE_MODEL}
+    if len(others) < len(options) and not any(is_private.values()):
+        text = f"ranges, categories and labels are ignored, since no site has the model {PRIVATE_LINEAR}"
+        warnings.warn(text, ComaWarning, stacklevel=2)
     return [
         partial(_build, name, model, task, sample, options if is_private[model] else others)
         for (name, sample), model in zip(private.items(), cycle(models))

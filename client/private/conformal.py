@@ -104,8 +104,10 @@ class PrivateConformal(ScoredPredictor):
             in_all = f", so about {needed / self._used_share:,.0f} rows in all" * (self._used_share < 1)
             text = f"{owner} has {self._count:,} calibration rows, and {needed:,} are needed at alpha = "
             text += f"{alpha:g} and epsilon {self._epsilon:g}{in_all}: its sets are large, or everything"
-        elif self.calibration.threshold(alpha) == math.inf:
+        elif (threshold := self.calibration.threshold(alpha)) == math.inf:
             text = f"{owner} gives everything at alpha = {alpha:g}: check the bounds or the labels"
+        elif self._score == "residual" and threshold == histogram.grid(self._score, self._bounds)[0]:
+            text = f"{owner} gives the smallest sets that its bounds allow: narrower bounds may shrink them"
         else:
             return
         warnings.warn(text, CalibrationWarning, stacklevel=3)

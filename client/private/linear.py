@@ -107,7 +107,7 @@ class Design:
     def misfits(self, rows: Rows, outcomes: Sequence[Label]) -> Iterator[str]:
         """Signs of a slip in the settings, for the site's own eyes."""
         for position, name in enumerate(rows.columns):
-            cells = [row[position] for row in rows.values if row[position] is not None]
+            cells = [cell for row in rows.values if (cell := row[position]) is not None]
             if name in self.ranges:
                 low, high = self.ranges[name]
                 if 2 * sum(low <= _number(cell) <= high for cell in cells) < len(cells):

@@ -36,6 +36,8 @@ def _opendp() -> Any:
     try:
         import opendp.prelude as dp
     except ImportError:
-        raise InputError("epsilon needs OpenDP: pip install 'flwr-coma[privacy]'") from None
+        raise InputError(
+            'epsilon needs OpenDP: run `pip install ".[privacy]"` in flwr-coma\'s folder'
+        ) from None
     dp.enable_features("contrib")
     return dp

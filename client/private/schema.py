@@ -1,6 +1,5 @@
 """What is public about a site's columns, as its settings state it."""
 
-import math
 import re
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -11,17 +10,18 @@ from ...core.sets import Label, as_label
 from ...core.spelling import look
 from ...tables.labels import type_labels
 
-_WIDEST = 1e150
+_NARROWEST, _WIDEST = 1e-150, 1e150
 
 
 def finite_bounds(name: str, value: Any) -> Bounds:
     try:
         bounds = as_bounds(value)
-    except InputError as error:
-        raise InputError(f"{name}: {error}") from None
-    if bounds is None or not math.isfinite(span := bounds[1] - bounds[0]) or span > _WIDEST:
+    except InputError:
+        bounds = None
+    if bounds is None or not _NARROWEST < bounds[1] - bounds[0] < _WIDEST:
         raise InputError(
-            f"with epsilon, {name} must be two finite numbers that are known without the rows, such as 0,100"
+            f"with epsilon, {name} must be two finite numbers that are known without the rows, the lower "
+            "first, such as 0,100" + f", not {value!r:.80}" * (value is not None)
         )
     return bounds
 

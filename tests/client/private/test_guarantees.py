@@ -77,13 +77,15 @@ def assert_only_privacy_hides_the_row(look):
 
 @pytest.mark.filterwarnings("ignore::flwr_coma.CalibrationWarning")
 def test_the_sets_at_chosen_levels_do_not_show_a_planted_calibration_row():
-    others = np.random.default_rng(0).normal(size=100).tolist()
+    """The worst case: the row is alone in the last count, so the least alpha with a bounded set shows it."""
 
     def look(planted, epsilon):
-        y = others + [9.0] * int(planted)
+        y = [9.9] * 500 + [20.0] * int(planted)
         site = PrivateConformal(ZERO, epsilon=epsilon, bounds=(-5, 5)) if epsilon else SplitConformal(ZERO)
-        site.calibrate([[0]] * len(y), y)
-        return [min(site.predict([[0]], alpha)[0].size, 30) for alpha in np.geomspace(0.012, 0.9, 20)]
+        site.calibrate(Rows((), [[0]] * len(y)), y)
+        (forecast,) = site.forecast(Rows((), [[0]]))
+        sets = [forecast.set_at(site.calibration.threshold(alpha / 1000)) for alpha in range(1, 60)]
+        return [sum(each.size > 30 for each in sets)]
 
     assert_only_privacy_hides_the_row(look)
 
@@ -152,6 +154,7 @@ def test_a_fitted_model_keeps_its_form_though_it_is_shown_no_row(library):
     assert [np.mean(each.pieces) for each in sets] == pytest.approx(model.predict(cases), abs=1e-4)
 
 
+@pytest.mark.filterwarnings("ignore::flwr_coma.CalibrationWarning")
 def test_a_category_that_only_a_calibration_row_has_does_not_reach_the_model():
     seen = []
 
@@ -171,9 +174,9 @@ def test_a_private_model_passes_the_checks_of_any_predictor():
     public = {"ranges": "blood pressure=-4,4;age=0,99", "categories": {"ward": WARDS, "floor": [5, 7]}}
     check_predictor(
         lambda x, y: make_predictor(
-            "private-linear", "regression", x, y, epsilon=2, bounds="-9,20", **public
+            "private-linear", "regression", x, y, epsilon=1, bounds="-9,20", **public
         ),
-        *stays(1000, 0),
+        *stays(2000, 0),
     )
 
 
@@ -181,3 +184,17 @@ def test_too_few_rows_are_told_how_many_are_needed():
     site = PrivateConformal(ZERO, epsilon=1, bounds=(0, 1)).calibrate([[0]] * 20, [0.5] * 20)
     with pytest.warns(CalibrationWarning, match="has 20 calibration rows, and 379 are needed"):
         assert site.predict([[0]])[0].size == math.inf
+
+
+@pytest.mark.parametrize(
+    ("bounds", "alpha", "message"),
+    [
+        ((0, 1e12), 0.1, "narrower bounds may shrink them"),
+        ((0, 0.1), 0.1, "gives everything at alpha = 0.1: check the bounds"),
+        ((0, 1), 0.0009, "alpha is at least 0.001"),
+    ],
+)
+def test_useless_sets_are_explained(bounds, alpha, message):
+    site = PrivateConformal(ZERO, epsilon=10, bounds=bounds).calibrate([[0]] * 400, [0.5] * 400)
+    with pytest.warns(CalibrationWarning, match=message):
+        site.predict([[0]], alpha)

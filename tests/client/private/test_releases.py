@@ -254,6 +254,7 @@ def test_the_first_version_of_the_ledger_gives_its_release_again():
         ("linear", {"fit_params": {"sample_weight": Y}}, "fit_params cannot"),
         ("linear", {"bounds": None}, "bounds must be two finite numbers"),
         ("linear", {"bounds": "0,inf"}, "bounds must be two finite numbers"),
+        ("linear", {"bounds": (0, 1e-320)}, "bounds must be two finite numbers"),
         ("linear", {"epsilon": 0}, "epsilon must be"),
         ("linear", {"epsilon": float("nan")}, "epsilon must be"),
         ("linear", {"epsilon": 1e-300}, "from 0.001"),
@@ -263,7 +264,7 @@ def test_the_first_version_of_the_ledger_gives_its_release_again():
         ("river.linear_model.LinearRegression", {}, "makes its own sets"),
         ("math.hypot", {}, "makes its own sets"),
         ("private-linear", {}, "learns nothing of 'a', 'b' from the rows"),
-        ("private-linear", {"ranges": "a=0,1;b=1,0"}, "the range of 'b': the lower"),
+        ("private-linear", {"ranges": "a=0,1;b=1,0"}, "the range of 'b' must be .* the lower first"),
         ("private-linear", {"ranges": "a=0,1;a=0,2"}, "each column once"),
         ("private-linear", {"ranges": "a=0,1", "categories": "a=x,y"}, "both a range and categories"),
         ("private-linear", {"categories": "a=x,X"}, "each value once"),
@@ -340,7 +341,7 @@ def test_a_site_with_too_few_rows_says_so_when_it_starts(folder):
 def test_without_opendp_the_error_names_the_extra(monkeypatch):
     monkeypatch.setitem(sys.modules, "opendp.prelude", None)
     monkeypatch.setitem(sys.modules, "opendp", None)
-    with pytest.raises(InputError, match=r"flwr-coma\[privacy\]"):
+    with pytest.raises(InputError, match=r"needs OpenDP: .*\[privacy\]"):
         make_predictor("linear", "regression", X, Y, epsilon=1.234, bounds=(-20, 20))
 
 
@@ -351,11 +352,15 @@ FLAGS += " --ranges a=-4,4 --ranges b=0,1 --rounds 400"
 @pytest.mark.parametrize("mode", ["iid", "decentralized", "centralized"])
 def test_simulate_in_every_mode(mode):
     said = coma("simulate", *FLAGS.split(), "--mode", mode, "--json")
-    assert all(site["coverage"] > 0.78 for site in said.json["sites"].values())
+    assert said.json["coverage"] > 0.83
     assert "Differential privacy at epsilon 8" in said.err
     assert "lags cannot" in coma("simulate", *FLAGS.split(), "--lags", 1).err
 
 
-def test_compare():
-    methods = coma("compare", *FLAGS.split(), "--rounds", 60, "--jobs", 1, "--json").json["methods"]
-    assert {"pooled", "ensemble"} <= methods.keys()
+def test_compare_pools_the_rows_for_every_model():
+    flags = FLAGS.replace("a=-4,4", "a=-400,400").split()  # which ruins the private model
+    said = coma("compare", *flags, "--rounds", 60, "--jobs", 1)
+    assert "the best model given every site's rows (linear)" in " ".join(said.out.split())
+    assert "ignored" not in said.err
+    said = coma("simulate", *FLAGS.replace("private-linear,", "").split(), "--rounds", 1)
+    assert "no site has the model private-linear" in said.err
