@@ -7,13 +7,16 @@ from contextlib import suppress
 from dataclasses import asdict, replace
 from datetime import timedelta
 from functools import partial
+from itertools import compress
 from pathlib import Path
 from typing import Any
 
 from ..core.errors import InputError
+from ..host.text import counted
 from ..host.toml_file import beside
 from ..tables import Dataset
 from ..tables.lags import Lags
+from ..tables.missing import is_gap
 from .config import Data, SiteConfig
 from .models.factory import PRIVATE_LINEAR, make_predictor
 from .models.loading import search_last
@@ -100,6 +103,7 @@ def own_rows(settings: SiteConfig, data: Data, config: Path) -> Dataset:
     if privacy.epsilon is None or parse_model(settings.model.name)[0] != PRIVATE_LINEAR:
         return read_data(data, path, settings.task)
     as_text = [*(data.as_text or ()), *(privacy.categories or ())]
+    as_text += [data.target] if settings.task == "classification" else []
     try:
         dataset = read_data(replace(data, as_text=as_text), path, settings.task)
     except InputError as error:
@@ -114,7 +118,12 @@ def own_rows(settings: SiteConfig, data: Data, config: Path) -> Dataset:
                     f"{path}: the column {name!r} has a range, and holds more than numbers: mend it, or give "
                     "[data] na-values, or [privacy] categories"
                 ) from None
-    return dataset
+    if settings.task == "regression":
+        return dataset
+    known = [not is_gap(str(y)) or y in (privacy.labels or ()) for y in dataset.outcomes]
+    if gaps := known.count(False):
+        dataset.notes.append(f"Left out {counted(gaps, 'row')} with no {dataset.target!r}.")
+    return replace(dataset, features=dataset.features[known], outcomes=[*compress(dataset.outcomes, known)])
 
 
 def _build(settings: SiteConfig, config: Path, model: str) -> Site:

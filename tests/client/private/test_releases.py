@@ -3,6 +3,7 @@
 import json
 import logging
 import sys
+from dataclasses import replace
 from uuid import uuid4
 
 import numpy as np
@@ -12,10 +13,11 @@ from sklearn.linear_model import Ridge
 from flwr_coma import CalibrationWarning, ComaWarning, InputError, StateError
 from flwr_coma.client import NodeConfig, PrivateConformal, Site, StoredSite, make_predictor
 from flwr_coma.client.config import SiteConfig
-from flwr_coma.client.from_config import open_site
+from flwr_coma.client.from_config import open_site, own_rows
 from flwr_coma.client.private.ledger import Ledger
 from flwr_coma.client.state.inspection import stored_ledger
 from flwr_coma.core.run_settings import Settings
+from flwr_coma.core.spelling import own_label
 from flwr_coma.host.toml_file import read_config_file
 from flwr_coma.proto.codec import encode_welcome
 from support.command import coma
@@ -302,6 +304,17 @@ def test_one_odd_cell_cannot_change_how_a_private_model_reads_the_others(folder)
     X.assign(a=[*weights[1:], "heavy"], y=Y).to_csv("rows.csv", index=False)
     with pytest.raises(InputError, match="'a' has a range, and holds more than numbers"):
         start(config, accept_changes=True)
+
+
+@pytest.mark.parametrize("odd", [[], ["maybe"]])
+def test_one_odd_label_cannot_change_which_other_rows_count(folder, odd):
+    outcomes = ["true", "false", "-", "NA", *odd]
+    X[: len(outcomes)].assign(y=outcomes).to_csv("rows.csv", index=False)
+    config = write(folder, "private-linear", "epsilon = 1\nlabels = [false, true]")
+    settings = replace(read_config_file(SiteConfig, config), task="classification")
+    rows = own_rows(settings, settings.data, config)
+    assert [own_label(y, [False, True]) for y in rows.outcomes] == [True, False, *odd]
+    assert rows.features["b"][:2].tolist() == pytest.approx(X["b"][:2].tolist())
 
 
 def test_categories_are_read_as_they_are_written(folder):
