@@ -92,13 +92,13 @@ def test_the_sets_at_chosen_levels_do_not_show_a_planted_calibration_row():
 
 @pytest.mark.filterwarnings("ignore::flwr_coma.CalibrationWarning")
 def test_the_sets_at_chosen_cases_do_not_show_a_planted_training_row():
-    rows = pd.DataFrame({"ward": ["day"] * 40 + ["icu"], "y": [0.0] * 40 + [1.0]})
-    cases, model = Rows(("ward",), [["day"], ["icu"]]), PrivateLinear(categories={"ward": ["day", "icu"]})
+    rows = pd.DataFrame({"ward": ["day", "icu"] * 20 + ["icu"], "y": [-0.5] * 40 + [1.0]})
+    cases, model = Rows(("ward",), [["day"], ["icu"]]), PrivateLinear(categories={"ward": ["icu"]})
 
     def look(planted, epsilon):
         x, y = rows[: 40 + planted][["ward"]], rows["y"][: 40 + planted]
         if epsilon:
-            site = PrivateConformal(model, epsilon=epsilon, bounds=(-1, 1), calibration_share=1e-6)
+            site = PrivateConformal(model, epsilon=epsilon, bounds=(-1, 1), calibration_share=1e-12)
         else:
             site = SplitConformal(DummyRegressor(), calibration_share=0)
         # The centres, which sets show under quantile tracking however few rows calibrate.
