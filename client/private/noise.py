@@ -7,16 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ...core.checks import check_positive
 from ...core.errors import InputError
-
-_LEAST_EPSILON, _MOST_EPSILON = 0.001, 1000
-
-
-def check_epsilon(name: str, epsilon: float) -> float:
-    if not _LEAST_EPSILON <= check_positive(name, epsilon) <= _MOST_EPSILON:
-        raise InputError(f"{name} is from {_LEAST_EPSILON} to {_MOST_EPSILON}, such as 1, not {epsilon!r}")
-    return float(epsilon)
 
 
 def with_noise(sums: NDArray[np.int64], sensitivity: int, epsilon: float) -> list[int]:
@@ -45,6 +36,8 @@ def _opendp() -> Any:
     try:
         import opendp.prelude as dp
     except ImportError:
-        raise InputError("epsilon needs OpenDP: pip install 'flwr-coma[privacy]'") from None
+        raise InputError(
+            'epsilon needs OpenDP: run `pip install ".[privacy]"` in flwr-coma\'s folder'
+        ) from None
     dp.enable_features("contrib")
     return dp
