@@ -125,7 +125,7 @@ ca = {_toml(ca)}
 certificate = {_toml(certificate or f"certs/{name}.crt")}
 key = {_toml(key or f"certs/{name}.key")}
 
-# The rows to train and calibrate on: CSV, Excel or Parquet. They stay here.
+# The rows to train and calibrate on: CSV, Excel, Parquet, SPSS, Stata or SAS. They stay here.
 [data]
 file = {_toml(data or f"{name}.csv")}
 target = {_toml(target)}  # a name, a 1-based number or "last"
@@ -135,7 +135,7 @@ target = {_toml(target)}  # a name, a 1-based number or "last"
 {"" if lags else "# "}lags = {lags or 3}  # the last outcomes are features too, if the run shares them
 # order-by = ["date"]  # unless the rows are in order of time
 # Also features, issued and known; and, for what the file leaves open, delimiter, decimal, encoding,
-# header, skip-rows, sheet, as-text, date-order and max-size.
+# header, skip-rows, skip-footer, sheet, as-text, date-order and max-size.
 
 [model]
 # A preset such as linear, forest, boosting or knn; an import path; or a file with a fitted model.
@@ -153,7 +153,8 @@ name = {_toml(model)}
 [privacy]
 # budget = 10000  # answer at most this many cases...
 # budget-hours = 24  # ...in any stretch of this many hours
-{rounding if task == "regression" else ""}"""
+{rounding if task == "regression" else ""}# For differential privacy, add epsilon = 1 and, for intervals, bounds = [LOW, HIGH] of the outcome.
+"""
 
 
 def _toml(value: str | list[str]) -> str:
