@@ -64,8 +64,9 @@ def rows_of_units(sample: Sample, top: int, options: ReadOptions, notes: list[st
             for at, cell in enumerate(row)
         ]
         words, figures = sample.over_figures(new)[0], sample.over_figures(row)[1]
+        united = ["" if cell == "1" else cell for cell in row]  # which is the unit of a ratio
         is_dashes = len(row) > 1 and all(re.fullmatch("-+", cell) for cell in row)
-        is_units = is_dashes or (words > figures and sample.is_units(row))
+        is_units = is_dashes or (words > sample.over_figures(united)[1] and sample.is_units(united))
         if row == sample.rows[top] or not (is_units or (words > 1 and not figures)):
             break
         cells = listed(filter(None, row))

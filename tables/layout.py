@@ -12,13 +12,18 @@ from ..core.errors import InputError
 from ..host.text import counted, from_spreadsheet
 from .footer import without_footer
 from .header import find_top, is_header, rows_of_units
-from .names import quoted, tidy
+from .names import listed, quoted, tidy
 from .numbers import looks_numeric
 from .options import ReadOptions
 from .sample import SAMPLE_ROWS, Row, Sample, extent
 
 _MOST_SHARED_CELLS = 100_000
 _TOTAL = re.compile(r"((grand )?totals?|sum|summe|gesamt|totale|totaal|average|mean):?", re.IGNORECASE)
+_SUMMARY = re.compile(
+    rf"{_TOTAL.pattern}|(n|count|median|min(imum)?|max(imum)?"
+    r"|s\.?[de]\.?|(st(an)?d(ard)?|st)\.? ?(dev\w*\.?)?):?",
+    re.IGNORECASE,
+)
 
 
 def arrange(rows: Iterator[Row], notes: list[str], options: ReadOptions, *, ragged: bool) -> pd.DataFrame:
@@ -132,15 +137,24 @@ def _gather(
 
 
 def _without_totals(cells: pd.DataFrame, notes: list[str]) -> pd.DataFrame:
-    """Leave out a last row that has a word such as `Total`, found nowhere above it, and then only figures."""
-    last = [(position, cell) for position, cell in enumerate(cells.iloc[-1]) if cell]
-    (position, word), rest = last[0], last[1:]
-    if not (_TOTAL.fullmatch(word) and rest and all(looks_numeric(cell) for _, cell in rest)):
+    """Leave out a last row such as `Total` or `Mean`, with any such as `SD` around it."""
+    words: list[str] = []
+    while len(words) < len(cells) - 1 and (word := _summary_word(cells.iloc[: len(cells) - len(words)])):
+        words.insert(0, word)
+    if not any(map(_TOTAL.fullmatch, words)):
         return cells
-    if len(cells) == 1 or (cells.iloc[:-1, position] == word).any():
-        return cells
-    notes.append(f"Skipped row {cells.index[-1]}, a row of totals ({quoted(word)}).")
-    return cells.iloc[:-1]
+    first = cells.index[-len(words)]
+    rows = f"rows {first} to {cells.index[-1]}, rows" if words[1:] else f"row {first}, a row"
+    notes.append(f"Skipped {rows} of totals ({listed(words)}).")
+    return cells.iloc[: -len(words)]
+
+
+def _summary_word(cells: pd.DataFrame) -> str | None:
+    """That of the last row, if it is found nowhere above and only figures follow it."""
+    (position, word), *rest = [(position, cell) for position, cell in enumerate(cells.iloc[-1]) if cell]
+    if not (_SUMMARY.fullmatch(word) and rest and all(looks_numeric(cell) for _, cell in rest)):
+        return None
+    return None if (cells.iloc[:-1, position] == word).any() else str(word)
 
 
 def _named(cells: pd.DataFrame, header: list[str], notes: list[str]) -> pd.DataFrame:

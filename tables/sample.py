@@ -21,7 +21,7 @@ _UNIT = re.compile(
     r"|[kcdmnu]?(m[23]?|g|l|s|w|wh|v|a|j|pa|hz|mol|bar)|hpa|mmhg|bpm|rpm|pp[mbt]|psi|db|ntu|psu|mph|kph|lbs?"
     r"|[cfkht]|ft|in|kt|oz|iu|(sec|min|hr|hour|day|week|month|year|yr|count|unit|volt|knot|met(er|re))s?"
     r"|\d{4} ?= ?100|percent|pct|celsius|kelvin|eur|usd|gbp|chf|utc|avg|smp|tot|max"
-    r"|[ymdh]{2,4}([-/.: ][ymdhs]{2,4})+",
+    r"|([a-z]{1,6}(-?[1-3])?[ .]){0,3}[a-z]{1,4}-[1-3]|[ymdh]{2,4}([-/.: ][ymdhs]{2,4})+",
     re.IGNORECASE,
 )
 

@@ -11,6 +11,7 @@ from ..host.text import counted, for_terminal
 from .columns import Column
 
 _USUAL = re.compile(r"-9|-?(9{2,}|9+[6-8]|8{2,}|7{2,})(\.9+)?|-9\.9+")
+_EXTREMES = re.compile(r"-?3276[78]|65535|-?214748364[78]|-?[\d.]+e\+[23]\d")  # of integers, and in netCDF
 _MOST_CODES = 3
 _MANY_VALUES = 10
 
@@ -49,6 +50,10 @@ def _is_code(value: float, rows: int, rest: NDArray[Any], total: int) -> bool:
     gap, span = abs(value - rest[0]), abs(rest[-1] - rest[0])
     is_common, is_varied = rows >= max(3, total / 200), len(rest) > _MANY_VALUES
     is_lone_negative = value < 0 <= rest.min() and value.is_integer() and is_varied
+    if value == 9 and gap > 2 * span and not (rest % 1).any():  # "unknown", on a short scale
+        return True
+    if _EXTREMES.fullmatch(f"{value:.15g}") and gap > span:
+        return True
     if _USUAL.fullmatch(f"{value:.15g}"):
         return bool(is_lone_negative or gap > span or (is_common and is_varied and gap > span / 10))
     return bool(is_common and value != 0 and (is_lone_negative or (is_varied and gap > span)))

@@ -172,3 +172,26 @@ def test_a_likely_code_for_missing_gets_the_flag_that_removes_it(file, values, c
 def test_a_file_of_sets_is_checked_for_codes_too(file):
     sets = read_sets(file("y,a_lower,a_upper\n" + "".join(f"{y},0,5\n" for y in [*SPREAD, -999])))
     assert "--na-values y=-999" in " ".join(sets.notes)
+
+
+def test_units_with_exponents_and_a_ratio(file):
+    assert read_table(file(HEADER + "1,W m-2,1\n" + BODY))["temp"].tolist() == TEMPS
+
+
+@pytest.mark.parametrize(
+    ("below", "kept"),
+    [(["Mean", "SD"], 0), (["Min", "Total", "Std. dev."], 0), (["Max"], 1), (["Max", "Al"], 2)],
+)
+def test_several_rows_of_totals(file, below, kept):
+    rows = "".join(f"{name},{n}.5\n" for n, name in enumerate([*"abcdefgh", *below]))
+    assert len(read_table(file("name,temp\n" + rows))) == 8 + kept
+
+
+@pytest.mark.parametrize(
+    ("code", "others", "is_code"),
+    [("9", 2, True), ("9", 6, False), ("-32768", 20, True), ("1e+20", 20, True), ("32768", 40000, False)],
+)
+def test_rare_codes_for_missing(file, code, others, is_code):
+    rows = "".join(f"{n}.5,{n * 997 % others}\n" for n in range(40))
+    data = load_dataset(file(f"x,y\n{rows}1.5,{code}\n"), Preparation("y"))
+    assert any(f"--na-values y={code}," in note for note in data.notes) == is_code
