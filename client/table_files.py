@@ -2,9 +2,10 @@
 
 import logging
 import re
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import fields
+from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -14,6 +15,7 @@ from ..tables import Dataset, Preparation, ReadOptions, Replay, load_datasets
 from ..tables.columns import Column, as_series, typed_table
 from ..tables.names import match_column
 from ..tables.sheet import open_sheet
+from ..tables.units import in_unit
 from .config import Cases, Data, TableFile
 from .lookup import Lookup, as_lookup
 
@@ -39,9 +41,16 @@ class CaseTable:
     While the file cannot be read every look-up fails, since an old row could describe a case wrongly.
     """
 
-    def __init__(self, cases: Cases, path: Path, units: Sequence[str] = ()) -> None:
-        """`units` are the columns that say whose series a case continues. One may be the key."""
+    def __init__(
+        self, cases: Cases, path: Path, units: Sequence[str] = (), rows: Callable[[], Dataset] | None = None
+    ) -> None:
+        """`units` are the columns that say whose series a case continues. One may be the key.
+
+        `rows` reads the site's own rows. It is called only if a column has cells such as `2 h`, which are
+        then given in the unit that the rows have.
+        """
         self._cases, self._path, self._units = cases, path, units
+        self._rows = rows and cache(rows)
         self.first_keys: list[str] = []
         """A few, to try the model on."""
         self._seen = self._stamp()
@@ -57,6 +66,14 @@ class CaseTable:
         if isinstance(self._table, str):
             raise InputError(self._table)
         return self._table(key.strip())
+
+    def _as_in_the_rows(self, column: Column, numbers: Any) -> Any:
+        features = self._rows().features if self._rows else None
+        if features is None or (name := match_column(list(features.columns), column.name)) is None:
+            return numbers
+        if features[name].dtype == object:
+            return as_series(column.text())
+        return in_unit(column, numbers, column.unit(), features.attrs.get("units", {}).get(name), "[data]")
 
     def _stamp(self) -> tuple[int, ...]:
         try:
@@ -75,7 +92,9 @@ class CaseTable:
             keys = as_series(column.text())
             if (again := keys.duplicated() & keys.notna()).any():
                 raise column.error_at(int(again.argmax()), "is an earlier row's key: give each case one row")
-            table = typed_table(Column(sheet, other) for other in sheet.names if other != name)
+            table = typed_table(columns := [Column(sheet, other) for other in sheet.names if other != name])
+            for measured in filter(Column.unit, columns):
+                table[measured.name] = self._as_in_the_rows(measured, table[measured.name].to_numpy())
             for own in filter(None, (match_column(sheet.names, unit) for unit in self._units)):
                 table[own] = as_series(Column(sheet, own, verbatim=True).text())
         if table.columns.empty:

@@ -106,6 +106,11 @@ class Column:
             )
         return self._spread(values, np.nan)
 
+    def unit(self) -> str | None:
+        """The one that every cell carries, if the column is read as numbers."""
+        split = split_unit(self._cells)
+        return split[0] if split and self.kind() == "numbers" else None
+
     def dates(self) -> NDArray[np.datetime64]:
         given = self.sheet.options.date_order
         orders = [given] if given else plausible_orders(next(filter(looks_like_date, self._cells), ""))

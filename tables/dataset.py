@@ -27,6 +27,7 @@ from .sentinels import warn_of_codes
 from .sheet import PathLike, Sheet, open_sheet
 from .targets import outside, read_targets
 from .timing import rising_dates, warn_of_repeated_dates
+from .units import in_one_unit
 
 _EXTENSIONS = re.compile(
     r"(?<=.)(\.(csv|tsv|tab|txt|data?|xls[xm]|parquet|pq|z?sav|por|dta|sas7bdat|xpt|gz|bz2|xz|zip))+$", re.I
@@ -40,6 +41,7 @@ class Dataset:
     name: str
     """A site name made from the file's name."""
     features: pd.DataFrame
+    """`attrs["units"]` has the unit of any column whose cells all had one, such as `min` for `90 min`."""
     outcomes: list[Label]
     target: str
     task: Task
@@ -71,12 +73,17 @@ def load_datasets(
     if replay.bounds and preparation.task == "classification":
         raise InputError("--bounds is for numbers, and the task is classification: leave one out")
     target_columns = [Column(sheet, roles.target) for sheet, roles in files]
-    faults, features = Faults(), {}
+    faults, features, units = Faults(), {}, {}
     with faults.gathering():
         task, targets = read_targets(target_columns, "regression" if replay.bounds else preparation.task)
     for position, name in enumerate(lead.features):
         with faults.gathering():
-            features[name] = _read_alike([Column(sheet, roles.features[position]) for sheet, roles in files])
+            alike = [Column(sheet, roles.features[position]) for sheet, roles in files]
+            features[name] = _read_alike(alike)
+            if features[name][0].dtype != object and (
+                unit := next(filter(None, map(Column.unit, alike)), None)
+            ):
+                units[name] = unit
     faults.check()
     datasets = []
     for index, (name, (sheet, roles)) in enumerate(zip(_site_names(paths), files, strict=True)):
@@ -113,6 +120,8 @@ def load_datasets(
             raise InputError(f"{sheet.source}: --lags {preparation.lags} leaves no row: give fewer")
         outcomes = outcomes[usable]
         table, kept = (frame.loc[outcomes.index].reset_index(drop=True) for frame in (table, kept))
+        if units:
+            table.attrs["units"] = dict(units)
         if emptied := [
             n for n, own in features.items() if table[n].isna().all() and pd.notna(own[index]).any()
         ]:
@@ -136,6 +145,8 @@ def _read_alike(columns: Sequence[Column]) -> list[NDArray[Any]]:
         columns[0].note(f"holds {' and '.join(sorted(known))} in different files, so it is text in all")
     kind = known.pop() if len(known) == 1 else "text"
     features = [column.typed(kind) for column in columns]
+    if kind == "numbers":
+        features = in_one_unit(columns, features, [column.unit() for column in columns])
     for column, values in zip(columns, features, strict=True):
         if values.dtype.kind == "f" and (infinite := np.isinf(values)).any():
             values[infinite] = np.nan

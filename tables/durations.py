@@ -25,11 +25,17 @@ _SECONDS = {
 _NAMED = {"noon": 12.0 * _HOUR, "midday": 12.0 * _HOUR, "midnight": 0.0}
 _AMOUNT = r"\d{1,15}(?:[.,]\d+)?"
 _SIXTY = r"[0-5]\d(?:[.,]\d+)?"
-_HALF_DAY = re.compile(rf"(0?\d|1[0-2])(?:[:.]([0-5]\d)(?:[:.]({_SIXTY}))?)? ?([ap])\.? ?m\.?")
+LOCAL_ZONE = r"(?:[ecmp][sd]?t|[cew]es?t|[bijk]st|ae[sd]t)"
+"""Names that differ in meaning from place to place. A time with one is taken as written."""
+_HALF_DAY = re.compile(
+    rf"(0?\d|1[0-2])(?:[:.]([0-5]\d)(?:[:.]({_SIXTY}))?)? ?([ap])\.? ?m\.?(?: {LOCAL_ZONE})?"
+)
 _COLONS = re.compile(
     rf"t?(\d{{1,6}}):({_SIXTY})(?::({_SIXTY}))? ?(?:h|hrs?|uhr|(min))?"
-    r" ?(?:z|utc|gmt|([-+])(0\d|1[0-4])(?::?(00|30|45))?)?"
+    rf" ?(?:z|utc|gmt|{LOCAL_ZONE}|([-+])(0\d|1[0-4])(?::?(00|30|45))?)?"
 )
+_MILLISECONDS = re.compile(r"^(\d\d?:\d\d:\d\d):(\d{3})$")
+_SLOT = re.compile(r"(\d\d?):([0-5]\d) ?[-\N{EN DASH}] ?(\d\d?):([0-5]\d)")
 _DOTTED = re.compile(r"([01]?\d|2[0-4])(?:\.([0-5]\d))? ?(h|hrs?|uhr|o'clock)")
 _MILITARY = re.compile(r"([01]\d|2[0-4])([0-5]\d) ?(?:h|hrs?|hours)")
 _FRENCH = re.compile(r"(\d{1,6}) ?h ?([0-5]\d)")
@@ -56,6 +62,8 @@ class Durations:
     """Whether 1.50h is an hour and a half."""
     military: bool = False
     """Whether 1330h is a clock time."""
+    slots: bool = False
+    """Whether 08:00-09:00 is an hour that starts at eight, and not a time with its zone."""
 
     @classmethod
     def of(cls, cells: Iterable[str]) -> Self:
@@ -64,10 +72,14 @@ class Durations:
         pairs = [int(match[1]) for match in found if not match[3]]
         hours = [int(match[1]) for match in found if match[3]]
         as_in_a_race = bool(pairs and hours) and max(hours) < 24 < max(pairs) < 60
+        spans = [match for cell in cells if (match := _SLOT.fullmatch(cell))]
+        ends = [(_total(match[1], match[2]), _total(match[3], match[4])) for match in spans]
         return cls(
             as_in_a_race or any(not (match[3] or match[2].isdecimal()) for match in found),
             any(_DECIMAL_HOURS.fullmatch(cell) and not _DOTTED.fullmatch(cell.lower()) for cell in cells),
             any(cell.startswith("0") and _MILITARY.fullmatch(cell.lower()) for cell in cells),
+            len({end for _, end in ends}) > 1
+            and 4 * sum(start < end for start, end in ends) >= 3 * len(ends),
         )
 
     def seconds(self, cell: str) -> float | None:
@@ -79,7 +91,7 @@ class Durations:
         cell = " ".join(cell.replace("\N{MINUS SIGN}", "-").split())
         if len(cell) > _LONGEST or _LETTER_OF_OTHER_USES.fullmatch(cell):
             return None
-        text = cell.lower()
+        text = _MILLISECONDS.sub(r"\1.\2", cell.lower())
         if match := _DAYS_FIRST.fullmatch(text) or _DAYS_WORD.fullmatch(text):
             rest = Durations().seconds(match[2])
             if rest is None:
@@ -93,6 +105,8 @@ class Durations:
         return -seconds if seconds and text.startswith("-") else seconds
 
     def _clock(self, text: str) -> float | None:
+        if (match := _SLOT.fullmatch(text)) and (self.slots or not _COLONS.fullmatch(text)):
+            return _total(match[1], match[2])
         if match := _COLONS.fullmatch(text):
             first, second, third, in_minutes, sign, *zone = match.groups()
             if not third and (self.minutes_first or in_minutes or not second.isdecimal()):
@@ -107,6 +121,11 @@ class Durations:
         if match := _FRENCH.fullmatch(text) or (_MILITARY.fullmatch(text) if is_military else None):
             return _total(match[1], match[2])
         return _NAMED.get(text)
+
+
+def seconds_in(unit: str) -> float | None:
+    """None unless this is surely a unit of time."""
+    return None if _LETTER_OF_OTHER_USES.fullmatch(f"1 {unit}") else _SECONDS.get(unit.lower())
 
 
 def _spelled_out(text: str) -> float | None:

@@ -50,8 +50,10 @@ def split_unit(cells: Sequence[str]) -> tuple[str, list[str]] | None:
         if match is None:
             return None
         units.add(((match["before"] or "") + (match["after"] or "")).strip())
+        if len(units) > 1 or "" in units:
+            return None
         bare.append(match["sign"] + match["digits"])
-    return (units.pop(), bare) if len(units) == 1 and "" not in units else None
+    return (units.pop(), bare) if units else None
 
 
 def is_code(cell: str) -> bool:

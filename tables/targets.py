@@ -16,6 +16,7 @@ from .columns import Column
 from .labels import spelled_alike, type_labels
 from .names import listed, quoted
 from .numbers import looks_numeric
+from .units import in_one_unit
 
 _MOST_NUMBERED_CLASSES = 10
 _MOST_RARE_LABELS = 50
@@ -25,7 +26,8 @@ def read_targets(columns: Sequence[Column], task: Task | None) -> tuple[Task, li
     """The task, and each file's outcomes with NaN where there is none."""
     task = task or _infer_task(columns)
     if task == "regression":
-        return task, [_quantities(column) for column in columns]
+        numbers, units = zip(*map(_quantities, columns), strict=True)
+        return task, in_one_unit(columns, numbers, units)
     texts = [column.text() for column in columns]
     for column, text in zip(columns, texts, strict=True):
         if column.kind() in ("numbers", "truths"):
@@ -37,11 +39,12 @@ def read_targets(columns: Sequence[Column], task: Task | None) -> tuple[Task, li
     return task, [np.array([labels.get(cell, np.nan) for cell in text], dtype=object) for text in texts]
 
 
-def _quantities(column: Column) -> NDArray[np.float64]:
+def _quantities(column: Column) -> tuple[NDArray[np.float64], str | None]:
+    """With their unit."""
     if (seconds := _seconds(column)) is None:
-        return finite_numbers(column)
+        return finite_numbers(column), column.unit()
     column.note("holds times, which are predicted in seconds")
-    return seconds
+    return seconds, "s"
 
 
 def _seconds(column: Column) -> NDArray[np.float64] | None:

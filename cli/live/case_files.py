@@ -19,7 +19,8 @@ from ...proto.service_messages import Answer
 from ...report.cells import hull_cells, labels_cell, union_cell
 from ...tables import ReadOptions
 from ...tables.columns import Column, typed_table
-from ...tables.names import listed, match_column
+from ...tables.durations import seconds_in
+from ...tables.names import listed, match_column, quoted
 from ...tables.sheet import Sheet, open_sheet
 from ...tables.targets import read_targets
 from ...tables.writing import write_csv
@@ -80,7 +81,9 @@ def read_outcomes(
     if id_name == target_name:
         raise InputError(f"{sheet.source}: --id and --target are both {id_name!r}: give two columns")
     ids = _names(sheet, id_name, "a case id", unique=False)
-    _, (outcomes,) = read_targets([Column(sheet, target_name)], task)
+    _, (outcomes,) = read_targets([column := Column(sheet, target_name)], task)
+    if task == "regression" and (unit := column.unit()):
+        column.note(f"is sent as bare numbers, which is right only if the sets are in {quoted(unit)} too")
     known = [(case_id, as_label(y)) for case_id, y in zip(ids, outcomes, strict=True) if not pd.isna(y)]
     _show_notes(sheet)
     return known, len(ids) - len(known)
@@ -122,11 +125,16 @@ def _names(sheet: Sheet, name: str, what: str, *, unique: bool) -> list[str]:
 
 
 def _features(sheet: Sheet, names: Sequence[str]) -> pd.DataFrame:
-    table = typed_table(Column(sheet, name) for name in names)
-    for name in names:
-        if table[name].dtype.kind == "f" and (infinite := np.isinf(table[name].to_numpy())).any():
-            complaint = "cannot be a feature: mend it, or give --na-values"
-            raise Column(sheet, name).error_at(int(infinite.argmax()), complaint)
+    table = typed_table(columns := [Column(sheet, name) for name in names])
+    for column in columns:
+        values = table[column.name].to_numpy()
+        if values.dtype.kind == "f" and (infinite := np.isinf(values)).any():
+            raise column.error_at(int(infinite.argmax()), "cannot be a feature: mend it, or give --na-values")
+        if unit := column.unit():
+            cure = f"; with --as-text {quoted(column.name)} the sites convert it" * bool(seconds_in(unit))
+            column.note(
+                f"is sent as bare numbers, which is right only if the sites have {quoted(unit)} too{cure}"
+            )
     return table
 
 

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
+from datetime import timedelta
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -70,13 +71,23 @@ class Objects:
     kind: type
 
     def __call__(self, cells: Sequence[Cell]) -> Any:
-        read = getattr(self.kind, "fromisoformat", lambda cell: pd.Timedelta(cell).to_pytimedelta())
+        read = getattr(self.kind, "fromisoformat", _duration)
         return pd.Series([None if cell is None else read(cell) for cell in cells], dtype=object)
+
+
+def _duration(cell: Any) -> timedelta | None:
+    found = pd.Timedelta(cell)
+    return found.to_pytimedelta() if isinstance(found, pd.Timedelta) else None
 
 
 def words(cells: Sequence[Cell]) -> Any:
     """Text or whole numbers, with no gaps: a column of codes that has a gap was read as fractions."""
     return pd.Series([_word(cell) for cell in cells], dtype=object)
+
+
+def fractions(cells: Sequence[Cell]) -> Any:
+    """Codes as `astype(str)` writes a column of floats: 10 is "10.0"."""
+    return words([str(float(cell)) if isinstance(cell, int | float) else cell for cell in cells])
 
 
 def _word(cell: Cell) -> str | int:

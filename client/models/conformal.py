@@ -33,7 +33,8 @@ from .linear import linear_predictions
 from .predictor import ScoredPredictor
 from .scores import SCORES, Residual, Score
 from .split import NO_UNITS_LATER, as_units, split_rows
-from .training import FitArguments, seeded_copy
+from .time_units import TimeUnits
+from .training import FitArguments, as_fit_params, seeded_copy
 
 _log = logging.getLogger(__name__)
 
@@ -93,7 +94,7 @@ class SplitConformal(ScoredPredictor):
     _has_lost_rows = False
     """The fit was trained on rows that have left the history since, so it cannot be repeated."""
     # Those of a predictor that an earlier release pickled:
-    _arguments, _stated = FitArguments(), Stated()
+    _arguments, _stated, _time_units = FitArguments(), Stated(), TimeUnits()
     _asked: tuple[Task | None, ScoreName | None] = (None, None)
 
     def __init__(
@@ -150,7 +151,8 @@ class SplitConformal(ScoredPredictor):
             raise InputError(NO_UNITS_LATER)
         if self._stated.classes is not None:
             raise InputError("classes is for a fitted model: one that is trained here learns the labels")
-        feed = training_feed(self._models[0], features, self._stated)
+        fit_params = as_fit_params(fit_params)
+        feed = training_feed(self._models[0], features, self._stated, fit_params)
         examples = self._read(feed.take(as_rows(features)), features, outcomes)
         self._arguments = FitArguments.read(self._models[0], len(examples), sample_weight, fit_params)
         if self._arguments.by_row and self._refit_every is not None:
@@ -179,14 +181,14 @@ class SplitConformal(ScoredPredictor):
         super().check_ready(alpha, owner)
 
     def forecast(self, rows: Rows) -> Sequence[Forecast]:
-        rows = select(rows, self._columns, self._width)
+        rows = self._select(rows)
         if self._refit_every is not None and self._learned - self._refitted_at >= self._refit_every:
             self._refit()
         return self._fit.forecast(rows)
 
     def learn(self, row: Rows | None, forecast: Forecast | None, outcome: Label) -> None:
         if row is not None:
-            row = select(row, self._columns, self._width)
+            row = self._select(row)
             if forecast is None and (self._window or self._refit_every):
                 forecast = self._fit.forecast(row)[0]  # which also keeps an unusable row out of the history
         outcome = _as_known(outcome, forecast)
@@ -211,7 +213,7 @@ class SplitConformal(ScoredPredictor):
             learned = self._rows([self._history[position]]), self._history[position][1]
         elif learned is None or not self._window:
             return
-        forecast = self._fit.forecast(select(learned[0], self._columns, self._width))[0]
+        forecast = self._fit.forecast(self._select(learned[0]))[0]
         old, new = (_as_known(value, forecast) for value in (learned[1], outcome))
         if old == new:
             return
@@ -291,7 +293,7 @@ class SplitConformal(ScoredPredictor):
         for row, outcome in examples:
             if row is not None:
                 with suppress(InputError):  # then it was never learned
-                    outcomes[tuple(select(row, self._columns, self._width).values[0])].append(outcome)
+                    outcomes[tuple(self._select(row).values[0])].append(outcome)
         return lambda kept: (
             kept[1] in numbers
             or any(own_label(outcome, [kept[1]]) == kept[1] for outcome in outcomes.get(tuple(kept[0]), ()))
@@ -314,9 +316,12 @@ class SplitConformal(ScoredPredictor):
         checked = [as_outcome(value, self.task) for value in one_column(outcomes)]
         if len(checked) != len(rows):
             raise InputError(f"there are {len(rows)} rows and {len(checked)} outcomes")
-        self._columns = rows.columns
+        self._columns, self._time_units = rows.columns, TimeUnits.of(features)
         self._width = len(rows.values[0]) if rows.values else len(rows.columns) or [*np.shape(features), 1][1]
         return list(zip(rows.values, checked, strict=True))
+
+    def _select(self, rows: Rows) -> Rows:
+        return self._time_units(select(rows, self._columns, self._width))
 
     def _rows(self, examples: Sequence[Example]) -> Rows:
         return Rows(self._columns, [row for row, _ in examples])

@@ -5,7 +5,7 @@ A ColumnTransformer does the same, at several milliseconds a call; a site makes 
 
 import logging
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from functools import lru_cache
 from typing import Any
 
@@ -34,9 +34,11 @@ class Encoder:
     the commonest values of a text column one indicator each. It logs a column that it cannot use."""
 
     _is_released = False
+    _spaces: Mapping[int, int] = {}  # a cache keeps the categories that it has
 
     def __init__(self, training: Rows) -> None:
         self._names = training.columns
+        self._spaces = dict.fromkeys(map(ord, "\N{NO-BREAK SPACE}\N{NARROW NO-BREAK SPACE}"), ord(" "))
         self._numbers: list[int] = []
         self._times: dict[int, TimeColumn] = {}
         self._categories: dict[tuple[int, str], int] = {}
@@ -67,7 +69,7 @@ class Encoder:
         encoded[:, flags_at:categories_at] = gaps[:, self._flagged]
         for position in self._texts:
             for index, row in enumerate(rows.values):
-                if (slot := self._categories.get((position, _category(row[position])))) is not None:
+                if (slot := self._categories.get((position, self._category(row[position])))) is not None:
                     encoded[index, categories_at + slot] = 1.0
         return encoded
 
@@ -87,7 +89,7 @@ class Encoder:
             self._times[position] = times
         if has_words:
             self._texts.append(position)
-            counts = Counter(map(_category, cells))
+            counts = Counter(map(self._category, cells))
             # A value seen once is an identifier.
             kept = [value for value, count in counts.most_common(MOST_CATEGORIES) if count > 1]
             for value in kept:
@@ -96,6 +98,10 @@ class Encoder:
                 self._warn(position, "is text in which no value repeats, so it is left out")
             elif not times and 2 * sum(map(counts.__getitem__, kept)) < len(cells):
                 self._warn(position, "is text with so many values that most rows look alike to the model")
+
+    def _category(self, cell: Cell) -> str:
+        text = f"{cell:.15g}" if isinstance(cell, float) else str(cell).strip()
+        return text if text.isascii() else text.translate(self._spaces)
 
     def _warn(self, position: int, remark: str) -> None:
         _log_once(f"the column {self._name(position)!r} {remark}")
@@ -141,7 +147,3 @@ class Encoder:
 def _log_once(text: str) -> None:
     """Every refit, and every simulated site, would say it again."""
     _log.warning("%s", text)
-
-
-def _category(cell: Cell) -> str:
-    return f"{cell:.15g}" if isinstance(cell, float) else str(cell).strip()

@@ -171,7 +171,9 @@ class _Recipe:
 
     def _library(self, adapter: type[MapiePredictor | CrepesPredictor], model: Any) -> Predictor:
         with self._refusals("used"):
-            predictor = self._for_task(adapter(model, example=self.features, **self.options))
+            self._for_task(predictor := adapter(model, example=self.features, **self.options))
+        if self.outcomes is not None:
+            predictor.match_labels(self.outcomes)
         if self.features is not None:  # better to fail now than at every case
             rows = as_rows(self.features)
             with self._refusals("used"):
@@ -209,7 +211,8 @@ class _Recipe:
                 raise InputError(NO_UNITS_LATER)
         else:
             self._allow("an estimator", *_FOR_UNFITTED)
-            options.setdefault("encode", not (prepares_its_own(first) or "categories" in options))
+            is_its_own = prepares_its_own(first, options.get("fit_params")) or "categories" in options
+            options.setdefault("encode", not is_its_own)
         arguments = {name: options.pop(name) for name in _OF_FIT if name in options}
         arguments |= {} if self.units is None else {"units": self.units}
         kind: Any = partial(PrivateConformal, **self.privacy) if self.privacy else SplitConformal
@@ -237,6 +240,8 @@ class _Recipe:
             if isinstance(self.features, pd.DataFrame) and done != "trained":
                 dates = [repr(name) for name, dtype in self.features.dtypes.items() if dtype.kind == "M"]
                 reason += f" (it is given {', '.join(dates)} as dates, not as text)" if dates else ""
+            if done != "trained" and "categor" in reason.lower() and "categories" not in self.options:
+                reason += " (name any categorical columns, as in categories={'ward': ['day', 'icu']})"
             raise InputError(f"{self.name} cannot be {done} on these rows: {reason}") from error
 
     def _allow(self, kind: str, *allowed: str) -> None:

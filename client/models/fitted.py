@@ -8,9 +8,9 @@ from ...core.checks import check_choice
 from ...core.errors import InputError
 from ...core.outcomes import one_column
 from ...core.sets import KINDS, Task, as_label
-from .classes import read_classes
+from .classes import read_classes, warn_if_mixed_up
 from .families import family_of
-from .forms import Feed, Stated, fitted_feed
+from .forms import Feed, Stated, fitted_feed, warn_if_by_position
 from .nesting import last_step
 from .outputs import OneColumn, per_case, task_shown
 from .scores import SCORES, Lac, Score
@@ -54,6 +54,9 @@ def read_fitted(
     scorer = SCORES[name](usable)
     if isinstance(scorer, Lac):
         scorer.classes = read_classes(usable[0], x, labels, stated.classes)
+        warn_if_mixed_up(usable[0], x, labels, scorer.classes)
+    if stated.columns is None:
+        warn_if_by_position(models[0], feed, rows)
     return feed, name, scorer
 
 

@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -13,8 +14,10 @@ from ...core.errors import ComaWarning, InputError
 from .cells import Category, Converter, Spelled
 from .families import Form, family_of
 from .inputs import ArrayInput, FrameInput, TextInput, UntypedInput, select
-from .nesting import way_in
+from .nesting import side_ways, way_in
 from .training import is_fitted
+
+_TRIED = 20
 
 
 @dataclass(frozen=True)
@@ -64,13 +67,13 @@ def is_distinct_list(values: Any) -> bool:
     return 0 < len(values) == len(set(values))
 
 
-def training_feed(model: Any, features: Any, stated: Stated) -> Feed:
+def training_feed(model: Any, features: Any, stated: Stated, fit_params: Mapping[str, Any]) -> Feed:
     """For a model that is trained here, on the features as they are."""
     table = _table(features)
     if table is not None and stated.names:
         table = _chosen(table, stated.names)
     *_, first = way_in(model)
-    form = family_of(first).training_form(first, pd.DataFrame() if table is None else table)
+    form = family_of(first).training_form(first, pd.DataFrame() if table is None else table, fit_params)
     if form.is_text or isinstance(stated.columns, str):
         return _text_feed(table, stated)
     if table is None:
@@ -107,9 +110,23 @@ def fitted_feed(models: Sequence[Any], example: Any, stated: Stated, *, as_given
     return Feed(names, width, FrameInput(table.set_axis(list(labels), axis=1), converters))
 
 
+def warn_if_by_position(model: Any, feed: Feed, rows: Rows) -> None:
+    """A model that tells nothing of its input gets a table, and may ignore its names, as Keras does."""
+    if len(feed.columns) < 2 or not rows.values or _form(model, None).width is not None:
+        return
+    x, is_same = feed.prepare(feed.take(rows.take(range(min(_TRIED, len(rows)))))), True
+    predict = getattr(usable := family_of(model).standard(model), "predict_proba", usable.predict)
+    with suppress(Exception):  # then it would also refuse a wrong order
+        first, turned = (np.asarray(predict(table)) for table in (x, x.iloc[:, ::-1]))
+        is_same = np.array_equal(first, turned) or np.allclose(first, turned)
+    if not is_same:
+        _warn_of_positions(feed.columns)
+
+
 def _form(model: Any, table: pd.DataFrame | None) -> Form:
     """The outermost estimator that knows the columns is right about them, and an inner one may know more."""
     form = Form()
+    aside: dict[int, Converter] = {}
     for part in way_in(model):
         if part is not model and hasattr(part, "predict") and not is_fitted(part):
             break
@@ -120,7 +137,10 @@ def _form(model: Any, table: pd.DataFrame | None) -> Form:
             if inner.width != form.width or (form.names and _unspaced(inner.names) != _unspaced(form.names)):
                 break
             form = replace(inner, converters={**form.converters, **inner.converters})
-    return form
+        for other, places in side_ways(part):
+            found = _form(other, table).converters.items()
+            aside |= {places[n]: each for n, each in found if n in places and isinstance(each, Category)}
+    return replace(form, converters={**form.converters, **aside})
 
 
 def _unspaced(names: Sequence[str]) -> list[str]:

@@ -12,7 +12,9 @@ import numpy as np
 
 from ...core.cases import Rows
 from ...core.errors import CalibrationWarning, InputError
-from ...core.sets import KINDS, Intervals, Labels, PredictionSet
+from ...core.outcomes import one_column
+from ...core.sets import KINDS, Intervals, Labels, PredictionSet, as_label
+from .classes import counts_classes, labels_for
 from .forms import Stated, fitted_feed
 from .predictor import Issued, Predictor
 
@@ -44,11 +46,18 @@ class _LibraryPredictor(Predictor):
             return
         warnings.warn(text, CalibrationWarning, stacklevel=3)
 
+    def match_labels(self, outcomes: Any) -> None:
+        """Check the model's classes against the site's outcomes, unless `classes` has named them."""
+        if self.task == "classification" and self._classes is None:
+            seen = list(dict.fromkeys(map(as_label, one_column(outcomes))))
+            self._classes = labels_for(self._own, seen, is_counted=self._is_counted)
+
     def _read_model(self, estimator: Any, example: Any, stated: Stated, own: Sequence[Any]) -> None:
         self._input = fitted_feed([estimator], example, stated, as_given=False)
         if stated.classes is not None and len(stated.classes) != len(own):
             raise InputError(f"the model has {len(own)} classes, and classes names {len(stated.classes)}")
-        self._classes = stated.classes
+        self._classes, self._own = stated.classes, [as_label(label) for label in own]
+        self._is_counted = counts_classes(estimator, self._own)
 
     def _labels(self, own: Sequence[Any], masks: Any) -> list[PredictionSet]:
         if np.shape(masks)[1] != len(own):

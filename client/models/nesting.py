@@ -1,9 +1,11 @@
 """Looks inside searches, pipelines, ensembles and other estimators that wrap estimators."""
 
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from typing import Any
 
+from sklearn.compose import ColumnTransformer
 from sklearn.pipeline import FeatureUnion, Pipeline
+from sklearn.preprocessing import FunctionTransformer
 
 # Those of a fitted wrapper come first, since it also keeps the unfitted estimator that it was given.
 _INNER = (
@@ -35,6 +37,23 @@ def last_step(model: Any) -> Any:
     """The estimator whose predictions a Pipeline, a search or a transformed target passes on."""
     *_, last = _chain(model, -1)
     return last
+
+
+def side_ways(model: Any) -> Iterator[tuple[Any, dict[int, int]]]:
+    """Fitted estimators off `way_in` that get some columns unchanged: each with its positions, to ours."""
+    if hasattr(model, "named_estimators_") and hasattr(model, "n_features_in_"):  # a vote or a stack
+        for member in model.estimators_[1:]:
+            yield member, {n: n for n in range(model.n_features_in_)}
+    elif isinstance(model, Pipeline) and len(model) == 2 and isinstance(first := model[0], ColumnTransformer):
+        names, places = list(getattr(first, "feature_names_in_", ())), dict[int, int]()
+        for name, part, columns in getattr(first, "transformers_", ()):
+            is_kept = part == "passthrough" or (isinstance(part, FunctionTransformer) and part.func is None)
+            if is_kept and isinstance(columns, Collection) and all(column in names for column in columns):
+                places |= dict(enumerate(map(names.index, columns), first.output_indices_[name].start))
+            elif is_kept and name == "remainder":
+                places |= dict(enumerate(columns, first.output_indices_[name].start))
+        if places:
+            yield model[-1], places
 
 
 def _chain(model: Any, step: int) -> Iterator[Any]:

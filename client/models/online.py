@@ -23,6 +23,7 @@ from .forgetting import Forgotten, holds_any
 from .inputs import select
 from .predictor import ScoredPredictor
 from .scores import Aps, Lac
+from .time_units import TimeUnits
 
 _log = logging.getLogger(__name__)
 
@@ -49,6 +50,7 @@ class OnlineConformal(ScoredPredictor):
 
     needs_features = True
     _astray = 0
+    _time_units = TimeUnits()
 
     def __init__(
         self,
@@ -87,6 +89,7 @@ class OnlineConformal(ScoredPredictor):
             return self
         if self._layout is None:
             self._layout = (rows.columns, len(rows.values[0]))
+            self._time_units = TimeUnits.of(features)
             self._encoder = Encoder(rows) if self._encode else None
         self.reset()
         first_scored = max(len(checked) // 2, len(checked) - self._window)
@@ -164,7 +167,7 @@ class OnlineConformal(ScoredPredictor):
         if not rows.values:
             return []
         if self._layout is not None:
-            rows = select(rows, *self._layout)
+            rows = self._time_units(select(rows, *self._layout))
         if self._encoder is not None:
             return [dict(enumerate(row)) for row in self._encoder(rows).tolist()]
         if self._encode:

@@ -16,6 +16,8 @@ from ...tables.moments import Moments
 from ...tables.numbers import parse_numbers, split_unit
 
 _PROBED = 50
+_FEWEST_DIGITS = 20  # among so many codes, some would be no time of day
+_DIGITS = re.compile(r"([01]\d|2[0-4])([0-5]\d)([0-5]\d)?")
 
 
 class AmbiguousDateError(ValueError):
@@ -51,6 +53,20 @@ class Times:
         return None if (seconds := self.spelling.seconds(cell)) is None else [seconds]
 
 
+@dataclass(frozen=True)
+class Digits:
+    """Clock times such as 0930 and 093015, in seconds. A file that has only 1330 gives it as a number."""
+
+    count: int
+    kind: ClassVar = "times"
+    width: ClassVar = 1
+
+    def read(self, cell: str) -> list[float] | None:
+        if not (match := _DIGITS.fullmatch(cell.removesuffix(".0").zfill(self.count))):
+            return Times(Durations()).read(cell)
+        return [int(match[1]) * 3600.0 + int(match[2]) * 60 + int(match[3] or 0)]
+
+
 class ReleasedDates:
     """As models were trained up to 0.3: on ISO 8601 alone, with the whole hour in the cell's own zone."""
 
@@ -62,7 +78,7 @@ class ReleasedDates:
         return [date.replace(tzinfo=date.tzinfo or UTC).timestamp(), date.month, date.weekday(), date.hour]
 
 
-TimeColumn: TypeAlias = Dates | Times | ReleasedDates
+TimeColumn: TypeAlias = Dates | Times | Digits | ReleasedDates
 
 
 def time_column(cells: Sequence[Cell]) -> tuple[TimeColumn, bool] | None:
@@ -70,6 +86,9 @@ def time_column(cells: Sequence[Cell]) -> tuple[TimeColumn, bool] | None:
     if any(isinstance(cell, Verbatim) for cell in cells):
         return None
     counts = Counter(text for cell in cells if not is_gap(text := str(cell).strip()))
+    if len(counts) >= _FEWEST_DIGITS and all(map(_DIGITS.fullmatch, counts)):
+        (count, *others) = set(map(len, counts))
+        return None if others else (Digits(count), True)  # they may be codes all the same
     probed = list(islice(counts, _PROBED))
     has_times = any(Durations().seconds(cell) is not None for cell in probed)
     if has_times and (found := _if_most(Times(Durations.of(counts)), counts)):
@@ -81,7 +100,7 @@ def parts_of(column: TimeColumn, cell: Cell, *, strict: bool) -> list[float]:
     """A cell of another kind is a gap, or if `strict` a ValueError."""
     if cell is None or is_gap(text := str(cell).strip()):
         return [math.nan] * column.width
-    parts = column.read(text) if isinstance(cell, str) else None
+    parts = column.read(text) if isinstance(cell, str) or isinstance(column, Digits) else None
     if parts is None and strict:
         raise ValueError(cell)
     return parts or [math.nan] * column.width

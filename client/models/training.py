@@ -15,6 +15,8 @@ from ...core.outcomes import one_column
 from .families import family_of
 from .nesting import last_step, parts, way_in
 
+_OF_COLUMNS = {"categorical_feature", "cat_features", "text_features"}
+
 
 def is_fitted(model: Any) -> bool:
     if not (hasattr(model, "fit") and hasattr(model, "__sklearn_tags__")):
@@ -28,9 +30,17 @@ def is_fitted(model: Any) -> bool:
     return True
 
 
-def prepares_its_own(model: Any) -> bool:
+def as_fit_params(given: Any) -> Mapping[str, Any]:
+    if not isinstance(given, Mapping | None):
+        raise InputError(f"fit_params maps names to values, and is not {given!r:.80}")
+    return given or {}
+
+
+def prepares_its_own(model: Any, fit_params: Any) -> bool:
     """Whether an unfitted model should get the table as it is, and not encoded."""
-    return isinstance(model, Pipeline) or any(family_of(part).wants_table(part) for part in parts(model))
+    if isinstance(model, Pipeline) or as_fit_params(fit_params).keys() & _OF_COLUMNS:
+        return True
+    return any(family_of(part).wants_table(part) for part in parts(model))
 
 
 def unfitted_copy(model: Any) -> Any:
@@ -61,12 +71,8 @@ class FitArguments:
     by_row: Mapping[str, Any] = field(default_factory=dict)
 
     @classmethod
-    def read(
-        cls, model: Any, count: int, weights: Any, parameters: Mapping[str, Any] | None
-    ) -> "FitArguments":
-        if not isinstance(parameters, Mapping | None):
-            raise InputError(f"fit_params maps names to values, and is not {parameters!r:.80}")
-        given = dict(parameters or {})
+    def read(cls, model: Any, count: int, weights: Any, parameters: Mapping[str, Any]) -> "FitArguments":
+        given = dict(parameters)
         if weights is not None:
             given[_weights_name(model)] = _as_weights(weights, count)
         by_row = {name: np.asarray(value) for name, value in given.items() if _is_by_row(value, count)}

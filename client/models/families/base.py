@@ -57,7 +57,7 @@ class Family:
         """Whether its parameters speak of the table's own columns, so that they must not be encoded."""
         return False
 
-    def training_form(self, model: Any, example: pd.DataFrame) -> Form:
+    def training_form(self, model: Any, example: pd.DataFrame, fit_params: Mapping[str, Any]) -> Form:
         return Form()
 
     def copy(self, model: Any) -> Any:

@@ -1,18 +1,24 @@
 """CatBoost: its estimators, and its .cbm and .json files."""
 
 import re
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
+from ....core.cases import as_rows
+from ....core.errors import InputError
 from ....core.sets import Task
-from ..cells import Converter, Seconds, numbers, words
+from ..cells import Converter, Seconds, fractions, numbers, words
+from ..inputs import UntypedInput, select
 from .base import Family, Form, has_text
 
 _WORDS = ("cat_features", "text_features")
 _VERBOSITY = ("verbose", "silent", "logging_level", "verbose_eval")
 _FOR_CLASSES = ("Logloss", "CrossEntropy", "MultiClass", "MultiLogloss", "MultiCrossEntropy", "Focal")
+_TRIED = 200
 
 
 class CatBoost(Family):
@@ -28,6 +34,8 @@ class CatBoost(Family):
         names = tuple(model.feature_names_)
         converters: dict[int, Converter] = dict.fromkeys(range(len(names)), numbers)
         converters |= dict.fromkeys(model.get_cat_feature_indices() + model.get_text_feature_indices(), words)
+        if example is not None and len(example):
+            converters |= dict.fromkeys(_spelled_as_fractions(model, example[:_TRIED], converters), fractions)
         return Form(names, len(names), converters)
 
     def standard(self, model: Any) -> Any:
@@ -43,8 +51,9 @@ class CatBoost(Family):
     def wants_table(self, model: Any) -> bool:
         return any(model.get_params().get(name) is not None for name in _WORDS)
 
-    def training_form(self, model: Any, example: pd.DataFrame) -> Form:
-        named = {each for name in _WORDS for each in model.get_params().get(name, ())}
+    def training_form(self, model: Any, example: pd.DataFrame, fit_params: Mapping[str, Any]) -> Form:
+        given = {**model.get_params(), **fit_params}
+        named = {each for name in _WORDS for each in given.get(name, ())}
         converters: dict[int, Converter] = {}
         for position, (name, column) in enumerate(example.items()):
             if {name, position} & named:
@@ -90,6 +99,28 @@ class MeanOf:
 
     def predict(self, x: Any) -> Any:
         return self._model.predict(x)[:, 0]
+
+
+def _spelled_as_fractions(
+    model: Any, example: pd.DataFrame, converters: Mapping[int, Converter]
+) -> list[int]:
+    """The columns whose codes were "10.0" in training. It keeps only hashes, so its predictions must tell."""
+    names = tuple(model.feature_names_)
+    try:
+        rows = select(as_rows(example), names, len(names))
+        x = UntypedInput(names, converters)(rows)
+    except InputError:  # the rows do not suit it, which is reported later
+        return []
+
+    def knows(position: int, spell: Converter) -> bool:
+        kept = [n for n, row in enumerate(rows.values) if isinstance(row[position], int | float)]
+        if not kept:
+            return False
+        spelled = spell([rows.values[n][position] for n in kept]).to_numpy()
+        tables = (x.iloc[kept].assign(**{names[position]: cells}) for cells in (spelled, "no such category"))
+        return not np.array_equal(*(model.predict(t, prediction_type="RawFormulaVal") for t in tables))
+
+    return [n for n in model.get_cat_feature_indices() if not knows(n, words) and knows(n, fractions)]
 
 
 def _loss(model: Any) -> str:

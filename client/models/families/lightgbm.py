@@ -1,5 +1,6 @@
 """LightGBM: its scikit-learn estimators, its Booster, and its text files."""
 
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
@@ -44,7 +45,7 @@ class LightGbm(Family):
     def wants_table(self, model: Any) -> bool:
         return any(name in model.get_params() for name in _CATEGORICAL)
 
-    def training_form(self, model: Any, example: pd.DataFrame) -> Form:
+    def training_form(self, model: Any, example: pd.DataFrame, fit_params: Mapping[str, Any]) -> Form:
         return with_categories(example)
 
     def set_defaults(self, model: Any, seed: int) -> None:

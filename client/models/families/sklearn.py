@@ -1,5 +1,6 @@
 """scikit-learn's own estimators."""
 
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -26,7 +27,7 @@ class ScikitLearn(Family):
             return any(_reads_tables(step) for _, step in model.steps[:-1] if hasattr(step, "transform"))
         return not isinstance(getattr(model, "categorical_features", None), str | None)
 
-    def training_form(self, model: Any, example: pd.DataFrame) -> Form:
+    def training_form(self, model: Any, example: pd.DataFrame, fit_params: Mapping[str, Any]) -> Form:
         if hasattr(model, "categorical_features"):
             return with_categories(example)
         return Form(is_text=_is_vectorizer(model))

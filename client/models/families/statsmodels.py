@@ -8,8 +8,12 @@ import pandas as pd
 
 from ....core.errors import InputError
 from ....core.sets import Task
+from ....tables.labels import type_labels
 from ..cells import Category, Converter, Spelled
 from .base import Family, Form, has_text
+
+_QUOTED = re.compile(r"""(Q\(\s*)?(['"])(.*?)\2""")
+_TRUTHS = {"True": True, "False": False}
 
 
 class Statsmodels(Family):
@@ -44,9 +48,11 @@ class Results:
         # A formula turns a text outcome into a column for each label, named as in y[flu].
         labels = [re.fullmatch(r".+?\[(.*)\]", str(name)) for name in getattr(data.orig_endog, "columns", ())]
         if self._is_formula and len(labels) > 1 and all(labels):
-            self.classes_ = [label[1] for label in labels if label]
+            self.classes_ = [_TRUTHS.get(label[1], label[1]) for label in labels if label]
             if np.ndim(results.params) == 1:  # a binomial model gives the probability of the first
                 self.classes_.reverse()
+        elif names := getattr(results.model, "_ynames_map", None):  # MNLogit's, as text
+            self.classes_ = list(type_labels(list(map(str, names.values()))).values())
 
     def predict(self, x: Any) -> Any:
         if not self._is_formula:
@@ -71,7 +77,9 @@ def _of_formula(formula: str, training: pd.DataFrame | None, example: pd.DataFra
     if table is None:
         return Form()
     terms = formula.partition("~")[2]
-    used = [name for name in table.columns if re.search(rf"(?<![\w.]){re.escape(str(name))}(?![\w(])", terms)]
+    named = {match[3] for match in _QUOTED.finditer(terms) if match[1]}
+    named.update(re.findall(r"(?<![\w.])\w+(?![\w(])", _QUOTED.sub("", terms)), re.findall("`(.*?)`", terms))
+    used = [name for name in table.columns if str(name) in named]
     converters: dict[int, Converter] = {}
     for position, column in enumerate(table[name] for name in used):
         if isinstance(column.dtype, pd.CategoricalDtype):

@@ -1,6 +1,7 @@
 """XGBoost: its scikit-learn estimators, its Booster, and its .json and .ubj files."""
 
 import json
+from collections.abc import Mapping
 from itertools import pairwise
 from pathlib import Path
 from typing import Any
@@ -46,7 +47,7 @@ class XgBoost(Family):
     def wants_table(self, model: Any) -> bool:
         return bool(model.enable_categorical or isinstance(model.monotone_constraints, dict))
 
-    def training_form(self, model: Any, example: pd.DataFrame) -> Form:
+    def training_form(self, model: Any, example: pd.DataFrame, fit_params: Mapping[str, Any]) -> Form:
         return with_categories(example)
 
     def set_quantile(self, model: Any, quantile: float) -> None:

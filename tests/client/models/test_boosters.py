@@ -6,10 +6,15 @@ import joblib
 import numpy as np
 import pandas as pd
 import pytest
-from crepes import WrapRegressor
+from crepes import WrapClassifier, WrapRegressor
+from mapie.classification import SplitConformalClassifier
 from mapie.regression import SplitConformalRegressor
+from sklearn.compose import make_column_transformer
+from sklearn.ensemble import VotingRegressor
+from sklearn.linear_model import Ridge
 from sklearn.model_selection import GridSearchCV
 from sklearn.pipeline import make_pipeline
+from sklearn.preprocessing import StandardScaler
 
 from flwr_coma import ComaWarning, InputError
 from flwr_coma.client import CrepesPredictor, MapiePredictor, SplitConformal, load_model, make_predictor
@@ -261,3 +266,48 @@ def test_a_clock_time_beside_categories_is_a_number(library):
     x = stays(400, 0)[0].assign(at=[f"{m // 60}:{m % 60:02}" for m in minutes])
     (found,) = SplitConformal(booster(library)).fit(x[:399], minutes[:399]).predict(x[399:])
     assert found.size < 300
+
+
+@pytest.mark.parametrize("library", ["xgboost", "lightgbm"])
+@pytest.mark.parametrize("way", ["remainder", "named", "vote"])
+def test_categories_that_pass_by_another_step(library, way):
+    scaled, model = (StandardScaler(), NUMBERS), booster(library)
+    if way == "vote":
+        model = VotingRegressor(
+            [("a", make_pipeline(make_column_transformer(scaled), Ridge())), ("b", model)]
+        )
+    else:
+        kept = [("passthrough", ["floor", "ward"])] * (way == "named")
+        first = make_column_transformer(scaled, *kept, remainder="passthrough")
+        model = make_pipeline(first.set_output(transform="pandas"), model)
+    assert_follows(SplitConformal(model.fit(*TRAINING)).calibrate(as_read(X), Y), model)
+
+
+def test_catboost_codes_that_were_text_with_a_fraction():
+    training, cases = (x.assign(floor=x["floor"].astype(float).astype(str)) for x in (TRAINING[0], CASES))
+    model = booster("catboost").fit(training, TRAINING[1])
+    found = centres(SplitConformal(model).calibrate(as_read(X), Y), as_read(CASES))
+    assert found == pytest.approx(model.predict(cases))
+
+
+@pytest.mark.filterwarnings("error::flwr_coma.ComaWarning")
+def test_classes_in_the_wrong_order_are_noticed():
+    model = booster("xgboost", "classification").fit(*stays(300, 0, [0, 1, 2]))
+    x, y = stays(150, 1, ["low", "mid", "high"])
+    SplitConformal(model, classes=["low", "mid", "high"]).calibrate(x, y)
+    with pytest.warns(ComaWarning, match=r"right in \d% of the rows, and with others in 9\d%"):
+        SplitConformal(model, classes=["high", "low", "mid"]).calibrate(x, y)
+
+
+@pytest.mark.parametrize("library", ["mapie", "crepes"])
+def test_a_library_model_of_numbered_classes_is_told_their_labels(library):
+    model = booster("xgboost", "classification").fit(*stays(300, 0, [0, 1]))
+    (x, codes), (cases, labels) = stays(150, 1, [0, 1]), stays(150, 2, ["no", "yes"])
+    if library == "mapie":
+        joblib.dump(SplitConformalClassifier(model).conformalize(x, codes), "m.joblib")
+    else:
+        joblib.dump(WrapClassifier(model).calibrate(x, np.array(codes)), "m.joblib")
+    with pytest.raises(InputError, match=r"classes are \[0, 1\], and the outcomes have \['no', 'yes'\]"):
+        make_predictor("m.joblib", "classification", cases, labels)
+    predictor = make_predictor("m.joblib(classes=['no', 'yes'])", "classification", cases, labels)
+    assert coverage(predictor.predict(cases), labels) > 0.8

@@ -33,9 +33,11 @@ SPELLINGS = {
         "13.30 Uhr",
         "13h30",
         "14:30+01:00",
+        "13:30 EST",
+        "13:30 - 14:00",
         time(13, 30),
     ],
-    48605.2: ["13:30:05.2", "13:30:05,2", "1:30:05.2 PM", time(13, 30, 5, 200000)],
+    48605.2: ["13:30:05.2", "13:30:05,2", "13:30:05:200", "1:30:05.2 PM", time(13, 30, 5, 200000)],
     0: ["12 AM", "00:00", "midnight", "PT0S", timedelta(0)],
     5400: [
         "PT1H30M",
@@ -72,6 +74,8 @@ def test_clock_times_and_durations_are_seconds(expected, cells):
         (["13:30", "1:02:10", "20:00"], [48600, 3730, 72000]),
         (["1.50h", "1.75h", "2h"], [1.5, 1.75, 2]),
         (["0930h", "1330h", "2000h"], [9.5, 13.5, 20]),
+        (["08:00-09:00", "11:00-12:00", "13:00-14:00"], [8, 11, 13]),
+        (["08:00-05:00", "11:00-04:00", "13:00-05:00"], [13, 15, 18]),
         (["9:30", "-", "11:00", "12:00"], [9.5, None, 11, 12]),
     ],
 )
@@ -98,6 +102,15 @@ def test_a_column_settles_what_one_cell_cannot(cells, numbers):
             np.datetime64("2024-04-01"),
         ],
         [datetime(2024, 4, 1, 13, 30), "2024-04-01T15:30+02:00", "1.4.2024 1:30 PM", "20240401:1330"],
+        [
+            datetime(2024, 4, 1, 13, 30),
+            "Mon Apr  1 13:30:00 2024",
+            "Mon Apr 01 15:30:00 +0200 2024",
+            "01/Apr/2024:13:30:00 +0000",
+            "2024-Apr-01 13:30 EDT",
+            "2024年4月1日 13:30",
+            "01/04/2024 13.30.00",
+        ],
     ],
 )
 def test_dates_and_periods_agree(cells):
@@ -141,6 +154,16 @@ def test_a_file_keeps_times_as_written_and_sorts_and_predicts_them_as_numbers(tm
     assert (data.features["at"].tolist(), data.outcomes) == (["11 AM"] * 2 + ["1 PM"] * 2, [60, 60, 120, 120])
     declared = as_rows(load_dataset(path, Preparation("y"), ReadOptions(as_text=["at"])).features)
     assert Encoder(declared)(declared).tolist() == [[1, 0], [0, 1]] * 2
+
+
+def test_clock_times_without_a_colon():
+    encoder = Encoder(rows([f"{hour:02}30" for hour in range(24)]))
+    expected = (np.array([9.75, 13.25, 13.25, 13.25]) - 12) / np.std(range(24))
+    assert encoder(rows(["0945", "1315", 1315, "13:15"]))[:, 0] == pytest.approx(expected)
+
+
+def test_a_no_break_space_is_a_space():
+    assert Encoder(rows(["day care", "icu"] * 2))(rows(["day\xa0care"])).tolist() == [[1, 0]]
 
 
 def test_words_among_times_are_categories():

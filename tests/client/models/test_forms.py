@@ -165,3 +165,51 @@ def test_pythons_own_times_come_back_as_they_were(value):
     assert centres(SplitConformal(model).calibrate(x, [9, 0] * 10), x[:2]) == pytest.approx(
         model.predict(x[:2])
     )
+
+
+@pytest.mark.parametrize(
+    ("fit", "labels"),
+    [
+        (lambda x: smf.glm("y ~ age + code", x, family=sm.families.Binomial()).fit(), [False, True]),
+        (lambda x: sm.MNLogit(x["y"], sm.add_constant(x[["age", "code"]])).fit(disp=0), ["no", "yes"]),
+        (lambda x: sm.MNLogit(x["y"], sm.add_constant(x[["age", "code"]])).fit(disp=0), [1, 2]),
+    ],
+)
+@pytest.mark.filterwarnings("ignore:Maximum Likelihood")
+def test_statsmodels_labels_keep_their_type(fit, labels):
+    x, y = stays(400, 0, labels)
+    x = x.assign(code=x["ward"].cat.codes)
+    sets = SplitConformal(fit(x[:200].assign(y=y[:200]))).calibrate(x[200:], y[200:]).predict(x[200:], 0.3)
+    assert coverage(sets, y[200:]) >= 0.7
+
+
+def test_a_word_of_a_quoted_name_is_not_a_column():
+    model = smf.ols("blood ~ Q('blood pressure') + age", X.assign(blood=Y)).fit()
+    assert centres(SplitConformal(model).calibrate(X, Y), CASES) == pytest.approx(model.predict(CASES))
+
+
+class ByPosition:
+    def predict(self, x):
+        return np.asarray(x) @ [1.0, 2.0]
+
+
+class ByName:
+    def predict(self, x):
+        return x["age"] + 2 * x["blood pressure"]
+
+
+@pytest.mark.filterwarnings("error::flwr_coma.ComaWarning")
+def test_a_model_that_ignores_the_names_of_its_table_is_asked_for_its_order():
+    x = X[["blood pressure", "age"]]
+    SplitConformal(ByName()).calibrate(x, Y)
+    SplitConformal(ByPosition(), columns=["age", "blood pressure"]).calibrate(x, Y)
+    with pytest.warns(ComaWarning, match=r"in this order: \['blood pressure', 'age'\]"):
+        SplitConformal(ByPosition()).calibrate(x, Y)
+
+
+@pytest.mark.parametrize("theirs", [["0", "1", "2"], [1, 2, 3]])
+def test_labels_that_are_respelled_or_shifted_are_named(theirs):
+    (x, y), (rows, labels) = stays(100, 0, [0, 1, 2]), stays(40, 1, theirs)
+    model = LogisticRegression().fit(x[["blood pressure"]], y)
+    with pytest.warns(ComaWarning, match=r"classes are \[0, 1, 2\], and the outcomes have"):
+        SplitConformal(model).calibrate(rows, labels)
