@@ -11,9 +11,9 @@ from scipy.optimize import linear_sum_assignment
 from ...core.errors import ComaWarning, InputError
 from ...core.sets import Label, as_label, sorted_labels
 from ...core.spelling import own_label
-from .families import family_of
+from .families import family_of, libraries_of
 from .nesting import last_step
-from .outputs import are_shares, per_case, probabilities
+from .outputs import are_shares, check_one_target, per_case, probabilities
 
 _STUDIED = 500
 _ASK = "give the label that each class stands for, in the model's order, as classes=[...]"
@@ -37,6 +37,8 @@ def read_classes(model: Any, x: Any, outcomes: Sequence[Label], stated: Sequence
     is_margin = False
     if declared is not None and len(declared):
         own = [as_label(label) for label in declared]
+        if len(x) and libraries_of(last_step(model)) & {"xgboost", "catboost"}:  # a class for each target
+            check_one_target(np.asarray(model.predict(x[:2])))
         is_counted = counts_classes(model, own)
     else:
         own, is_counted, is_margin = _from_output(model, x, seen, stated)

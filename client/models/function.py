@@ -1,5 +1,7 @@
 """Sets from any function."""
 
+import re
+import warnings
 from collections.abc import Callable, Mapping, Sequence
 from itertools import compress
 from typing import Any
@@ -9,11 +11,13 @@ import pandas as pd
 
 from ...core.cases import Rows
 from ...core.checks import check_choice
-from ...core.errors import ComaError, InputError
+from ...core.errors import ComaError, ComaWarning, InputError
 from ...core.sets import KINDS, Intervals, Labels, PredictionSet, Task
 from .forms import Stated
 from .inputs import MissingColumnError, as_frame
 from .predictor import Issued, Predictor
+
+_UPPER = re.compile(r"upper|(?<![a-z])(hi|high|max|ub|upr)(?![a-z])", re.IGNORECASE)
 
 
 class FunctionPredictor(Predictor):
@@ -72,12 +76,17 @@ class FunctionPredictor(Predictor):
         classes = self._classes
         if classes is None and isinstance(answer, pd.DataFrame) and all(map(_is_mask, values)):
             classes = list(answer.columns)
+        if classes is None and values and all(map(_is_named_mask, values)):
+            return [value.index[value.to_numpy()] for value in values]
         if classes is None:
             is_array = isinstance(answer, np.ndarray)
             if any(_is_mask(v) and len(v) > (1 if is_array else len(set(v))) for v in values):
                 raise InputError(
                     "it gave a mask, so say which label each column stands for, as classes=[...]"
                 )
+            if any(_is_mask(v) and len(v) == 2 and np.asarray(v).dtype == bool for v in values):
+                text = "the function gave True and False, taken for labels: for a mask, give classes=[...]"
+                warnings.warn(text, ComaWarning, stacklevel=2)
             return values
         if not all(_is_mask(value) and len(value) == len(classes) for value in values):
             raise InputError(f"with classes, it must give {len(classes)} times True or False for each case")
@@ -99,10 +108,15 @@ def _is_mask(value: Any) -> bool:
     return isinstance(value, list | tuple | np.ndarray) and np.ndim(value) == 1 and set(value) <= {0, 1}
 
 
+def _is_named_mask(value: Any) -> bool:
+    return isinstance(value, pd.Series) and value.dtype == bool and value.index.inferred_type == "string"
+
+
 def _are_probabilities(value: Any) -> bool:
-    if not (isinstance(value, np.ndarray) and value.dtype.kind == "f" and len(value) > 1):
+    if not (isinstance(value, np.ndarray | pd.Series | list) and len(value) > 1):
         return False
-    return bool(value.min() >= 0 and value.max() < 1 and abs(value.sum() - 1) < 1e-6)
+    are_shares = all(isinstance(each, float | np.floating) and 0 <= each < 1 for each in value)
+    return are_shares and abs(sum(value) - 1) < 1e-6
 
 
 def _one_each(answer: Any, count: int) -> list[Any]:
@@ -110,7 +124,7 @@ def _one_each(answer: Any, count: int) -> list[Any]:
     if isinstance(answer, tuple) and any(isinstance(part, np.ndarray | pd.Series) for part in answer):
         raise InputError("it gave a tuple of arrays, so write zip(lower, upper)")
     if isinstance(answer, pd.DataFrame):
-        is_turned = answer.shape[1] == 2 and "upper" in str(answer.columns[0]).lower()
+        is_turned = [bool(_UPPER.search(str(name))) for name in answer] == [True, False]
         answer = answer.to_numpy()[:, :: -1 if is_turned else 1]
     if isinstance(answer, np.ndarray) and answer.ndim == 3 and answer.shape[2] == 1:  # MAPIE's one level
         answer = answer[:, :, 0]

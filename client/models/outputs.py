@@ -11,6 +11,8 @@ from ...core.errors import InputError
 from ...core.sets import Label, Task
 from .nesting import last_step
 
+_MOST_CLASSES = 10  # as for a file's target
+
 
 def predictions(model: Any, x: Any) -> list[float]:
     output = per_case(model.predict(x), x)
@@ -64,10 +66,19 @@ def per_case(output: Any, x: Any) -> NDArray[Any]:
     return array.reshape(len(x), -1)
 
 
+def check_one_target(output: NDArray[Any]) -> None:
+    if output.ndim > 1 and output.shape[1] > 1:
+        raise InputError(f"the model has {output.shape[1]} targets: several targets need a federation each")
+
+
 def task_shown(output: NDArray[Any], outcomes: Sequence[Label]) -> Task:
     """For a model that does not say what it is: a classifier gives labels or their probabilities."""
     if output.dtype.kind not in "fiu" or any(isinstance(outcome, str | bool) for outcome in outcomes):
         return "classification"
+    if output.dtype.kind != "f" and output.shape[1] == 1 and all(isinstance(y, int) for y in outcomes):
+        given, seen = set(output[:, 0].tolist()), set(outcomes)
+        if len(given) > 1 and given <= seen and len(seen) <= min(_MOST_CLASSES, len(outcomes) / 2):
+            return "classification"
     is_mass = are_shares(output) and (
         np.allclose(output.sum(axis=1), 1, atol=1e-3) if output.shape[1] > 1 else set(outcomes) == {0, 1}
     )

@@ -311,3 +311,12 @@ def test_a_library_model_of_numbered_classes_is_told_their_labels(library):
         make_predictor("m.joblib", "classification", cases, labels)
     predictor = make_predictor("m.joblib(classes=['no', 'yes'])", "classification", cases, labels)
     assert coverage(predictor.predict(cases), labels) > 0.8
+
+
+@pytest.mark.parametrize(("library", "saved"), [("xgboost", False), ("xgboost", True), ("catboost", False)])
+def test_several_targets_are_not_classes(library, saved):
+    x, y = TRAINING
+    loss = {"loss_function": "MultiLogloss"} if library == "catboost" else {}
+    model = booster(library, "classification", **loss).fit(x, np.c_[y > 2, y > 6].astype(int))
+    with pytest.raises(InputError, match="has 2 targets"):
+        SplitConformal(load_model(save(model, "m.json")) if saved else model).calibrate(X, Y > 2)

@@ -19,7 +19,7 @@ from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 from sklearn.svm import SVC
 
-from flwr_coma import CalibrationWarning, ComaError, InputError, Labels
+from flwr_coma import CalibrationWarning, ComaError, ComaWarning, InputError, Labels
 from flwr_coma.client import (
     CrepesPredictor,
     FunctionPredictor,
@@ -268,3 +268,26 @@ def test_whatever_a_model_raises_is_one_line(model, tmp_path):
 def test_make_predictor_passes_on_weights():
     weighted = make_predictor("linear", "regression", X, np.where(Y, 5, 9), sample_weight=Y)
     assert ends(weighted.predict(X[:1])).mean() == pytest.approx(5)
+
+
+def test_a_predict_that_gives_numbered_labels_needs_no_task():
+    class Grades:
+        def predict(self, x):
+            return x[:, 0].astype(int)
+
+    grades = [1, 2, 3] * 10
+    conformal = SplitConformal(Grades()).calibrate([[grade] for grade in grades], grades)
+    assert conformal.predict([[2]]) == [Labels([2])]
+
+
+def test_lists_and_series_are_read_for_what_they_are():
+    def ask(value):
+        return FunctionPredictor(lambda cases, alpha: [value], "classification").predict([[0]])[0]
+
+    assert ask(pd.Series({"flu": False, "cold": True})) == Labels(["cold"])
+    with pytest.warns(ComaWarning, match="for a mask, give classes"):
+        assert ask([True, False]) == Labels([True, False])
+    with pytest.raises(ComaError, match="a value for each label"):
+        ask([0.2, 0.8])
+    turned = FunctionPredictor(lambda cases, alpha: pd.DataFrame({"y_hi": [3], "y_lo": [1]}), "regression")
+    assert turned.predict([[0]])[0].pieces == ((1, 3),)
