@@ -83,6 +83,8 @@ nav:
       - api.md
       - outputs.md
       - rules.md
+      - file-rules.md
+      - model-rules.md
       - service.md
       - state.md
       - erasure.md
