@@ -86,6 +86,8 @@ nav:
       - api.md
       - outputs.md
       - rules.md
+      - file-rules.md
+      - model-rules.md
       - service.md
       - state.md
       - erasure.md

@@ -1,6 +1,7 @@
 """XGBoost: its scikit-learn estimators, its Booster, and its .json and .ubj files."""
 
 import json
+from collections.abc import Mapping
 from itertools import pairwise
 from pathlib import Path
 from typing import Any
@@ -9,6 +10,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import expit, softmax
 
+from ....core.errors import InputError
 from ....core.sets import Task
 from ..cells import Category, Converter, numbers
 from .base import Family, Form, with_categories
@@ -46,7 +48,7 @@ class XgBoost(Family):
     def wants_table(self, model: Any) -> bool:
         return bool(model.enable_categorical or isinstance(model.monotone_constraints, dict))
 
-    def training_form(self, model: Any, example: pd.DataFrame) -> Form:
+    def training_form(self, model: Any, example: pd.DataFrame, fit_params: Mapping[str, Any]) -> Form:
         return with_categories(example)
 
     def set_quantile(self, model: Any, quantile: float) -> None:
@@ -83,6 +85,10 @@ class BoosterModel:
         table = xgboost.DMatrix(x, enable_categorical=True)
         is_margin = self._objective in ("multi:softmax", "binary:logitraw", "binary:hinge")
         output = self._booster.predict(table, output_margin=is_margin, iteration_range=self._trees)
+        if self._objective.startswith("binary:") and output.ndim > 1:
+            raise InputError(
+                f"the model has {output.shape[1]} targets: several targets need a federation each"
+            )
         return output if not is_margin else expit(output) if output.ndim == 1 else softmax(output, axis=1)
 
 
