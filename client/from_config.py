@@ -88,13 +88,16 @@ def lags_of(settings: SiteConfig, config: Path) -> Lags | None:
 def case_table(settings: SiteConfig, config: Path, lags: Lags | None = None) -> CaseTable | None:
     if (cases := settings.cases) is None:
         return None
-    if settings.privacy.epsilon is not None and settings.data is not None:
-        with suppress(OSError):  # whoever reads the file says what is wrong with it
-            if filecmp.cmp(beside(config, cases.file), beside(config, settings.data.file), shallow=False):
-                raise InputError("with epsilon, [cases] cannot be the table of [data]: a set shows its case")
-    if cases.na_values is None and settings.data is not None:
-        cases = replace(cases, na_values=settings.data.na_values)
-    return CaseTable(cases, beside(config, cases.file), lags.units if lags else ())
+    path, units = beside(config, cases.file), lags.units if lags else ()
+    if (data := settings.data) is None:
+        return CaseTable(cases, path, units)
+    data_path = beside(config, data.file)
+    with suppress(OSError):  # whoever reads the file says what is wrong with it
+        if settings.privacy.epsilon is not None and filecmp.cmp(path, data_path, shallow=False):
+            raise InputError("with epsilon, [cases] cannot be the table of [data]: a set shows its case")
+    if cases.na_values is None:
+        cases = replace(cases, na_values=data.na_values)
+    return CaseTable(cases, path, units, partial(read_data, data, data_path, settings.task, quiet=True))
 
 
 def own_rows(settings: SiteConfig, data: Data, config: Path) -> Dataset:

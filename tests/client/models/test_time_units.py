@@ -5,8 +5,8 @@ import pytest
 from flwr_coma import InputError
 from flwr_coma.cli.live.case_files import read_cases, read_outcomes
 from flwr_coma.client import make_predictor
-from flwr_coma.client.config import Cases
-from flwr_coma.client.table_files import CaseTable
+from flwr_coma.client.config import Cases, Data, SiteConfig
+from flwr_coma.client.from_config import case_table
 from flwr_coma.tables import Preparation, ReadOptions, load_dataset, load_datasets
 from support.models import ends
 
@@ -47,12 +47,11 @@ def test_other_units_must_agree(write):
 
 @pytest.mark.parametrize(("other", "expected"), [("30 min", 120), ("3 days", "2 h")])
 def test_a_table_of_cases_follows_the_sites_rows(write, other, expected):
-    rows = write("rows.csv", "wait,y", "90 min,1.5", f"{other},2.5")
-    path = write("cases.csv", "id,wait", "p1,2 h")
-    table = CaseTable(
-        Cases(file=path.name, key="id"), path, rows=lambda: load_dataset(rows, Preparation("y"))
-    )
-    assert table("p1") == {"wait": expected}
+    write("rows.csv", "wait,y", "90 min,1.5", f"{other},2.5")
+    beside = write("cases.csv", "id,wait", "p1,2 h").with_name("site.toml")
+    files = {"data": Data(file="rows.csv", target="y"), "cases": Cases(file="cases.csv", key="id")}
+    settings = SiteConfig(name="north", coordinator="hub:1", task="regression", **files)
+    assert case_table(settings, beside)("p1") == {"wait": expected}
 
 
 def test_an_application_is_told_that_the_unit_stays_behind(write, capsys):
