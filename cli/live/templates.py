@@ -151,10 +151,10 @@ name = {_toml(model)}
 # key = "patient_id"
 
 [privacy]
+# For differential privacy, add epsilon = 1 and, for intervals, bounds = [LOW, HIGH] of the outcome.
 # budget = 10000  # answer at most this many cases...
 # budget-hours = 24  # ...in any stretch of this many hours
-{rounding if task == "regression" else ""}# For differential privacy, add epsilon = 1 and, for intervals, bounds = [LOW, HIGH] of the outcome.
-"""
+{rounding if task == "regression" else ""}"""
 
 
 def _toml(value: str | list[str]) -> str:
