@@ -38,13 +38,13 @@ def against_the_release() -> Iterator[Comparison]:
     archive = subprocess.check_output(["git", "-C", ROOT, "archive", COMMIT])
     with tempfile.TemporaryDirectory() as folder, tarfile.open(fileobj=io.BytesIO(archive)) as files:
         files.extractall(Path(folder, "flwr_coma"), filter="data")
-        ours, theirs = coma(*command), coma(*command, environment={"PYTHONPATH": folder})
-    now, then = (json.loads(cost.printed)["methods"] for cost in (ours, theirs))
+        turns = [(coma(*command), coma(*command, environment={"PYTHONPATH": folder})) for _ in range(_TURNS)]
+    now, then = (json.loads(cost.printed)["methods"] for cost in turns[0])
     keys = ("coverage", "charged_size", "bytes_per_round")
     if now.keys() != then.keys() or not all(math.isclose(now[m][k], then[m][k]) for m in now for k in keys):
         raise RuntimeError(f"the results are not those of release {RELEASE}")
-    work = "coma compare on 4,000 cases"
-    yield Comparison(work, f"release {RELEASE}", ours.cpu_seconds, theirs.cpu_seconds, 1 / 3, "CPU s")
+    seconds = [statistics.median(cost.cpu_seconds for cost in side) for side in zip(*turns, strict=True)]
+    yield Comparison("coma compare on 4,000 cases", f"release {RELEASE}", *seconds, 1 / 3, "CPU s")
 
 
 def _has_data() -> bool:

@@ -1,8 +1,9 @@
 """A local simulation without Flower's messages, which take most of a round of one case."""
 
+import itertools
 from collections.abc import Iterable, Mapping, Sequence
 
-from flwr.app import Message
+from flwr.app import ArrayRecord, ConfigRecord, Message
 from threadpoolctl import threadpool_limits
 
 from ..client.responder import answer, failure_frame
@@ -14,7 +15,7 @@ from ..proto.codec import decode_reply, encode_query, encode_reply
 from ..proto.messages import Query, Reply
 from ..strategies.base import ComaStrategy
 from ..strategies.exchange import Answers, Exchange
-from .runtimes.simulate import SiteSource, simulate
+from .runtimes.simulate import SiteSource, open_grid
 
 
 def simulate_directly(strategy: ComaStrategy, sites: Sequence[SiteSource]) -> Summary:
@@ -22,7 +23,13 @@ def simulate_directly(strategy: ComaStrategy, sites: Sequence[SiteSource]) -> Su
     with threadpool_limits(1):
         built = [site if isinstance(site, Site) else site() for site in sites]
     strategy.exchange = _DirectExchange(strategy, built)
-    return simulate(strategy, built)
+    arrays, config = ArrayRecord(), ConfigRecord()
+    with open_grid(built, "local") as grid:
+        for number in itertools.count(1):  # `start` would also keep a hundred summaries, which nobody reads
+            strategy.configure_train(number, arrays, config, grid)
+            if strategy.aggregate_train(number, []) == (None, None):
+                break
+    return strategy.aggregator.summary()
 
 
 class _DirectExchange(Exchange):

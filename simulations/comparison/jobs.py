@@ -1,8 +1,10 @@
 """Runs independent trials on all cores. The results do not depend on how many there are."""
 
+import gc
 import os
 import warnings
-from collections.abc import Callable, Collection, Sequence
+from collections.abc import Callable, Collection, Iterator, Sequence
+from contextlib import contextmanager
 from typing import TypeAlias
 
 from joblib import Parallel, cpu_count, delayed
@@ -44,9 +46,20 @@ def run_jobs(
 def _run(
     job: Job, progress: Progress, keep_history: bool
 ) -> tuple[dict[str, Result], list[tuple[str, type[Warning]]]]:
-    with warnings.catch_warnings(record=True) as caught, threadpool_limits(1):
+    with warnings.catch_warnings(record=True) as caught, threadpool_limits(1), _seldom_collecting():
         results = job(progress)
     if not keep_history:
         for result in results.values():
             result.history = None
     return results, list(dict.fromkeys((str(warning.message), warning.category) for warning in caught))
+
+
+@contextmanager
+def _seldom_collecting() -> Iterator[None]:
+    """A job keeps every round of its runs, and the usual collector spends an eighth of it walking them."""
+    usual = gc.get_threshold()
+    gc.set_threshold(50_000)
+    try:
+        yield
+    finally:
+        gc.set_threshold(*usual)
