@@ -253,11 +253,23 @@ def _may_be_large(outcomes: Sequence[Outcome]) -> bool:
     return any(missed) or 4 * characters + _FRAMING_BYTES * len(outcomes) > MAX_PART_BYTES
 
 
+def _is_one_small_case(cases: Cases) -> bool:
+    """The same kind of bound, for the commonest round."""
+    if len(cases) != 1:
+        return False
+    own = cases.keys or () if cases.features is None else (*cases.features.columns, *cases.features.values[0])
+    characters = sum([len(each) for each in (*cases.ids, *own) if isinstance(each, str)])
+    return 4 * characters + _FRAMING_BYTES * (len(own) + 1) <= MAX_PART_BYTES
+
+
 def split_to_fit(cases: Cases) -> Iterator[Cases]:
     """The cases, in order, in parts that each fit a query."""
-    if len(cases) <= MAX_BATCH and (size := content_bytes(cases=cases)) <= MAX_PART_BYTES:
+    if _is_one_small_case(cases) or (
+        len(cases) <= MAX_BATCH and content_bytes(cases=cases) <= MAX_PART_BYTES
+    ):
         yield cases
     elif len(cases) == 1:
+        size = content_bytes(cases=cases)
         raise InputError(f"case {cases.ids[0]!r} takes {size:,} bytes, and the limit is {MAX_PART_BYTES:,}")
     else:
         yield from split_to_fit(cases.take(range(len(cases) // 2)))

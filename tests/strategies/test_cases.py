@@ -58,3 +58,19 @@ def test_sites_get_an_outcome_in_their_own_spelling():
     strategy.predict(grid_of(label_site("a", [0, 1])), [[0]])
     strategy.observe("1", "1")
     assert [outcome.value for outcome in strategy.outbox.due("a", 9)] == [1]
+
+
+@pytest.mark.parametrize(
+    ("cell", "cause"),
+    [("🏥" * 2**18, r"case '2' takes 1,048,\d+ bytes"), ("\ud800", "not valid Unicode"), (2**70, "64-bit")],
+    ids=["large", "surrogate", "integer"],
+)
+def test_a_case_that_the_wire_cannot_carry_loses_nothing(cell, cause):
+    strategy, grid = DecentralizedComa(), grid_of(fixed_site("a"))
+    strategy.predict(grid, [[0]])
+    strategy.observe("1", 0.5)
+    with pytest.raises(InputError, match=cause):
+        strategy.predict(grid, [[cell]])
+    assert (strategy.aggregator.rounds, strategy.outbox.backlog("a")) == (1, 1)
+    assert strategy.predict(grid, [[0]])[0].case_id == "2"
+    assert strategy.outbox.backlog("a") == 0
