@@ -78,7 +78,7 @@ class Access:
         )
 
 
-def caller_in_words(name: str) -> str:
+def caller_in_words(name: str | None) -> str:
     """For the log. A caller with no certificate has no name."""
     return repr(name) if name else "a caller in plain text"
 
