@@ -1,22 +1,18 @@
 """What a program can see of the package, as facts that two releases can be compared by.
 
-`fixtures/surface-VERSION.json` is what `python -m release.surface` prints with that release installed.
+`fixtures/surface-VERSION.json` is what `python -m release` prints with that release installed.
 """
 
 import dataclasses
 import importlib
 import inspect
-import json
 import pkgutil
 import re
 import sys
-import tempfile
 import typing
-from pathlib import Path
 
 import typer.main
 from google.protobuf import descriptor_pool
-from release.outputs import outputs
 
 import flwr_coma
 from flwr_coma.cli import main
@@ -181,12 +177,3 @@ def _field(field):
 
 
 PARTS = {"python": python, "commands": commands, "settings": settings, "wire": wire}
-
-if __name__ == "__main__":
-    with tempfile.TemporaryDirectory() as folder:
-        parts = {name: part() for name, part in PARTS.items()} | {"outputs": outputs(Path(folder))}
-    blocks = (
-        f'"{name}": {{\n' + ",\n".join(f"{json.dumps(k)}: {json.dumps(v)}" for k, v in sorted(facts.items()))
-        for name, facts in parts.items()
-    )
-    print("{\n" + "\n},\n".join(blocks) + "\n}\n}")

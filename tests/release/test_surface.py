@@ -10,7 +10,7 @@ from release.surface import PARTS
 import flwr_coma
 from support.paths import FIXTURES
 
-VERSIONS = ("0.1.0", "0.2.0", "0.3.0")
+VERSIONS = ("0.1.0", "0.2.0", "0.3.0", "0.4.0")
 RELEASED = {v: json.loads((FIXTURES / f"surface-{v}.json").read_text()) for v in VERSIONS}
 # A new federation gets the best policy. One whose file names none keeps the released default.
 RELEASED["0.1.0"]["commands"]["coma init --policy"]["default"] = "blend"
