@@ -21,7 +21,7 @@ from ..private.linear import PrivateLinear
 from .conformal import SplitConformal
 from .families import family_of, libraries_of
 from .function import FunctionPredictor
-from .libraries import CrepesPredictor, MapiePredictor
+from .libraries import CrepesPredictor, MapiePredictor, match_labels
 from .loading import import_model, load_model
 from .online import OnlineConformal
 from .predictor import Predictor
@@ -173,7 +173,7 @@ class _Recipe:
         with self._refusals("used"):
             self._for_task(predictor := adapter(model, example=self.features, **self.options))
         if self.outcomes is not None:
-            predictor.match_labels(self.outcomes)
+            match_labels(predictor, self.outcomes)
         if self.features is not None:  # better to fail now than at every case
             rows = as_rows(self.features)
             with self._refusals("used"):

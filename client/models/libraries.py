@@ -46,12 +46,6 @@ class _LibraryPredictor(Predictor):
             return
         warnings.warn(text, CalibrationWarning, stacklevel=3)
 
-    def match_labels(self, outcomes: Any) -> None:
-        """Check the model's classes against the site's outcomes, unless `classes` has named them."""
-        if self.task == "classification" and self._classes is None:
-            seen = list(dict.fromkeys(map(as_label, one_column(outcomes))))
-            self._classes = labels_for(self._own, seen, is_counted=self._is_counted)
-
     def _read_model(self, estimator: Any, example: Any, stated: Stated, own: Sequence[Any]) -> None:
         self._input = fitted_feed([estimator], example, stated, as_given=False)
         if stated.classes is not None and len(stated.classes) != len(own):
@@ -75,6 +69,13 @@ class _LibraryPredictor(Predictor):
     @abstractmethod
     def _sets(self, x: Any, alpha: float) -> list[PredictionSet] | None:
         """None stands for everything."""
+
+
+def match_labels(predictor: _LibraryPredictor, outcomes: Any) -> None:
+    """Check the model's classes against the site's outcomes, unless `classes` has named them."""
+    if predictor.task == "classification" and predictor._classes is None:
+        seen = list(dict.fromkeys(map(as_label, one_column(outcomes))))
+        predictor._classes = labels_for(predictor._own, seen, is_counted=predictor._is_counted)
 
 
 class MapiePredictor(_LibraryPredictor):
