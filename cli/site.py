@@ -14,6 +14,7 @@ from ..host.toml_file import read_config_file
 from .flags.logs import LogFlags
 from .live.stopping import ending_if_frozen, until_stopped
 from .output.service_log import service_log
+from .output.terminal import say
 
 _log = logging.getLogger(__name__)
 
@@ -91,5 +92,8 @@ def _print_ledger(config: Path) -> None:
     from ..client.config import SiteConfig
     from ..client.state.inspection import stored_ledger
 
-    for release in stored_ledger(read_config_file(SiteConfig, config).state_folder(config)).releases:
+    if not (folder := read_config_file(SiteConfig, config).state_folder(config)).exists():
+        say(f"The site has no state yet in {folder}, so no release is recorded.")
+        return
+    for release in stored_ledger(folder).releases:
         print(json.dumps({"time": release.time, "epsilon": release.epsilon, "protects": release.protects}))

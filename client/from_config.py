@@ -91,24 +91,23 @@ def case_table(settings: SiteConfig, config: Path, lags: Lags | None = None) -> 
     path, units = beside(config, cases.file), lags.units if lags else ()
     if (data := settings.data) is None:
         return CaseTable(cases, path, units)
-    data_path = beside(config, data.file)
     with suppress(OSError):  # whoever reads the file says what is wrong with it
-        if settings.privacy.epsilon is not None and filecmp.cmp(path, data_path, shallow=False):
+        if settings.privacy.epsilon is not None and filecmp.cmp(path, beside(config, data.file), False):
             raise InputError("with epsilon, [cases] cannot be the table of [data]: a set shows its case")
     if cases.na_values is None:
         cases = replace(cases, na_values=data.na_values)
-    return CaseTable(cases, path, units, partial(read_data, data, data_path, settings.task, quiet=True))
+    return CaseTable(cases, path, units, partial(own_rows, settings, data, config, quiet=True))
 
 
-def own_rows(settings: SiteConfig, data: Data, config: Path) -> Dataset:
+def own_rows(settings: SiteConfig, data: Data, config: Path, *, quiet: bool = False) -> Dataset:
     """A private model's columns are typed by the settings, or one odd cell could change every row."""
     path, privacy = beside(config, data.file), settings.privacy
     if privacy.epsilon is None or parse_model(settings.model.name)[0] != PRIVATE_LINEAR:
-        return read_data(data, path, settings.task)
+        return read_data(data, path, settings.task, quiet=quiet)
     as_text = [*(data.as_text or ()), *(privacy.categories or ())]
     as_text += [data.target] if settings.task == "classification" else []
     try:
-        dataset = read_data(replace(data, as_text=as_text), path, settings.task)
+        dataset = read_data(replace(data, as_text=as_text), path, settings.task, quiet=quiet)
     except InputError as error:
         keys = "[privacy] categories" + " or [data] as-text" * bool(data.as_text)
         raise InputError(str(error).replace(": [data] as-text:", f": {keys}:")) from None

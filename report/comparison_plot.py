@@ -19,6 +19,8 @@ _KINDS = {
     "failed": ("X", RED, "under-covers"),
     "unbounded": ("^", GREY, "often unbounded"),
 }
+_LEAST_SPAN = 0.06
+"""Of coverage, so that a point which is all but on target does not stand far to the left."""
 _OFTEN = 0.1
 """Past this share of unbounded sets, which the mean size leaves out, a point looks better than it is."""
 
@@ -76,6 +78,9 @@ def _kind(figures: Mapping[str, Any], featured: bool) -> str:
 
 def _scale(axes: Axes, sizes: list[float]) -> None:
     axes.margins(0.08)
+    left, right = axes.get_xlim()
+    pad = max(0.0, _LEAST_SPAN - (right - left)) / 2
+    axes.set_xlim(left - pad, right + pad)
     axes.locator_params(axis="x", nbins=4)
     axes.xaxis.set_major_formatter(style.percent)
     if min(sizes) > 0 and max(sizes) > 20 * min(sizes):

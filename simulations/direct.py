@@ -25,9 +25,11 @@ def simulate_directly(strategy: ComaStrategy, sites: Sequence[SiteSource]) -> Su
     strategy.exchange = _DirectExchange(strategy, built)
     arrays, config = ArrayRecord(), ConfigRecord()
     with open_grid(built, "local") as grid:
-        for number in itertools.count(1):  # `start` would also keep a hundred summaries, which nobody reads
+        # As `start`, without the summaries that it keeps. The exchange holds the replies, so none is sent.
+        for number in itertools.count(1):
             strategy.configure_train(number, arrays, config, grid)
-            if strategy.aggregate_train(number, []) == (None, None):
+            _, metrics = strategy.aggregate_train(number, replies=[])
+            if metrics is None:  # the stream has ended
                 break
     return strategy.aggregator.summary()
 

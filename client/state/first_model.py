@@ -56,7 +56,7 @@ class FirstModel:
                     f"{self._folder} holds a model that was built otherwise: {changes}. Undo the change, or "
                     "accept it (accept-changes) to fit again and start the calibration afresh"
                 )
-            _log.warning("%s: the site fits again, and sets aside what its runs have learned", changes)
+            _log.warning("%s: the site tries a new fit, which sets aside what its runs have learned", changes)
         site, ledger = build_anew(build, self._ledger)
         _check_bare(site)
         Site(site.name, site.predictor, **controls)  # bad controls must change nothing

@@ -147,6 +147,12 @@ def test_a_wrong_name_lists_the_choices(tmp_path):
         run.plot("weights")
 
 
+def test_a_point_that_is_all_but_on_target_stands_beside_it():
+    points = {"merged": {"coverage": 0.898, "mean_size": 1.0}, "site": {"coverage": 0.901, "mean_size": 2.0}}
+    left, right = size_against_coverage(points, 0.1, ["merged"], floor=False).axes[0].get_xlim()
+    assert left < 0.875 < 0.925 < right
+
+
 def test_a_method_that_is_often_unbounded_is_marked():
     def legend(share):
         figures = {"coverage": 0.9, "mean_size": 1.0, "unbounded_share": share}

@@ -13,7 +13,7 @@ from sklearn.linear_model import Ridge
 from flwr_coma import CalibrationWarning, ComaWarning, InputError, StateError
 from flwr_coma.client import NodeConfig, PrivateConformal, Site, StoredSite, make_predictor
 from flwr_coma.client.config import SiteConfig
-from flwr_coma.client.from_config import open_site, own_rows
+from flwr_coma.client.from_config import case_table, open_site, own_rows
 from flwr_coma.client.private.ledger import Ledger
 from flwr_coma.client.state.inspection import stored_ledger
 from flwr_coma.core.run_settings import Settings
@@ -377,3 +377,18 @@ def test_compare_pools_the_rows_for_every_model():
     assert "ignored" not in said.err
     said = coma("simulate", *FLAGS.replace("private-linear,", "").split(), "--rounds", 1)
     assert "no site has the model private-linear" in said.err
+
+
+@pytest.mark.parametrize("last", ["5 mg", "other"])
+def test_no_protected_row_changes_how_a_private_model_gets_its_table_of_cases(folder, last):
+    (folder / "rows.csv").write_text(f"dose,y\n5 mg,1\n10 mg,2\n{last},3\n")
+    (folder / "cases.csv").write_text("id,dose\np1,5 mg\np2,10 mg\n")
+    privacy = ONE + '\ncategories = {dose = ["5 mg", "10 mg"]}'
+    config = write(folder, "private-linear", privacy, data='[cases]\nfile = "cases.csv"\nkey = "id"')
+    assert case_table(read_config_file(SiteConfig, config), config)("p2") == {"dose": "10 mg"}
+
+
+def test_a_site_that_has_not_started_has_spent_nothing(folder):
+    finished = coma("site", write(folder), "--ledger")
+    assert (finished.code, finished.out) == (0, "")
+    assert "has no state yet" in finished.err
