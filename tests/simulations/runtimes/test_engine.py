@@ -144,6 +144,7 @@ def test_a_site_that_cannot_be_built_is_one_line(tmp_path, here, temp, capfd):
 
 @contained
 def test_a_run_that_is_stopped_leaves_nothing(tmp_path, here, temp):
+    signal.signal(signal.SIGINT, signal.default_int_handler)  # a job in the background would hand on SIG_IGN
     for stop in (signal.SIGINT, signal.SIGKILL):
         with subprocess.Popen(command("--runtime", "flower"), stderr=subprocess.PIPE, text=True) as run:
             eventually(lambda: list(temp.glob("coma-*/ray/session_latest/sockets/raylet")))
