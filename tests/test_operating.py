@@ -1,6 +1,7 @@
 """Runs the commands of docs/operating.md, on the federation that the tutorial makes."""
 
 import re
+import shutil
 
 import pytest
 
@@ -34,6 +35,7 @@ coma observe application/application.toml ../outcomes.csv --target progression
 
 
 @pytest.mark.slow
+@pytest.mark.skipif(not shutil.which("curl"), reason="curl is not on PATH")
 def test_the_page_runs_as_written(tmp_path):
     install, start, *rest = blocks("operating.md")
     script = "".join([*blocks("tutorial.md")[:2], "cd federation\n", SUDO, install, start, USE, *rest])
