@@ -4,6 +4,7 @@ from collections.abc import Iterable, Mapping
 from typing import Any
 
 from .errors import InputError
+from .sets import Label, Task, as_outcome
 
 
 def one_column(values: Any, what: str = "outcomes") -> list[Any]:
@@ -22,3 +23,11 @@ def one_column(values: Any, what: str = "outcomes") -> list[Any]:
                 raise InputError(f"the {what} have {len(row)} columns, not 1{hint * (what == 'outcomes')}")
             rows[position] = row[0]
     return rows
+
+
+def outcomes_of_rows(outcomes: Any, rows: int, task: Task) -> list[Label]:
+    """A checked outcome for each of so many rows."""
+    checked = [as_outcome(value, task) for value in one_column(outcomes)]
+    if len(checked) != rows:
+        raise InputError(f"there are {rows} rows and {len(checked)} outcomes")
+    return checked

@@ -15,13 +15,13 @@ from ..proto.codec import decode_reply, encode_query, encode_reply
 from ..proto.messages import Query, Reply
 from ..strategies.base import ComaStrategy
 from ..strategies.exchange import Answers, Exchange
-from .runtimes.simulate import SiteSource, open_grid
+from .runtimes.simulate import SiteSource, as_site, open_grid
 
 
 def simulate_directly(strategy: ComaStrategy, sites: Sequence[SiteSource]) -> Summary:
     """What `simulate` gives, with the same traffic, for a new strategy and no mods."""
     with threadpool_limits(1):
-        built = [site if isinstance(site, Site) else site() for site in sites]
+        built = list(map(as_site, sites))
     strategy.exchange = _DirectExchange(strategy, built)
     arrays, config = ArrayRecord(), ConfigRecord()
     with open_grid(built, "local") as grid:
@@ -72,11 +72,8 @@ class _DirectExchange(Exchange):
                 sets = self._sets(reply, self._count)
             except ProtocolError as error:
                 self._note_problem(site, str(error))
-                continue
-            self.problems.pop(site, None)
-            for own, issued in zip(answers, sets, strict=True):
-                if issued is not None:
-                    own[site] = issued
+            else:
+                self._note_sets(site, sets, answers)
         self._outbox.acknowledge(acknowledged)
         return answers
 

@@ -200,10 +200,7 @@ class Exchange:
             except ProtocolError as error:
                 self._note_problem(asked.site, str(error))
             else:
-                self.problems.pop(asked.site, None)
-                for answer, prediction_set in zip(answers, sets, strict=True):
-                    if prediction_set is not None:
-                        answer[asked.site] = prediction_set
+                self._note_sets(asked.site, sets, answers)
             del silent[node]
         for asked in silent.values():
             self._note_problem(asked.site, NO_REPLY)
@@ -239,6 +236,12 @@ class Exchange:
         if not set(map(type, reply.sets)) <= {KINDS[self._settings.task], type(None)}:
             raise ProtocolError(f"it sent the wrong kind of set for {self._settings.task}")
         return reply.sets
+
+    def _note_sets(self, site: str, sets: Sequence[PredictionSet | None], answers: Answers) -> None:
+        self.problems.pop(site, None)
+        for answer, prediction_set in zip(answers, sets, strict=True):
+            if prediction_set is not None:
+                answer[site] = prediction_set
 
     def _note_problem(self, site: str, problem: str) -> None:
         if site not in self.problems:

@@ -18,7 +18,7 @@ from .names import listed, quoted
 from .numbers import looks_numeric
 from .units import in_one_unit
 
-_MOST_NUMBERED_CLASSES = 10
+MOST_NUMBERED_CLASSES = 10
 _MOST_RARE_LABELS = 50
 
 
@@ -86,16 +86,14 @@ def _infer_task(columns: Sequence[Column]) -> Task:
     distinct = pd.unique(values)
     repeated = 2 * len(distinct) <= len(values)
     if kinds <= {"numbers"}:
-        if not (
-            repeated and len(distinct) <= _MOST_NUMBERED_CLASSES and (distinct == distinct.round()).all()
-        ):
+        if not (repeated and len(distinct) <= MOST_NUMBERED_CLASSES and (distinct == distinct.round()).all()):
             return "regression"
         for column in columns:
             column.note(
                 f"has only {counted(len(distinct), 'whole number')}, taken for classes; "
                 "--task regression overrides this"
             )
-    elif len(distinct) > _MOST_NUMBERED_CLASSES and _seconds(first) is not None:
+    elif len(distinct) > MOST_NUMBERED_CLASSES and _seconds(first) is not None:
         return "regression"
     elif len(distinct) > _MOST_RARE_LABELS and not repeated:
         word = next(filterfalse(looks_numeric, distinct), distinct[0])

@@ -16,16 +16,16 @@ import numpy as np
 from ...core.cases import Cell, Rows, as_rows
 from ...core.checks import check_count
 from ...core.errors import InputError
-from ...core.outcomes import one_column
+from ...core.outcomes import one_column, outcomes_of_rows
 from ...core.outliers import inlier_range
-from ...core.sets import Label, Task, as_outcome
+from ...core.sets import Label, Task
 from ...core.spelling import own_label
 from ...host.choices import ScoreName
 from ...host.text import in_one_line
 from .calibration import Calibration
 from .encoding import Encoder
 from .fitted import read_fitted, stated_task
-from .forecasts import Band, Forecast, LabelScores
+from .forecasts import Band, Forecast, as_known
 from .forgetting import Forgotten
 from .forms import Stated, training_feed
 from .inputs import select
@@ -191,7 +191,7 @@ class SplitConformal(ScoredPredictor):
             row = self._select(row)
             if forecast is None and (self._window or self._refit_every):
                 forecast = self._fit.forecast(row)[0]  # which also keeps an unusable row out of the history
-        outcome = _as_known(outcome, forecast)
+        outcome = as_known(outcome, forecast)
         super().learn(None, forecast, outcome)
         if row is not None and self._refit_every is not None:
             self._marks.append(_UNNAMED)
@@ -214,7 +214,7 @@ class SplitConformal(ScoredPredictor):
         elif learned is None or not self._window:
             return
         forecast = self._fit.forecast(self._select(learned[0]))[0]
-        old, new = (_as_known(value, forecast) for value in (learned[1], outcome))
+        old, new = (as_known(value, forecast) for value in (learned[1], outcome))
         if old == new:
             return
         self.calibration.replace(forecast.score(old), forecast.score(new))
@@ -313,9 +313,7 @@ class SplitConformal(ScoredPredictor):
         self.task, self._score_name, self._score_type = task, name, SCORES[name]
 
     def _read(self, rows: Rows, features: Any, outcomes: Any) -> list[Example]:
-        checked = [as_outcome(value, self.task) for value in one_column(outcomes)]
-        if len(checked) != len(rows):
-            raise InputError(f"there are {len(rows)} rows and {len(checked)} outcomes")
+        checked = outcomes_of_rows(outcomes, len(rows), self.task)
         self._columns, self._time_units = rows.columns, TimeUnits.of(features)
         self._width = len(rows.values[0]) if rows.values else len(rows.columns) or [*np.shape(features), 1][1]
         return list(zip(rows.values, checked, strict=True))
@@ -328,7 +326,7 @@ class SplitConformal(ScoredPredictor):
 
     def _scores(self, fit: Fit, examples: Sequence[Example]) -> list[float]:
         forecasts = fit.forecast(self._rows(examples))
-        return [f.score(_as_known(y, f)) for f, (_, y) in zip(forecasts, examples, strict=True)]
+        return [f.score(as_known(y, f)) for f, (_, y) in zip(forecasts, examples, strict=True)]
 
     def _train(
         self, examples: Sequence[Example], learned: int, units: Sequence[Cell] | None = None
@@ -379,7 +377,3 @@ def _without_outliers(examples: list[Example]) -> list[Example]:
     """One mistyped outcome would bend every later fit."""
     lowest, highest = inlier_range(sorted(float(outcome) for _, outcome in examples))
     return [example for example in examples if lowest <= float(example[1]) <= highest]
-
-
-def _as_known(outcome: Label, forecast: Forecast | None) -> Label:
-    return own_label(outcome, forecast.scores) if isinstance(forecast, LabelScores) else outcome

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from typing import Any, TypeAlias
 
 from ...core.sets import Intervals, Label, Labels, interval
+from ...core.spelling import own_label
 
 _MOST_NUDGES = 4  # three roundings lie between an outcome and its set's radius
 
@@ -58,3 +59,8 @@ Forecast: TypeAlias = Band | LabelScores
 
 def forecast_from_dict(stored: Mapping[str, Any]) -> Forecast:
     return Band(*stored["band"]) if "band" in stored else LabelScores(dict(stored["scores"]))
+
+
+def as_known(outcome: Label, forecast: Forecast | None) -> Label:
+    """A label as the forecast spells it."""
+    return own_label(outcome, forecast.scores) if isinstance(forecast, LabelScores) else outcome

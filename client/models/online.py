@@ -12,13 +12,12 @@ import numpy as np
 from ...core.cases import Rows, as_rows
 from ...core.checks import check_choice, check_count
 from ...core.errors import InputError
-from ...core.outcomes import one_column
+from ...core.outcomes import outcomes_of_rows
 from ...core.outliers import GAP
-from ...core.sets import Label, as_label, as_outcome
-from ...core.spelling import own_label
+from ...core.sets import Label, as_label
 from .calibration import Calibration
 from .encoding import Encoder
-from .forecasts import Band, Forecast, LabelScores
+from .forecasts import Band, Forecast, LabelScores, as_known
 from .forgetting import Forgotten, holds_any
 from .inputs import select
 from .predictor import ScoredPredictor
@@ -79,12 +78,8 @@ class OnlineConformal(ScoredPredictor):
 
     def fit(self, features: Any, outcomes: Any) -> Self:
         """Learn these rows in order. The later half is scored on the way, and starts the calibration."""
-        rows, checked = (
-            as_rows(features),
-            [as_outcome(outcome, self.task) for outcome in one_column(outcomes)],
-        )
-        if len(checked) != len(rows):
-            raise InputError(f"there are {len(rows)} rows and {len(checked)} outcomes")
+        rows = as_rows(features)
+        checked = outcomes_of_rows(outcomes, len(rows), self.task)
         if not checked:
             return self
         if self._layout is None:
@@ -112,8 +107,7 @@ class OnlineConformal(ScoredPredictor):
             forecast = None
         if forecast is None and x is not None:
             forecast = self._forecast_one(x)
-        if isinstance(forecast, LabelScores):
-            outcome = own_label(outcome, forecast.scores)
+        outcome = as_known(outcome, forecast)
         super().learn(row, forecast, outcome)
         if x is None:
             return

@@ -9,9 +9,8 @@ from scipy.special import expit, softmax
 
 from ...core.errors import InputError
 from ...core.sets import Label, Task
+from ...tables.targets import MOST_NUMBERED_CLASSES
 from .nesting import last_step
-
-_MOST_CLASSES = 10  # as for a file's target
 
 
 def predictions(model: Any, x: Any) -> list[float]:
@@ -77,7 +76,7 @@ def task_shown(output: NDArray[Any], outcomes: Sequence[Label]) -> Task:
         return "classification"
     if output.dtype.kind != "f" and output.shape[1] == 1 and all(isinstance(y, int) for y in outcomes):
         given, seen = set(output[:, 0].tolist()), set(outcomes)
-        if len(given) > 1 and given <= seen and len(seen) <= min(_MOST_CLASSES, len(outcomes) / 2):
+        if len(given) > 1 and given <= seen and len(seen) <= min(MOST_NUMBERED_CLASSES, len(outcomes) / 2):
             return "classification"
     is_mass = are_shares(output) and (
         np.allclose(output.sum(axis=1), 1, atol=1e-3) if output.shape[1] > 1 else set(outcomes) == {0, 1}

@@ -11,13 +11,12 @@ import pandas as pd
 from ...core.cases import Rows, as_rows
 from ...core.checks import check_choice
 from ...core.errors import CalibrationWarning, ComaWarning, InputError
-from ...core.outcomes import one_column
-from ...core.sets import Label, Task, as_outcome
-from ...core.spelling import own_label
+from ...core.outcomes import outcomes_of_rows
+from ...core.sets import Label, Task
 from ...host.choices import ScoreName
 from ..models.calibration import Calibration
 from ..models.conformal import SplitConformal
-from ..models.forecasts import Forecast, LabelScores
+from ..models.forecasts import Forecast, as_known
 from ..models.predictor import ScoredPredictor
 from . import histogram
 from .epsilon import check_epsilon, check_total
@@ -131,9 +130,7 @@ class PrivateConformal(ScoredPredictor):
 
     def _release(self, features: Any, outcomes: Any, share: float) -> Self:
         ledger, rows = ledger_in_use() or self._ledger, as_rows(features)
-        labels = [as_outcome(outcome, self.task) for outcome in one_column(outcomes)]
-        if len(labels) != len(rows):
-            raise InputError(f"there are {len(rows)} rows and {len(labels)} outcomes")
+        labels = outcomes_of_rows(outcomes, len(rows), self.task)
         coins = ledger.row_digests(map(_plain, _by_name(rows), labels))
         calibrates = np.array([int(coin, 16) < share * 16 ** len(coin) for coin in coins], dtype=bool)
         training, held_out = np.flatnonzero(~calibrates).tolist(), np.flatnonzero(calibrates).tolist()
@@ -220,7 +217,4 @@ def _part(features: Any, rows: Rows, positions: list[int]) -> Any:
 
 
 def _scores(forecasts: Sequence[Forecast], outcomes: Sequence[Label]) -> list[float]:
-    return [
-        each.score(own_label(outcome, each.scores) if isinstance(each, LabelScores) else outcome)
-        for each, outcome in zip(forecasts, outcomes, strict=True)
-    ]
+    return [each.score(as_known(outcome, each)) for each, outcome in zip(forecasts, outcomes, strict=True)]

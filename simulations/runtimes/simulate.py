@@ -49,13 +49,13 @@ def open_grid(sites: Sequence[SiteSource], runtime: Runtime, mods: Sequence[Mod]
             yield grid
         return
     if runtime == "flower":
-        with engine_grid([partial(_site, source) for source in sites], mods) as engine:
+        with engine_grid([partial(as_site, source) for source in sites], mods) as engine:
             _check_names(list(engine.names.values()))
             yield engine
         return
     # One thread, as in a site's own process: sums then round alike, and single cases are faster.
     with threadpool_limits(1):
-        built = [_site(source) for source in sites]
+        built = [as_site(source) for source in sites]
         _check_names([site.name for site in built])
         yield LocalGrid(site_app(site, mods=mods) for site in built)
 
@@ -65,10 +65,10 @@ def _check_names(names: Sequence[str]) -> None:
         raise InputError(f"two sites are named {twice[0]!r}")
 
 
-def _site(source: SiteSource) -> Site:
+def as_site(source: SiteSource) -> Site:
     return source if isinstance(source, Site) else source()
 
 
 def _app(source: SiteSource, mods: Sequence[Mod]) -> ClientApp | Site:
     """Only a mod would see the Flower message that a ClientApp wraps each frame in."""
-    return site_app(_site(source), mods=mods) if mods else _site(source)
+    return site_app(as_site(source), mods=mods) if mods else as_site(source)

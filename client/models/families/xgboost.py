@@ -10,9 +10,9 @@ import numpy as np
 import pandas as pd
 from scipy.special import expit, softmax
 
-from ....core.errors import InputError
 from ....core.sets import Task
 from ..cells import Category, Converter, numbers
+from ..outputs import check_one_target
 from .base import Family, Form, with_categories
 
 
@@ -85,10 +85,8 @@ class BoosterModel:
         table = xgboost.DMatrix(x, enable_categorical=True)
         is_margin = self._objective in ("multi:softmax", "binary:logitraw", "binary:hinge")
         output = self._booster.predict(table, output_margin=is_margin, iteration_range=self._trees)
-        if self._objective.startswith("binary:") and output.ndim > 1:
-            raise InputError(
-                f"the model has {output.shape[1]} targets: several targets need a federation each"
-            )
+        if self._objective.startswith("binary:"):
+            check_one_target(output)
         return output if not is_margin else expit(output) if output.ndim == 1 else softmax(output, axis=1)
 
 
